@@ -1,0 +1,53 @@
+//! Timing of a solve, and a sign of life on a terminal.
+
+use std::io::IsTerminal;
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use gnc::{Options, Problem, Progress, Report, Solver};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+const QUIET_TIME: Duration = Duration::from_millis(300);
+
+/// A spinner that appears once a solve has lasted long enough to notice.
+pub struct Spinner {
+    started: Instant,
+    is_terminal: bool,
+    bar: Option<ProgressBar>,
+}
+
+impl Spinner {
+    pub fn start() -> Self {
+        Self { is_terminal: std::io::stderr().is_terminal(), bar: None, started: Instant::now() }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    pub fn observe(&mut self, progress: &Progress) -> ControlFlow<()> {
+        if self.is_terminal && self.started.elapsed() > QUIET_TIME {
+            let bar = self.bar.get_or_insert_with(|| new_bar(self.started.elapsed()));
+            bar.set_message(match progress.step {
+                Some(step) => format!("iteration {}, weight sum {:.0}", progress.iterations, step.weight_sum),
+                None => "searching for inliers".into(),
+            });
+        }
+        ControlFlow::Continue(())
+    }
+
+    pub fn solve<P: Problem>(&mut self, problem: &mut P, options: &Options) -> gnc::Result<Report<P::Estimate>> {
+        Solver::new(options).observer(|progress| self.observe(progress)).solve(problem)
+    }
+}
+
+#[cold]
+fn new_bar(elapsed: Duration) -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {elapsed} {msg}");
+    let bar = ProgressBar::new_spinner()
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
+        .with_elapsed(elapsed)
+        .with_finish(ProgressFinish::AndClear);
+    bar.enable_steady_tick(Duration::from_millis(100));
+    bar
+}

@@ -1,0 +1,16 @@
+//! The file formats of the `gnc` command.
+//!
+//! Every reader takes a [`Source`], and names the file, the line and the cause of an error.
+
+mod error;
+mod geometry;
+mod matches;
+mod output;
+mod source;
+mod table;
+
+pub use error::{Error, Result};
+pub use geometry::{Geometry, read_geometry, write_cloud};
+pub use matches::{Matches, PointMatches, read_point_matches, write_point_matches};
+pub use output::write_atomically;
+pub use source::Source;

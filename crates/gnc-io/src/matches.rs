@@ -1,0 +1,83 @@
+//! Tables of matches.
+
+use std::path::Path;
+
+use crate::table::{Row, RowResult, Schema, read_table};
+use crate::{Result, Source, write_atomically};
+
+/// The rows of a table of matches.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Matches<Rows> {
+    /// The matches, in file order.
+    pub rows: Rows,
+    /// The `bound` column, if there is one.
+    pub bounds: Option<Vec<f64>>,
+    /// The line of each match, counted from 1.
+    pub lines: Vec<usize>,
+    /// Guesses that the reader had to make.
+    pub warnings: Vec<String>,
+}
+
+/// Source points and the target points that they are matched to.
+#[derive(Clone, Debug, PartialEq)]
+pub enum PointMatches {
+    /// From the columns `ax,ay,bx,by`.
+    Planar(Vec<[f64; 2]>, Vec<[f64; 2]>),
+    /// From the columns `ax,ay,az,bx,by,bz`.
+    Spatial(Vec<[f64; 3]>, Vec<[f64; 3]>),
+}
+
+fn read_matches<Rows>(
+    source: &Source,
+    layouts: &'static [&'static [&'static str]],
+    mut rows: Rows,
+    mut push: impl FnMut(&mut Rows, &mut Row<'_>) -> RowResult<()>,
+) -> Result<Matches<Rows>> {
+    let (mut bounds, mut lines) = (Vec::new(), Vec::new());
+    let schema = Schema { layouts, takes_bounds: true, takes_holes: false };
+    let warnings = read_table(source, &schema, |row| {
+        push(&mut rows, row)?;
+        bounds.extend(row.bound()?);
+        lines.push(row.line);
+        Ok(())
+    })?;
+    Ok(Matches { rows, bounds: (!bounds.is_empty()).then_some(bounds), lines, warnings })
+}
+
+/// Reads the table of `gnc register`.
+pub fn read_point_matches(source: &Source) -> Result<Matches<PointMatches>> {
+    const LAYOUTS: &[&[&str]] = &[&["ax", "ay", "az", "bx", "by", "bz"], &["ax", "ay", "bx", "by"]];
+    read_matches(source, LAYOUTS, PointMatches::Spatial(Vec::new(), Vec::new()), |rows, row| {
+        if row.layout == 1 && matches!(rows, PointMatches::Spatial(..)) {
+            *rows = PointMatches::Planar(Vec::new(), Vec::new());
+        }
+        match rows {
+            PointMatches::Planar(source, target) => push_pair(row, source, target),
+            PointMatches::Spatial(source, target) => push_pair(row, source, target),
+        }
+    })
+}
+
+fn push_pair<const A: usize, const B: usize>(
+    row: &mut Row<'_>,
+    first: &mut Vec<[f64; A]>,
+    second: &mut Vec<[f64; B]>,
+) -> RowResult<()> {
+    first.push(row.numbers(0)?);
+    second.push(row.numbers(A)?);
+    Ok(())
+}
+
+/// Writes a table that [`read_point_matches`] reads back exactly.
+pub fn write_point_matches(
+    path: impl AsRef<Path>,
+    source: &[[f64; 3]],
+    target: &[[f64; 3]],
+) -> Result<()> {
+    write_atomically(path, |out| {
+        writeln!(out, "ax,ay,az,bx,by,bz")?;
+        let mut rows = source.iter().zip(target);
+        rows.try_for_each(|([ax, ay, az], [bx, by, bz])| writeln!(out, "{ax:?},{ay:?},{az:?},{bx:?},{by:?},{bz:?}"))
+    })
+}

@@ -1,0 +1,163 @@
+//! Tables of numbers, as people and spreadsheets save them.
+
+mod columns;
+mod dialect;
+
+use self::columns::Columns;
+use self::dialect::{Numbers, Separator, is_comment};
+use crate::{Result, Source};
+
+/// Titles and headers take at most this many lines, comments and blank lines aside.
+const LONGEST_PREAMBLE: usize = 50;
+
+/// What a table may hold.
+pub(crate) struct Schema {
+    /// The sets of column names, widest first.
+    pub layouts: &'static [&'static [&'static str]],
+    /// Whether there may be a `bound` column. If not, extra columns with no name are ignored.
+    pub takes_bounds: bool,
+    /// Whether NaN and infinity are read, as the holes of a scan.
+    pub takes_holes: bool,
+}
+
+pub(crate) struct Row<'a> {
+    pub layout: usize,
+    pub line: usize,
+    schema: &'a Schema,
+    columns: &'a Columns,
+    cells: &'a [&'a str],
+    numbers: &'a mut Numbers,
+}
+
+pub(crate) type RowResult<T> = std::result::Result<T, String>;
+
+impl Row<'_> {
+    pub fn text(&self, column: usize) -> &str {
+        self.cells.get(self.columns.cells[column]).copied().unwrap_or_default()
+    }
+
+    /// `N` columns from `first` on.
+    pub fn numbers<const N: usize>(&mut self, first: usize) -> RowResult<[f64; N]> {
+        let mut values = [0.0; N];
+        for (column, value) in (first..).zip(&mut values) {
+            *value = self.number(self.columns.cells[column], self.schema.layouts[self.layout][column])?;
+        }
+        Ok(values)
+    }
+
+    pub fn bound(&mut self) -> RowResult<Option<f64>> {
+        self.columns.bound.map(|cell| self.number(cell, "bound")).transpose()
+    }
+
+    fn number(&mut self, cell: usize, name: &str) -> RowResult<f64> {
+        let text = self.cells.get(cell).filter(|text| !text.is_empty());
+        let text = text.ok_or_else(|| format!("column `{name}` has no value"))?;
+        match self.numbers.parse(text, self.line) {
+            Ok(value) if value.is_finite() || self.schema.takes_holes => Ok(value),
+            Ok(value) => Err(format!("column `{name}`: {value} is not a finite number")),
+            Err(cause) => Err(format!("column `{name}`: {cause}")),
+        }
+    }
+}
+
+/// Visits the rows of a table, and returns its warnings.
+pub(crate) fn read_table(
+    source: &Source,
+    schema: &Schema,
+    mut visit: impl FnMut(&mut Row<'_>) -> RowResult<()>,
+) -> Result<Vec<String>> {
+    let text = source.text()?;
+    let start = find_start(&text, schema).ok_or_else(|| source.error("it has no rows of numbers"))?;
+    let body = &text[start.offset..];
+    let columns = find_columns(&start, body, schema).map_err(|cause| source.error_at(start.line, cause))?;
+    let mut numbers = Numbers::default();
+    start.separator.for_each_row(body, start.line, |line, cells| {
+        let (layout, columns, numbers) = (columns.layout, &columns, &mut numbers);
+        let outcome = if cells.len() > columns.width {
+            Err(format!("it has {} cells where {} are expected", cells.len(), columns.width))
+        } else {
+            visit(&mut Row { layout, line, schema, columns, cells, numbers })
+        };
+        outcome.map_err(|cause| source.error_at(line, cause))
+    })?;
+    match numbers.ambiguity(start.separator) {
+        Some((line, cause)) => Err(source.error_at(line, cause)),
+        None => Ok(columns.warning.map(|text| format!("{}: {text}", source.name())).into_iter().collect()),
+    }
+}
+
+/// The first row of data, and what is above it.
+struct Start<'a> {
+    offset: usize,
+    line: usize,
+    separator: Separator,
+    preamble: Vec<&'a str>,
+}
+
+fn find_start<'a>(text: &'a str, schema: &Schema) -> Option<Start<'a>> {
+    let fewest_numbers = schema.layouts.iter().map(|names| names.len()).min()?.min(6);
+    let (mut offset, mut preamble, mut titles) = (0, Vec::new(), 0);
+    for (line, content) in (1..).zip(text.split_inclusive('\n')) {
+        if content.contains(char::is_alphanumeric) {
+            if !is_comment(content) {
+                if let Some(separator) = Separator::of_data_line(content, fewest_numbers) {
+                    preamble.drain(..preamble.len().saturating_sub(LONGEST_PREAMBLE));
+                    return Some(Start { offset, line, separator, preamble });
+                }
+                titles += 1;
+            }
+            preamble.push(content);
+        }
+        if titles > LONGEST_PREAMBLE {
+            break;
+        }
+        offset += content.len();
+    }
+    None
+}
+
+fn find_columns(start: &Start<'_>, body: &str, schema: &Schema) -> RowResult<Columns> {
+    let names = |line: &str, separator: Separator| -> Vec<String> {
+        let cells = separator.split(line.trim_start_matches(['#', '%', '/', ' ']));
+        cells.iter().map(|cell| columns::normalise(cell)).collect()
+    };
+    let separators = [start.separator, Separator::Byte(b','), Separator::Spaces];
+    let mut headers = start.preamble.iter().rev().flat_map(|line| separators.map(|s| names(line, s)));
+    let first_rows = first_rows(body, start.separator);
+    let width = commonest_width(&first_rows, schema);
+    if let Some(columns) = headers.find_map(|header| columns::by_name(schema, &header)) {
+        return columns;
+    }
+    let header = start.preamble.last().filter(|line| !is_comment(line));
+    let header = header.map(|line| names(line, start.separator)).filter(|names| names.len() == width);
+    let counts = |cells: &mut dyn Iterator<Item = &String>| {
+        let values: Option<Vec<u64>> = cells.map(|cell| cell.parse().ok()).collect();
+        values.is_some_and(|v| v.len() > 3 && v[0] <= 1 && v.windows(2).all(|p| p[1] == p[0] + 1))
+    };
+    let has_fractions = first_rows.iter().flatten().any(|cell| cell.contains(['.', ',']));
+    if header.is_none() && has_fractions && first_rows.first().is_some_and(|row| counts(&mut row.iter())) {
+        return Err("this row could be data or the numbers of the columns; add a header with names".into());
+    }
+    let columns = columns::by_position(schema, header.as_deref(), width)?;
+    let has_spare_column = width > columns.cells.len();
+    if has_spare_column && has_fractions && counts(&mut first_rows.iter().map(|row| &row[0])) {
+        return Err("the first column could be data or the numbers of the rows; add a header with names".into());
+    }
+    Ok(columns)
+}
+
+fn first_rows(body: &str, separator: Separator) -> Vec<Vec<String>> {
+    let mut rows = Vec::new();
+    let _ = separator.for_each_row(body, 1, |_, cells| {
+        rows.push(cells.iter().map(|cell| cell.to_string()).collect());
+        if rows.len() < 200 { Ok(()) } else { Err(()) }
+    });
+    rows
+}
+
+/// The usual width among rows that fill a layout, so that an odd row gets the blame.
+fn commonest_width(rows: &[Vec<String>], schema: &Schema) -> usize {
+    let fills = |width: usize| schema.layouts.iter().any(|names| width >= names.len());
+    let votes = |&width: &usize| (fills(width), rows.iter().filter(|row| row.len() == width).count());
+    rows.iter().rev().map(Vec::len).max_by_key(votes).unwrap_or(0)
+}

@@ -1,0 +1,10 @@
+//! SVG pictures for the `gnc` command and the figures. This crate serves the workspace, and is
+//! not part of the stable API.
+
+mod figure;
+mod render;
+pub mod scenes;
+mod view;
+
+pub use figure::{Axes, Colour, Figure, Layer, Marks, Panel, palette};
+pub use view::View;

@@ -1,0 +1,88 @@
+use crate::{Certificate, Result, Search, Start, Step, Termination};
+
+/// An estimation problem with a weighted least-squares solver.
+///
+/// Three methods make it robust. The others add starts, a verdict and a certificate.
+pub trait Problem {
+    /// What is estimated.
+    type Estimate: Clone;
+
+    /// The number of measurements.
+    fn measurement_count(&self) -> usize;
+
+    /// Minimises `Σ wᵢrᵢ²`, ideally globally. `previous` is offered as a warm start.
+    ///
+    /// The loop passes one weight for each measurement, not all zero. They can all be tiny.
+    fn solve_weighted(
+        &mut self,
+        weights: &[f64],
+        previous: Option<&Self::Estimate>,
+    ) -> Result<Self::Estimate>;
+
+    /// Writes `rᵢ²` for every measurement. `out` has one slot for each.
+    fn squared_residuals(&self, estimate: &Self::Estimate, out: &mut [f64]);
+
+    /// The noise bound to use when the options give none.
+    fn default_noise_bound(&self) -> Option<f64> {
+        None
+    }
+
+    /// The measurements to trust when the options list none.
+    fn default_trusted(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// The `auto` strategy: hands promising starts to [`Search::run`].
+    fn search(&mut self, search: &mut Search<'_, Self::Estimate>) -> Result<()>
+    where
+        Self: Sized,
+    {
+        search.run(self, Start::LeastSquares)
+    }
+
+    /// The natural logarithm of the odds that the fit is real and not chance.
+    ///
+    /// With `None`, any fit that has an inlier passes.
+    fn evidence(&self, _fit: &Fit<Self::Estimate>) -> Option<f64> {
+        None
+    }
+
+    /// Names the free motion or twin solution, if the inliers do not determine the estimate.
+    fn degeneracy(&self, _fit: &Fit<Self::Estimate>) -> Option<String> {
+        None
+    }
+
+    /// Anything else that the user should know about the final fit.
+    fn warnings(&self, _fit: &Fit<Self::Estimate>) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Proves a lower bound on the problem with these weights, to compare `estimate` with.
+    fn certify(&mut self, _weights: &[f64], _estimate: &Self::Estimate) -> Option<Certificate> {
+        None
+    }
+}
+
+/// The end of one run of the loop, as shown to the methods of [`Problem`] that judge it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fit<Estimate> {
+    /// The estimate.
+    pub estimate: Estimate,
+    /// The weights that gave it.
+    pub weights: Vec<f64>,
+    /// Each squared residual over its squared bound, so at most 1 for an inlier.
+    pub relative_residuals: Vec<f64>,
+    /// Indices of the measurements that are within their bound, or trusted.
+    pub inliers: Vec<usize>,
+    /// Indices of the trusted measurements, in order.
+    pub trusted: Vec<usize>,
+    /// The root mean square of the inliers' bounds.
+    pub noise_bound: f64,
+    /// `Σ wᵢrᵢ²`.
+    pub cost: f64,
+    /// `Σ ρ(rᵢ)`.
+    pub robust_cost: f64,
+    pub(crate) trace: Vec<Step>,
+    pub(crate) termination: Termination,
+}

@@ -1,0 +1,211 @@
+//! The odds that a fit to matches is real and not chance.
+//!
+//! The odds are a Bayes factor. Under chance, a residual is distributed like that of a source
+//! paired with another row's target. Under a real fit, a share of the residuals is Gaussian
+//! instead. The likelihood ratio of the two is then charged for the freedom to choose the
+//! estimate: the share of all estimates that would fit as well.
+
+use std::f64::consts::{LN_2, PI};
+
+use nalgebra::{SMatrix, SVector};
+use statrs::function::gamma::ln_gamma;
+
+use super::points::{Columns, affine_residuals};
+use super::simd::sum_by;
+use crate::Fit;
+
+/// Relative squared residuals are counted in bins that halve, from 1 down.
+const BINS: usize = 40;
+/// Evidence beyond this settles the question whatever the noise level, so none lower is tried.
+const OVERWHELMING: f64 = 60.0;
+/// More distinct inliers than this are not counted.
+const MOST_DISTINCT: usize = 512;
+
+/// The measurements of one kind.
+pub struct Group {
+    count: usize,
+    dimensions: usize,
+    /// The probability that a wrong match is within the bound.
+    chance: f64,
+    histogram: [u32; BINS],
+}
+
+impl Group {
+    /// `residuals` are the relative squared residuals of at least the inliers among `count`
+    /// measurements of `dimensions` each.
+    pub fn new(
+        count: usize,
+        dimensions: usize,
+        chance: f64,
+        residuals: impl Iterator<Item = f64>,
+    ) -> Self {
+        let mut histogram = [0; BINS];
+        for r2 in residuals.filter(|&r2| r2 <= 1.0) {
+            let halvings = 1022usize.saturating_sub((r2.to_bits() >> 52) as usize);
+            histogram[halvings.min(BINS - 1)] += 1;
+        }
+        Self { count, dimensions, chance, histogram }
+    }
+
+    fn inliers(&self) -> u32 {
+        self.histogram.iter().sum()
+    }
+
+    /// The log-likelihood ratio if `share` of the measurements have this relative variance.
+    fn log_ratio(&self, share: f64, variance: f64) -> f64 {
+        let ball = [2.0, PI, 4.0 * PI / 3.0][self.dimensions - 1];
+        let peak = ball / (2.0 * PI * variance).sqrt().powi(self.dimensions as i32) / self.chance;
+        let mut sum = (self.count as f64 - f64::from(self.inliers())) * (1.0 - share).ln();
+        let mut r2 = 0.72;
+        for &members in &self.histogram {
+            if members > 0 {
+                let ratio = 1.0 - share + share * peak * (-0.5 * r2 / variance).exp();
+                sum += f64::from(members) * ratio.ln();
+            }
+            r2 *= 0.5;
+        }
+        sum
+    }
+}
+
+/// Estimates how often a wrong match is within the bound.
+///
+/// `mismatched(shift, out)` writes the squared residual of source `i` against target
+/// `(i + shift) % count`, for every row.
+pub fn chance_of_fit(
+    count: usize,
+    dimensions: usize,
+    bound: f64,
+    mut mismatched: impl FnMut(usize, &mut [f64]),
+) -> f64 {
+    const RADII: usize = 6;
+    const ENOUGH_HITS: f64 = 12.0;
+    if count < 2 {
+        return 0.1;
+    }
+    let mut residuals = vec![0.0; count];
+    let mut hits = [0.0; RADII];
+    let mut pairs = 0.0;
+    let shifts = (count - 1).min((8 * count).clamp(1600, 20_000).div_ceil(count));
+    for step in 0..shifts {
+        // Spread out, since neighbouring rows often hold neighbouring points.
+        mismatched(1 + (2 * step + 1) * (count - 1) / (2 * shifts), &mut residuals);
+        pairs += count as f64;
+        for (doublings, hits) in hits.iter_mut().enumerate() {
+            let limit = (bound * f64::from(1 << doublings)).powi(2);
+            *hits += sum_by(&residuals, &residuals, |r2, _| f64::from(r2 <= limit));
+        }
+        if hits[0] >= 8.0 * ENOUGH_HITS {
+            break;
+        }
+    }
+    // Too rare to count at the bound: count further out, and scale back. Targets tend to lie on
+    // surfaces or curves, so the scaling is slower than that of a volume.
+    let doublings = hits.iter().position(|&hits| hits >= ENOUGH_HITS.min(pairs / 4.0));
+    let doublings = doublings.unwrap_or(RADII - 1);
+    let exponent = [1.0, 1.75, 2.5][dimensions - 1];
+    let scaled = (hits[doublings] + 1.0) / (pairs + 1.0) * (-exponent * LN_2 * doublings as f64).exp();
+    scaled.max(hits[0] / pairs)
+}
+
+/// [`chance_of_fit`] for the residuals `linear·a + offset − b`.
+pub fn chance_of_affine_fit<const A: usize, const B: usize>(
+    map: (&SMatrix<f64, B, A>, &SVector<f64, B>),
+    a: &Columns<A>,
+    b: &Columns<B>,
+    bound: f64,
+) -> f64 {
+    chance_of_fit(a.count(), B, bound, |shift, out| {
+        let (head, tail) = out.split_at_mut(a.count() - shift);
+        affine_residuals(map, (a, head.len()), (b, 0), tail);
+        affine_residuals(map, (a, 0), (b, shift), head);
+    })
+}
+
+/// How many wrong matches could fit by luck, if `expected` fit any one estimate and a free motion
+/// offers `tries` different estimates.
+pub fn lucky_inliers(expected: f64, tries: f64) -> usize {
+    if expected <= 0.0 {
+        return 0;
+    }
+    // The Poisson probability of each count, past the mode.
+    let log_probability = |count: f64| count * expected.ln() - expected - ln_gamma(count + 1.0);
+    let is_likely = |count: &usize| log_probability(*count as f64) + tries.ln() > 0.01f64.ln();
+    (expected as usize + 1..).take_while(is_likely).last().unwrap_or(expected as usize)
+}
+
+/// How the inliers lie, and how free the estimate was.
+pub struct Layout {
+    /// The number of parameters of the estimate.
+    pub freedom: usize,
+    /// The root-mean-square distance of the inliers from their centroid, in units of residuals.
+    pub radius: f64,
+    /// How many inliers are at distinct places: see [`distinct_places`].
+    pub distinct: usize,
+}
+
+/// The log-odds of a fit against chance.
+pub fn evidence<E>(fit: &Fit<E>, groups: &[Group], layout: &Layout) -> f64 {
+    let (inliers, count) = (fit.inliers.len() as f64, fit.weights.len() as f64);
+    let equations: f64 = groups.iter().map(|g| f64::from(g.inliers()) * g.dimensions as f64).sum();
+    let freedom = layout.freedom as f64;
+    // Matches that repeat one another are one observation.
+    let independence = layout.distinct as f64 / inliers;
+    let redundancy = equations * independence - freedom;
+    if redundancy.is_nan() || redundancy < 0.5 {
+        return -OVERWHELMING;
+    }
+    let radius = (layout.radius / fit.noise_bound).max(1e-12);
+    let expected: f64 = groups.iter().map(|g| g.count as f64 * g.chance).sum();
+    let excess = (inliers - expected) / (count - expected).max(1e-9);
+    let share = if inliers == count { 0.99 } else { excess.clamp(1.0 / count, 0.99) };
+    let mut best = -OVERWHELMING;
+    let mut variance: f64 = 0.25;
+    for _ in 0..BINS - 4 {
+        let ratio: f64 = groups.iter().map(|group| group.log_ratio(share, variance)).sum();
+        let precision = (2.0 * PI * variance / (share * count * independence)).sqrt();
+        let choice = freedom * (precision / (2.0 * radius)).min(1.0).ln();
+        let odds = ratio * independence + choice;
+        if odds < best - 10.0 && best > -OVERWHELMING {
+            break;
+        }
+        best = best.max(odds);
+        variance *= 0.5;
+    }
+    // With nothing rejected there was no subset to pick, and a tight fit speaks for itself.
+    let spread = (mean_inlier_residual(fit) * equations / redundancy).sqrt();
+    if inliers == count && spread < 0.1 * radius {
+        return best.max(OVERWHELMING);
+    }
+    best
+}
+
+/// The mean relative squared residual of the inliers.
+fn mean_inlier_residual<E>(fit: &Fit<E>) -> f64 {
+    let sum: f64 = fit.inliers.iter().map(|&index| fit.relative_residuals[index]).sum();
+    sum / fit.inliers.len().max(1) as f64
+}
+
+/// Counts the inliers that are further apart than the noise, by the grid cells that they occupy,
+/// and gives their root-mean-square distance from their centroid.
+pub fn distinct_places<E, const D: usize>(
+    fit: &Fit<E>,
+    place: impl Fn(usize) -> SVector<f64, D>,
+) -> (usize, f64) {
+    let count = fit.inliers.len().max(1) as f64;
+    let centre = fit.inliers.iter().map(|&index| place(index)).sum::<SVector<f64, D>>() / count;
+    let offsets = || fit.inliers.iter().map(|&index| place(index) - centre);
+    let radius = (offsets().map(|offset| offset.norm_squared()).sum::<f64>() / count).sqrt();
+    let cell = fit.noise_bound * (2.0 * mean_inlier_residual(fit).sqrt()).clamp(1e-6, 1.0);
+    let mut cells: Vec<[i64; D]> = Vec::with_capacity(fit.inliers.len().min(MOST_DISTINCT));
+    for offset in offsets() {
+        let key = std::array::from_fn(|axis| (offset[axis] / cell).round() as i64);
+        if let Err(at) = cells.binary_search(&key) {
+            cells.insert(at, key);
+        }
+        if cells.len() == MOST_DISTINCT {
+            break;
+        }
+    }
+    (cells.len(), radius)
+}

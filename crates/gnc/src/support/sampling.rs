@@ -1,0 +1,26 @@
+//! Random draws for searches. The seed is fixed, so a solve is deterministic.
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+/// A portable generator that costs nothing to start, which a solve of 30 µs notices.
+pub struct Draws(Xoshiro256PlusPlus);
+
+impl Draws {
+    pub fn new(stream: u64) -> Self {
+        Self(Xoshiro256PlusPlus::seed_from_u64(stream))
+    }
+
+    /// An index in `0..len`, which must not be empty.
+    #[inline]
+    pub fn below(&mut self, len: usize) -> usize {
+        self.0.random_range(0..len)
+    }
+
+    /// Moves a random choice of the items from `done` on into `done..wanted`.
+    pub fn shuffle_prefix<T>(&mut self, items: &mut [T], done: usize, wanted: usize) {
+        for at in done..wanted {
+            items.swap(at, at + self.below(items.len() - at));
+        }
+    }
+}

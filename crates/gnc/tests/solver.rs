@@ -1,0 +1,153 @@
+//! The loop, on the problem of a robust mean.
+
+use std::ops::ControlFlow;
+
+use gnc::loss::{GemanMcClure, Loss};
+use gnc::{Certificate, LossKind, Options, Problem, Report, Solver, Start, Status, Strategy, Termination};
+
+struct Mean(Vec<f64>);
+
+impl Problem for Mean {
+    type Estimate = f64;
+
+    fn measurement_count(&self) -> usize {
+        self.0.len()
+    }
+    fn solve_weighted(&mut self, weights: &[f64], _: Option<&f64>) -> gnc::Result<f64> {
+        Ok(self.0.iter().zip(weights).map(|(x, w)| x * w).sum::<f64>() / weights.iter().sum::<f64>())
+    }
+    fn squared_residuals(&self, mean: &f64, out: &mut [f64]) {
+        out.iter_mut().zip(&self.0).for_each(|(r, x)| *r = (x - mean).powi(2));
+    }
+}
+
+/// Five readings near 1, and three near 20.
+fn readings() -> Mean {
+    Mean(vec![0.9, 1.0, 1.1, 1.05, 0.95, 20.0, 20.1, 19.9])
+}
+
+fn plain() -> Options {
+    Options::new(0.5).with_strategy(Strategy::Plain)
+}
+
+#[test]
+fn costs_are_as_defined() {
+    let report = gnc::solve(&mut readings(), &plain()).unwrap();
+    assert_eq!(report.weights, [1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0]);
+    assert!((report.cost - 0.025).abs() < 1e-12);
+    assert!((report.robust_cost - 0.775).abs() < 1e-12);
+    assert_eq!((report.status, report.termination), (Status::Ok, Termination::Converged));
+    assert_eq!(report.trace.len(), report.iterations);
+}
+
+#[test]
+fn plain_follows_the_papers_schedules() {
+    let largest = (20.1_f64 - 65.0 / 8.0).powi(2) / 0.25;
+    let tls = gnc::solve(&mut readings(), &plain()).unwrap().trace;
+    assert_eq!((tls[0].mu, tls[0].weight_sum), (None, 8.0));
+    assert!((tls[1].mu.unwrap() * (2.0 * largest - 1.0) - 1.0).abs() < 1e-12);
+    assert!((tls[2].mu.unwrap() / tls[1].mu.unwrap() - 1.4).abs() < 1e-12);
+    let gm = gnc::solve(&mut readings(), &plain().with_loss(LossKind::Gm)).unwrap().trace;
+    assert!((gm[1].mu.unwrap() / (2.0 * largest) - 1.0).abs() < 1e-12);
+    assert_eq!(gm.last().unwrap().mu, Some(1.0));
+}
+
+#[test]
+fn trusted_measurements_are_never_rejected() {
+    let mut options = plain();
+    options.trusted = Some(vec![5]);
+    let report = gnc::solve(&mut readings(), &options).unwrap();
+    assert_eq!(report.inliers, [5, 6, 7]);
+}
+
+#[test]
+fn a_looser_bound_admits_a_measurement_with_less_weight() {
+    let mut options = Options::default();
+    options.bounds = Some(vec![0.5, 0.5, 0.5, 0.5, 0.5, 50.0, 0.5, 0.5]);
+    let report = gnc::solve(&mut readings(), &options).unwrap();
+    assert_eq!(report.inliers, [0, 1, 2, 3, 4, 5]);
+    assert!((report.weights[5] - 1e-4).abs() < 1e-16);
+    let terms = readings().0.into_iter().zip(&report.weights);
+    let cost: f64 = terms.map(|(x, w)| w * (x - report.estimate).powi(2)).sum();
+    assert!((report.cost - cost).abs() < 1e-12);
+}
+
+#[test]
+fn a_start_picks_the_basin() {
+    let weights = vec![0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0];
+    for start in [Start::Estimate(20.0), Start::Near(20.4, 2.0), Start::Weights(weights)] {
+        let report = Solver::new(&plain()).start(start.clone()).solve(&mut readings()).unwrap();
+        assert_eq!(report.inliers, [5, 6, 7]);
+        let auto = Solver::new(&Options::new(0.5)).start(start).solve(&mut readings()).unwrap();
+        assert_eq!(auto.inliers, [0, 1, 2, 3, 4]);
+    }
+}
+
+#[test]
+fn an_observer_can_cancel() {
+    let stop = |progress: &gnc::Progress| match progress.iterations {
+        3 => ControlFlow::Break(()),
+        _ => ControlFlow::Continue(()),
+    };
+    let report = Solver::new(&plain()).observer(stop).solve(&mut readings()).unwrap();
+    assert_eq!((report.iterations, report.termination), (3, Termination::Cancelled));
+    assert_eq!(report.status, Status::NoConsensus);
+}
+
+#[test]
+fn the_iteration_limit_is_reported_with_its_trace() {
+    let mut options = plain();
+    options.max_iterations = 4;
+    let report = gnc::solve(&mut readings(), &options).unwrap();
+    assert_eq!((report.termination, report.trace.len()), (Termination::IterationLimit, 4));
+    assert_eq!(report.status, Status::NoConsensus);
+}
+
+#[test]
+fn a_loss_of_the_users_own_replaces_the_built_in_one() {
+    let loss: &dyn Loss = &GemanMcClure;
+    let custom = Solver::new(&plain()).loss(loss).solve(&mut readings()).unwrap();
+    assert_eq!(custom, gnc::solve(&mut readings(), &plain().with_loss(LossKind::Gm)).unwrap());
+}
+
+#[test]
+fn bad_options_are_named() {
+    let error = |change: fn(&mut Options)| {
+        let mut options = plain();
+        change(&mut options);
+        gnc::solve(&mut readings(), &options).unwrap_err().to_string()
+    };
+    assert!(error(|o| o.noise_bound = Some(0.0)).contains("noise bound"));
+    assert!(error(|o| o.noise_bound = Some(f64::NAN)).contains("noise bound"));
+    assert!(error(|o| o.noise_bound = None).contains("noise bound"));
+    assert!(error(|o| o.mu_factor = 1.0).contains("mu_factor"));
+    assert!(error(|o| o.trusted = Some(vec![8])).contains("trusted measurement 8"));
+    assert!(error(|o| o.bounds = Some(vec![1.0])).contains("1 bounds for 8"));
+    assert!(error(|o| o.bounds = Some(vec![-1.0; 8])).starts_with("measurement 0"));
+}
+
+#[test]
+fn bounds_from_sigma_match_the_chi_square_table() {
+    for (dimensions, quantile) in [(1, 6.634897), (2, 9.210340), (3, 11.344867), (6, 16.811894)] {
+        let bound = gnc::noise_bound_from_sigma(2.0, 0.99, dimensions).unwrap();
+        assert!((bound * bound / 4.0 - quantile).abs() < 1e-5);
+    }
+    assert!(gnc::noise_bound_from_sigma(1.0, 1.0, 3).is_err());
+}
+
+#[test]
+fn a_missing_bound_certifies_nothing() {
+    assert!(Certificate::new(1.0, 0.99999, 1e-9).certified);
+    assert!(!Certificate::new(1.0, 0.9, 1e-9).certified);
+    assert!(!Certificate::new(1.0, f64::NAN, 1e-9).certified);
+    assert!(!Certificate::new(f64::NAN, 1.0, 1e-9).certified);
+}
+
+#[test]
+fn options_and_reports_survive_json() {
+    let options: Options = serde_json::from_str(r#"{"noise_bound": 0.5, "loss": "gm"}"#).unwrap();
+    assert_eq!(options, Options::new(0.5).with_loss(LossKind::Gm));
+    let report = gnc::solve(&mut readings(), &options).unwrap();
+    let text = serde_json::to_string(&report).unwrap();
+    assert_eq!(serde_json::from_str::<Report<f64>>(&text).unwrap(), report);
+}

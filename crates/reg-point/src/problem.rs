@@ -1,0 +1,101 @@
+use gnc::support::moments::Moments;
+use gnc::support::points::{Columns, affine_residuals};
+use gnc::support::simd::{fill_blocks, sum_by};
+use gnc::support::{check_coordinates, check_count, check_weights};
+use gnc::{Certificate, Error, Fit, Problem, Result, Search};
+
+use crate::{Motion, Transform, horn, search, verdict};
+
+/// Matched points in `D` dimensions, where `D` is 2 or 3.
+#[derive(Clone, Debug)]
+pub struct PointRegistration<const D: usize> {
+    pub(crate) source: Columns<D>,
+    pub(crate) target: Columns<D>,
+    pub(crate) motion: Motion,
+}
+
+impl<const D: usize> PointRegistration<D> {
+    /// A rigid registration that matches `source[i]` to `target[i]`.
+    pub fn new(source: &[[f64; D]], target: &[[f64; D]]) -> Result<Self> {
+        Self::with_motion(source, target, Motion::Rigid)
+    }
+
+    /// The same, for any kind of motion.
+    pub fn with_motion(source: &[[f64; D]], target: &[[f64; D]], motion: Motion) -> Result<Self> {
+        const { assert!(D == 2 || D == 3, "points have 2 or 3 coordinates") };
+        if source.len() != target.len() {
+            return Err(Error::InvalidInput(format!(
+                "the source has {} points and the target {}, so they are not matched row by row; \
+                 `align` takes two scans with no matches",
+                source.len(),
+                target.len()
+            )));
+        }
+        check_count(source.len(), motion.fewest_matches(D))?;
+        if u32::try_from(source.len()).is_err() {
+            return Err(Error::InvalidInput("the limit is 4,294,967,295 matches".into()));
+        }
+        for (index, (a, b)) in source.iter().zip(target).enumerate() {
+            check_coordinates(index, a)?;
+            check_coordinates(index, b)?;
+        }
+        let columns = |points: &[[f64; D]]| Columns::from_fn(points.len(), |index| points[index]);
+        Ok(Self { source: columns(source), target: columns(target), motion })
+    }
+
+    pub(crate) fn moments(&self, weights: &[f64]) -> Moments<D, D> {
+        match self.motion {
+            Motion::Rotation => Moments::about_origin(&self.source, &self.target, weights),
+            _ => Moments::central(&self.source, &self.target, weights),
+        }
+    }
+
+    pub(crate) fn subset_moments(&self, subset: &[u32], weight: impl Fn(usize) -> f64) -> Moments<D, D> {
+        let centred = self.motion != Motion::Rotation;
+        Moments::of_subset(&self.source, &self.target, subset, weight, centred)
+    }
+
+    #[inline]
+    pub(crate) fn squared_residual(&self, transform: &Transform<D>, index: usize) -> f64 {
+        let moved = transform.rotation * self.source.point(index) * transform.scale;
+        (moved + transform.translation - self.target.point(index)).norm_squared()
+    }
+}
+
+impl<const D: usize> Problem for PointRegistration<D> {
+    type Estimate = Transform<D>;
+
+    fn measurement_count(&self) -> usize {
+        self.source.count()
+    }
+
+    fn solve_weighted(&mut self, weights: &[f64], _: Option<&Transform<D>>) -> Result<Transform<D>> {
+        check_weights(weights, self.source.count())?;
+        Ok(horn::fit(&self.moments(weights), self.motion))
+    }
+
+    fn squared_residuals(&self, transform: &Transform<D>, out: &mut [f64]) {
+        let map = (&(transform.rotation * transform.scale), &transform.translation);
+        fill_blocks(out, |at, out| affine_residuals(map, (&self.source, at), (&self.target, at), out));
+    }
+
+    fn search(&mut self, search: &mut Search<'_, Transform<D>>) -> Result<()> {
+        search::run(self, search)
+    }
+
+    fn evidence(&self, fit: &Fit<Transform<D>>) -> Option<f64> {
+        Some(verdict::evidence(self, fit))
+    }
+
+    fn degeneracy(&self, fit: &Fit<Transform<D>>) -> Option<String> {
+        verdict::degeneracy(self, fit)
+    }
+
+    fn certify(&mut self, weights: &[f64], transform: &Transform<D>) -> Option<Certificate> {
+        check_weights(weights, self.source.count()).ok()?;
+        let mut residuals = vec![0.0; weights.len()];
+        self.squared_residuals(transform, &mut residuals);
+        let cost = sum_by(weights, &residuals, |weight, r2| weight * r2);
+        Some(horn::certify(&self.moments(weights), self.motion, cost))
+    }
+}

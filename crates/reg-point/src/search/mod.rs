@@ -1,0 +1,180 @@
+//! The `auto` strategy: starts from matches that keep their distances to one another.
+//!
+//! Pivots are drawn at random. After `t` of them have found nothing, the share of inliers is
+//! probably below `1/t`, and that share sets how large a sample the next trials look at. So the
+//! work depends on the share of inliers, and hardly on the number of matches.
+
+mod consistency;
+mod pool;
+mod trial;
+
+use gnc::support::sampling::Draws;
+use gnc::{Problem, Result, Search, Start};
+use rayon::prelude::*;
+
+use self::pool::Pool;
+use self::trial::{Pivot, Seed, Trial, Workspace};
+use crate::{Motion, PointRegistration, Transform};
+
+/// A fit as good as the best would have had this many pivots among its inliers.
+const PIVOTS_TO_MISS: f64 = 10.0;
+const INLIERS_IN_POOL: f64 = 80.0;
+/// The work, in words of rows, after which a pass gives up: about half a second.
+const BUDGET: usize = 100_000_000;
+/// A batch with less work than this is not worth waking threads for.
+const PARALLEL_WORK: usize = 100_000;
+/// How far, in noise bounds, the inliers of a seed can be from it.
+const REACH: f64 = 1.6;
+
+pub(crate) fn run<const D: usize>(
+    problem: &mut PointRegistration<D>,
+    search: &mut Search<'_, Transform<D>>,
+) -> Result<()> {
+    let count = problem.measurement_count();
+    let mut scratch = vec![1.0; count];
+    let least_squares = problem.solve_weighted(&scratch, None)?;
+    problem.squared_residuals(&least_squares, &mut scratch);
+    if scratch.iter().enumerate().all(|(index, &r2)| r2 <= search.bound(index).powi(2)) {
+        return search.run(problem, Start::Near(least_squares, 1.0));
+    }
+    scratch.iter_mut().enumerate().for_each(|(index, bound)| *bound = search.bound(index));
+    let is_uniform = scratch.iter().all(|&bound| bound == scratch[0]);
+    let bounds = if is_uniform { &scratch[..1] } else { &scratch };
+    // Half the worst-case tolerance keeps nearly every pair of inliers and half as many others.
+    // The full one is for noise that sits at the bound.
+    for slack in [0.55, 1.0] {
+        Pass::new(problem, bounds, slack).run(problem, search)?;
+        if search.is_convincing() || search.is_cancelled() {
+            return Ok(());
+        }
+    }
+    search.run(problem, Start::LeastSquares)
+}
+
+struct Pass<'a, const D: usize> {
+    pool: Pool<D>,
+    /// One bound for each match, or one for all.
+    bounds: &'a [f64],
+    /// Matches that are inliers of a fit already found; they need not be pivots again.
+    explained: Vec<bool>,
+    needs_pairs: bool,
+    draws: Draws,
+    workspace: Workspace,
+    trials: usize,
+    work: usize,
+    work_per_trial: usize,
+}
+
+impl<'a, const D: usize> Pass<'a, D> {
+    fn new(problem: &PointRegistration<D>, bounds: &'a [f64], slack: f64) -> Self {
+        let needs_pairs = problem.motion == Motion::Similarity;
+        Self {
+            // A scale taken from one pair is itself noisy.
+            pool: Pool::new(problem, bounds[0], if needs_pairs { 1.4 * slack } else { slack }),
+            bounds,
+            explained: vec![false; problem.measurement_count()],
+            needs_pairs,
+            draws: Draws::new(1),
+            workspace: Workspace::default(),
+            trials: 0,
+            work: 0,
+            work_per_trial: 0,
+        }
+    }
+
+    fn run(
+        &mut self,
+        problem: &mut PointRegistration<D>,
+        search: &mut Search<'_, Transform<D>>,
+    ) -> Result<()> {
+        let count = problem.measurement_count();
+        let most_trials = if self.needs_pairs { count.saturating_mul(count) } else { count };
+        while self.trials < most_trials && self.work < BUDGET && !search.is_cancelled() {
+            let found = match search.best() {
+                Some(best) if search.is_convincing() => best.inliers.len() as f64 / count as f64,
+                _ => 0.0,
+            };
+            let hit_rate = if self.needs_pairs { found * found / 2.0 } else { found };
+            if self.trials as f64 * hit_rate >= PIVOTS_TO_MISS {
+                break;
+            }
+            let unseen = 2.0 / (self.trials + 2) as f64;
+            let share = found.max(if self.needs_pairs { unseen.sqrt() } else { unseen });
+            let batch = (1 + self.trials / 8).min(256).min(most_trials - self.trials);
+            self.pool.grow(problem, search, (INLIERS_IN_POOL / share) as usize);
+            let pivots = self.draw_pivots(batch);
+            for seed in self.try_pivots(problem, &pivots, share) {
+                self.follow(problem, search, &seed)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn draw_pivots(&mut self, batch: usize) -> Vec<Pivot> {
+        let pool = &self.pool.matches;
+        let serials = self.trials..self.trials + batch;
+        self.trials += batch;
+        let pivot = |serial: usize| Pivot {
+            first: pool.get(serial % pool.count()),
+            second: self.needs_pairs.then(|| pool.get(self.draws.below(pool.count()))),
+            serial,
+        };
+        serials.map(pivot).filter(|pivot| !self.explained[pivot.first.index as usize]).collect()
+    }
+
+    /// Trials of one batch do not see each other's results, so threads change nothing.
+    fn try_pivots(
+        &mut self,
+        problem: &PointRegistration<D>,
+        pivots: &[Pivot],
+        share: f64,
+    ) -> Vec<Seed<D>> {
+        let pool = &self.pool.matches;
+        let trial = Trial { problem, pool, bounds: self.bounds, expected: share * pool.count() as f64 };
+        let outcomes: Vec<_> = if pivots.len() * self.work_per_trial >= PARALLEL_WORK {
+            pivots.par_iter().map_init(Workspace::default, |space, p| trial.run(p, space)).collect()
+        } else {
+            pivots.iter().map(|pivot| trial.run(pivot, &mut self.workspace)).collect()
+        };
+        let work: usize = outcomes.iter().map(|(_, work)| work).sum();
+        self.work += work + 1;
+        self.work_per_trial = work / pivots.len().max(1);
+        outcomes.into_iter().filter_map(|(seed, _)| seed).collect()
+    }
+
+    /// Runs the loop from a seed that could beat or rival the best fit.
+    fn follow(
+        &mut self,
+        problem: &mut PointRegistration<D>,
+        search: &mut Search<'_, Transform<D>>,
+        seed: &Seed<D>,
+    ) -> Result<()> {
+        let pool = &self.pool.matches;
+        if let Some(best) = search.best() {
+            let fits_best = |index: u32| best.relative_residuals[index as usize] <= 1.0;
+            let to_beat = best.inliers.len() as f64 * pool.count() as f64 / self.explained.len() as f64;
+            let support = seed.support.len();
+            let is_new = 2 * seed.support.iter().filter(|&&index| fits_best(index)).count() < support;
+            let is_promising = match (search.is_convincing(), is_new) {
+                (true, true) => support as f64 >= 0.7 * to_beat,
+                // The best may be a heap of matches to one target, which a real fit need not outnumber.
+                (false, true) => support as f64 > to_beat.min(self.chance_support()),
+                (_, false) => support as f64 > to_beat,
+            };
+            if !is_promising {
+                return Ok(());
+            }
+        }
+        search.run(problem, Start::Near(seed.transform, REACH))?;
+        self.work += 10_000 + 20 * self.explained.len();
+        let found = search.best().filter(|_| search.is_convincing()).map(|best| &best.inliers[..]);
+        let indices = seed.support.iter().map(|&index| index as usize);
+        indices.chain(found.unwrap_or_default().iter().copied()).for_each(|i| self.explained[i] = true);
+        Ok(())
+    }
+
+    /// The support that a seed needs while nothing convinces. It rises as work is spent in vain.
+    fn chance_support(&self) -> f64 {
+        3.0 + 40.0 * self.work as f64 / BUDGET as f64
+    }
+}

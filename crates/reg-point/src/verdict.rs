@@ -1,0 +1,114 @@
+//! Whether a registration beats chance, and whether its inliers determine it.
+
+use std::f64::consts::TAU;
+
+use gnc::Fit;
+use gnc::support::chance::{self, Group, Layout};
+use gnc::support::format_direction;
+use nalgebra::{Matrix3, SMatrix, SVector};
+
+use crate::{Motion, PointRegistration, Transform};
+
+pub(crate) fn evidence<const D: usize>(
+    problem: &PointRegistration<D>,
+    fit: &Fit<Transform<D>>,
+) -> f64 {
+    let (source, target, transform) = (&problem.source, &problem.target, &fit.estimate);
+    let linear = transform.rotation * transform.scale;
+    let chance = chance_of_fit(problem, fit);
+    let (sources, _) = chance::distinct_places(fit, |index| linear * source.point(index));
+    let (targets, mut radius) = chance::distinct_places(fit, |index| target.point(index));
+    if problem.motion == Motion::Rotation {
+        radius = problem.moments(&fit.weights).bb.sqrt();
+    }
+    let group = Group::new(source.count(), D, chance, fit.relative_residuals.iter().copied());
+    let freedom = problem.motion.freedom(D);
+    chance::evidence(fit, &[group], &Layout { freedom, radius, distinct: sources.min(targets) })
+}
+
+fn chance_of_fit<const D: usize>(problem: &PointRegistration<D>, fit: &Fit<Transform<D>>) -> f64 {
+    let map = (&(fit.estimate.rotation * fit.estimate.scale), &fit.estimate.translation);
+    chance::chance_of_affine_fit(map, &problem.source, &problem.target, fit.noise_bound)
+}
+
+pub(crate) fn degeneracy<const D: usize>(
+    problem: &PointRegistration<D>,
+    fit: &Fit<Transform<D>>,
+) -> Option<String> {
+    let moments = problem.moments(&fit.weights);
+    let Transform { rotation, scale, .. } = fit.estimate;
+    let (source_spread, target_spread) = (moments.aa.trace() * scale * scale, moments.bb);
+    let mean_cost = fit.cost / moments.weight;
+    // Noise cannot be more than the residuals show, nor more than the bound allows.
+    let noise = (2.0 * mean_cost).min(fit.noise_bound.powi(2));
+    let rounding = 1e-28 * (moments.mean_b.norm_squared() + (moments.mean_a * scale).norm_squared());
+    if source_spread.min(target_spread) <= noise / 2.0 + rounding {
+        return Some("the inliers coincide, so the rotation about them is free".into());
+    }
+    // Turning by θ about the unit axis u adds 2(1 − cos θ)·uᵀKu to the mean cost.
+    let aligned = moments.ba * rotation.transpose() * scale;
+    let flat = 1e-12 * (source_spread + target_spread);
+    if D == 2 {
+        return (aligned.trace() <= flat).then(|| "every rotation fits the inliers equally".into());
+    }
+    let aligned = Matrix3::from_column_slice(aligned.as_slice());
+    let stiffness = Matrix3::identity() * aligned.trace() - aligned.symmetric_part();
+    let limit = noise.min(0.02 * target_spread).max(flat);
+    let axis = if (stiffness - Matrix3::identity() * limit).cholesky().is_some() {
+        line_through_all_but_lucky_inliers(problem, fit)?
+    } else {
+        dominant_axis(&(moments.ba * moments.ba.transpose()))
+    };
+    Some(format!(
+        "the rotation about the axis {} of the target frame is free: the inliers do not hold it, \
+         as when they lie along it",
+        format_direction(axis.as_slice())
+    ))
+}
+
+/// Collinear inliers leave a turn free, and the search uses it to pick up a few wrong matches.
+/// Those must not pass for proof of the turn.
+fn line_through_all_but_lucky_inliers<const D: usize>(
+    problem: &PointRegistration<D>,
+    fit: &Fit<Transform<D>>,
+) -> Option<SVector<f64, D>> {
+    let (inliers, outliers) = (fit.inliers.len(), fit.weights.len() - fit.inliers.len());
+    if outliers == 0 || inliers < 6 {
+        return None;
+    }
+    let width = fit.noise_bound.powi(2);
+    let mut core: Vec<u32> = fit.inliers.iter().map(|&index| index as u32).collect();
+    let mut rounds = 0;
+    let (axis, radius, off_line) = loop {
+        let moments = problem.subset_moments(&core, |_| 1.0);
+        let axis = (fit.estimate.rotation * dominant_axis(&moments.aa)).normalize();
+        let distance = |index: usize| {
+            let offset = problem.target.point(index) - moments.mean_b;
+            offset.norm_squared() - offset.dot(&axis).powi(2)
+        };
+        rounds += 1;
+        if rounds == 4 {
+            let off_line = fit.inliers.iter().filter(|&&index| distance(index) > width).count();
+            break (axis, moments.bb.sqrt(), off_line);
+        }
+        let mean = core.iter().map(|&index| distance(index as usize)).sum::<f64>() / core.len() as f64;
+        core.retain(|&index| distance(index as usize) <= (1.5 * mean).max(width));
+        if 2 * core.len() < inliers {
+            return None;
+        }
+    };
+    if 2 * off_line > inliers || inliers - off_line < 5 || radius < 3.0 * fit.noise_bound {
+        return None;
+    }
+    let turns = TAU * radius / fit.noise_bound;
+    let lucky = chance::lucky_inliers(outliers as f64 * chance_of_fit(problem, fit), turns);
+    (off_line <= lucky).then_some(axis)
+}
+
+/// The top eigenvector of a positive semidefinite matrix, by repeated squaring.
+fn dominant_axis<const D: usize>(matrix: &SMatrix<f64, D, D>) -> SVector<f64, D> {
+    let unit = |matrix: SMatrix<f64, D, D>| matrix / matrix.trace();
+    let power = (0..8).fold(unit(*matrix), |power, _| unit(power * power));
+    let largest = SVector::<f64, D>::from_fn(|axis, _| power[(axis, axis)]).imax();
+    power.column(largest).normalize()
+}
