@@ -29,7 +29,8 @@ pub fn matrix_rows<const D: usize>(matrix: &SMatrix<f64, D, D>) -> Vec<Vec<f64>>
 
 pub fn format_numbers(values: &[f64]) -> String {
     let is_tiny = values.iter().all(|value| value.abs() < 1e-3) && values.iter().any(|&v| v != 0.0);
-    let format = |value: &f64| if is_tiny { format!("{value:10.3e}") } else { format!("{value:10.6}") };
+    let format =
+        |value: &f64| if is_tiny { format!("{value:10.3e}") } else { format!("{value:10.6}") };
     values.iter().map(format).collect::<Vec<_>>().join(" ")
 }
 
@@ -39,14 +40,19 @@ impl Pose {
         translation: &SVector<f64, T>,
         scale: f64,
     ) -> Self {
-        Self { rotation: matrix_rows(rotation), translation: translation.as_slice().to_vec(), scale }
+        Self {
+            rotation: matrix_rows(rotation),
+            translation: translation.as_slice().to_vec(),
+            scale,
+        }
     }
 }
 
 impl Answer for Pose {
     fn summary(&self) -> Vec<(&'static str, String)> {
         let labels = std::iter::once("rotation").chain(std::iter::repeat(""));
-        let mut lines: Vec<_> = labels.zip(self.rotation.iter().map(|row| format_numbers(row))).collect();
+        let mut lines: Vec<_> =
+            labels.zip(self.rotation.iter().map(|row| format_numbers(row))).collect();
         lines.push(("translation", format_numbers(&self.translation)));
         if self.scale != 1.0 {
             lines.push(("scale", format_numbers(&[self.scale])));
@@ -74,7 +80,12 @@ pub struct Outcome<'a, A> {
 }
 
 impl<'a, A: Answer> Outcome<'a, A> {
-    pub fn new<E>(report: &'a Report<E>, answer: A, warnings: &[String], solve_seconds: f64) -> Self {
+    pub fn new<E>(
+        report: &'a Report<E>,
+        answer: A,
+        warnings: &[String],
+        solve_seconds: f64,
+    ) -> Self {
         Self {
             status: report.status,
             answer,
@@ -99,7 +110,8 @@ impl<'a, A: Answer> Outcome<'a, A> {
         panels: impl FnOnce() -> Vec<Panel>,
     ) -> Result<Status, Failure> {
         let mut out = BufWriter::new(std::io::stdout().lock());
-        let printed = if output.json { self.write_json(&mut out) } else { self.write_summary(&mut out) };
+        let printed =
+            if output.json { self.write_json(&mut out) } else { self.write_summary(&mut out) };
         match printed.and_then(|()| out.flush()) {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => return Err(error.into()),
             _ => {}
@@ -108,7 +120,8 @@ impl<'a, A: Answer> Outcome<'a, A> {
             let verdict = format!("Status: {}. Inliers: {}.", self.status.as_str(), self.share());
             let notes = [&[verdict], &self.warnings[..]].concat();
             let panels = panels();
-            let svg = Figure { title: title.into(), notes, columns: panels.len(), panels }.to_svg()?;
+            let svg =
+                Figure { title: title.into(), notes, columns: panels.len(), panels }.to_svg()?;
             gnc_io::write_atomically(path, |file| file.write_all(svg.as_bytes()))?;
         }
         Ok(self.status)
@@ -126,21 +139,35 @@ impl<'a, A: Answer> Outcome<'a, A> {
 
     fn write_summary(&self, out: &mut impl Write) -> std::io::Result<()> {
         let advice = if self.status == Status::Ok { "" } else { " (do not trust this result)" };
-        let mut lines = vec![("status", format!("{}{advice}", self.status.as_str())), ("inliers", self.share())];
+        let mut lines = vec![
+            ("status", format!("{}{advice}", self.status.as_str())),
+            ("inliers", self.share()),
+        ];
         lines.extend(self.answer.summary());
         lines.push(("cost", format!("{:.6e} (robust cost {:.6e})", self.cost, self.robust_cost)));
         match self.certificate {
             Some(Certificate { certified: true, relative_gap, .. }) => lines.extend([
-                ("certificate", format!("global minimum for the final weights (relative gap {relative_gap:.1e});")),
+                (
+                    "certificate",
+                    format!(
+                        "global minimum for the final weights (relative gap {relative_gap:.1e});"
+                    ),
+                ),
                 ("", "this does not prove that the inliers are the right ones".into()),
             ]),
             Some(Certificate { relative_gap, .. }) => {
-                lines.push(("certificate", format!("not certified (relative gap {relative_gap:.1e})")));
+                lines.push((
+                    "certificate",
+                    format!("not certified (relative gap {relative_gap:.1e})"),
+                ));
             }
             None => {}
         }
         let (milliseconds, termination) = (1e3 * self.solve_seconds, self.termination.as_str());
-        lines.push(("solved in", format!("{milliseconds:.2} ms (iterations: {}, {termination})", self.iterations)));
+        lines.push((
+            "solved in",
+            format!("{milliseconds:.2} ms (iterations: {}, {termination})", self.iterations),
+        ));
         lines.extend(self.warnings.iter().map(|warning| ("warning", warning.clone())));
         lines.iter().try_for_each(|(label, text)| writeln!(out, "{label:<12} {text}"))
     }

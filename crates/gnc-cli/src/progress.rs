@@ -29,14 +29,20 @@ impl Spinner {
         if self.is_terminal && self.started.elapsed() > QUIET_TIME {
             let bar = self.bar.get_or_insert_with(|| new_bar(self.started.elapsed()));
             bar.set_message(match progress.step {
-                Some(step) => format!("iteration {}, weight sum {:.0}", progress.iterations, step.weight_sum),
+                Some(step) => {
+                    format!("iteration {}, weight sum {:.0}", progress.iterations, step.weight_sum)
+                }
                 None => "searching for inliers".into(),
             });
         }
         ControlFlow::Continue(())
     }
 
-    pub fn solve<P: Problem>(&mut self, problem: &mut P, options: &Options) -> gnc::Result<Report<P::Estimate>> {
+    pub fn solve<P: Problem>(
+        &mut self,
+        problem: &mut P,
+        options: &Options,
+    ) -> gnc::Result<Report<P::Estimate>> {
         Solver::new(options).observer(|progress| self.observe(progress)).solve(problem)
     }
 }

@@ -81,11 +81,17 @@ pub struct Robust {
 
 impl Robust {
     /// Options for residuals of this many dimensions. `default_sigma` serves a bare `--confidence`.
-    pub fn options(&self, dimensions: usize, default_sigma: Option<f64>) -> Result<Options, Failure> {
+    pub fn options(
+        &self,
+        dimensions: usize,
+        default_sigma: Option<f64>,
+    ) -> Result<Options, Failure> {
         let mut options = Options::default();
         options.noise_bound = match (self.sigma.or(default_sigma), self.confidence) {
             _ if self.noise_bound.is_some() => self.noise_bound,
-            (Some(sigma), share) => Some(gnc::noise_bound_from_sigma(sigma, share.unwrap_or(0.99), dimensions)?),
+            (Some(sigma), share) => {
+                Some(gnc::noise_bound_from_sigma(sigma, share.unwrap_or(0.99), dimensions)?)
+            }
             (None, Some(_)) => return Err(Failure::Usage("--confidence needs --sigma".into())),
             (None, None) => None,
         };
@@ -103,10 +109,17 @@ impl Robust {
     }
 
     /// Options for a table of matches, which may have its own bounds.
-    pub fn table_options(&self, dimensions: usize, bounds: Option<Vec<f64>>) -> Result<Options, Failure> {
+    pub fn table_options(
+        &self,
+        dimensions: usize,
+        bounds: Option<Vec<f64>>,
+    ) -> Result<Options, Failure> {
         let mut options = self.options(dimensions, None)?;
         options.bounds = bounds;
-        if options.noise_bound.is_none() && options.bounds.is_none() && options.loss != LossKind::None {
+        if options.noise_bound.is_none()
+            && options.bounds.is_none()
+            && options.loss != LossKind::None
+        {
             let fix = "give --noise-bound (the largest residual of an inlier), --sigma or a `bound` column";
             return Err(Failure::Usage(format!("a noise bound is needed: {fix}")));
         }

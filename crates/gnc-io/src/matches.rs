@@ -78,6 +78,8 @@ pub fn write_point_matches(
     write_atomically(path, |out| {
         writeln!(out, "ax,ay,az,bx,by,bz")?;
         let mut rows = source.iter().zip(target);
-        rows.try_for_each(|([ax, ay, az], [bx, by, bz])| writeln!(out, "{ax:?},{ay:?},{az:?},{bx:?},{by:?},{bz:?}"))
+        rows.try_for_each(|([ax, ay, az], [bx, by, bz])| {
+            writeln!(out, "{ax:?},{ay:?},{az:?},{bx:?},{by:?},{bz:?}")
+        })
     })
 }

@@ -31,6 +31,7 @@ pub fn write_atomically(
         draft.as_file().sync_all()?;
         draft.persist(&destination).map(drop).map_err(|failure| failure.error)
     };
-    let failed = |error| Error::new(path.display().to_string(), None, format!("cannot be written: {error}"));
+    let failed =
+        |error| Error::new(path.display().to_string(), None, format!("cannot be written: {error}"));
     attempt().map_err(failed)
 }

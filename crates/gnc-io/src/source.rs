@@ -83,7 +83,9 @@ impl Source {
     /// The contents as text whose lines end in `\n` or `\r\n`.
     pub(crate) fn text(&self) -> Result<Cow<'_, str>> {
         if self.bytes.starts_with(&[0x1F, 0x8B]) || self.bytes.starts_with(b"PK\x03\x04") {
-            return Err(self.error("it is compressed or a spreadsheet; unpack it or save it as text"));
+            return Err(
+                self.error("it is compressed or a spreadsheet; unpack it or save it as text")
+            );
         }
         let mut text = match (self.utf16(), std::str::from_utf8(&self.bytes)) {
             (Some(encoding), _) => encoding.decode(&self.bytes).0,
@@ -95,11 +97,13 @@ impl Source {
             return Err(self.error("it holds NUL bytes, so it is not text in UTF-8 or UTF-16"));
         }
         if !text.is_ascii() {
-            let plain = text.replace(['\u{a0}', '\u{202f}', '\u{feff}'], " ").replace('\u{2212}', "-");
+            let plain =
+                text.replace(['\u{a0}', '\u{202f}', '\u{feff}'], " ").replace('\u{2212}', "-");
             text = Cow::Owned(plain);
         }
         if text.match_indices('\r').any(|(at, _)| !text[at + 1..].starts_with('\n')) {
-            text = Cow::Owned(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"));
+            text =
+                Cow::Owned(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"));
         }
         if text.ends_with('\u{1a}') {
             text.to_mut().pop();
@@ -133,7 +137,8 @@ pub(crate) fn parse_words<'a, const N: usize>(
 ) -> std::result::Result<[f64; N], String> {
     let mut values = [0.0; N];
     for (found, value) in values.iter_mut().enumerate() {
-        let word = words.next().ok_or_else(|| format!("{N} numbers are needed, and it has {found}"))?;
+        let word =
+            words.next().ok_or_else(|| format!("{N} numbers are needed, and it has {found}"))?;
         *value = parse_word(word)?;
     }
     Ok(values)

@@ -76,7 +76,9 @@ fn wrap(text: &str, letters: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace() {
         match lines.last_mut() {
-            Some(line) if line.chars().count() + word.chars().count() < letters => *line += &format!(" {word}"),
+            Some(line) if line.chars().count() + word.chars().count() < letters => {
+                *line += &format!(" {word}")
+            }
             _ => lines.push(word.into()),
         }
     }
@@ -137,16 +139,19 @@ fn draw_panel(panel: &Panel, area: &Area<'_>) -> Drawn {
     panel.layers.iter().try_for_each(|layer| draw_layer(&mut chart, layer, place))
 }
 
-fn draw_layer(chart: &mut Chart<'_, '_>, layer: &Layer, place: impl Fn([f64; 2]) -> (f64, f64)) -> Drawn {
+fn draw_layer(
+    chart: &mut Chart<'_, '_>,
+    layer: &Layer,
+    place: impl Fn([f64; 2]) -> (f64, f64),
+) -> Drawn {
     let (paint, size) = (colour(layer).mix(layer.opacity), (layer.size * f64::from(ZOOM)) as u32);
     let path = |points: &[[f64; 2]]| -> Vec<(f64, f64)> {
         points.iter().map(|&p| place(p)).filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
     };
     let line = |points: &[[f64; 2]]| PathElement::new(path(points), paint.stroke_width(size));
     match &layer.marks {
-        Marks::Dots(points) => {
-            chart.draw_series(path(points).into_iter().map(|at| Circle::new(at, size, paint.filled())))
-        }
+        Marks::Dots(points) => chart
+            .draw_series(path(points).into_iter().map(|at| Circle::new(at, size, paint.filled()))),
         Marks::Crosses(points) => {
             let stroke = paint.stroke_width(ZOOM as u32);
             chart.draw_series(path(points).into_iter().map(|at| Cross::new(at, size, stroke)))
@@ -160,7 +165,8 @@ fn draw_layer(chart: &mut Chart<'_, '_>, layer: &Layer, place: impl Fn([f64; 2])
 
 fn draw_scale_bar(area: &Area<'_>, pixel: f64) -> Drawn {
     let decade = 10f64.powf((100.0 * pixel).log10().floor());
-    let length = [5.0, 2.0].map(|k| k * decade).into_iter().find(|&l| l <= 100.0 * pixel).unwrap_or(decade);
+    let length =
+        [5.0, 2.0].map(|k| k * decade).into_iter().find(|&l| l <= 100.0 * pixel).unwrap_or(decade);
     let (end, y) = (16 + (length / pixel) as i32, PANEL.1 - 18);
     let ends = vec![(16 * ZOOM, y * ZOOM), (end * ZOOM, y * ZOOM)];
     area.draw(&PathElement::new(ends, BLACK.stroke_width(ZOOM as u32)))?;

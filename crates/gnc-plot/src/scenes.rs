@@ -33,7 +33,8 @@ pub fn matches(title: &str, names: [&str; 2], ends: &[[[f64; 2]; 2]], inliers: &
     let side = |end: usize| Marks::Dots(shown.iter().map(|ends| ends[end]).collect());
     let (kept, dot) = (thinned(&kept, MOST_MARKS / 4), if shown.len() > 500 { 1.0 } else { 1.8 });
     let layers = vec![
-        Layer::new("outlier", RED, 0.6, Marks::Segments(thinned(&rejected, MOST_OUTLIER_LINES))).faded(0.3),
+        Layer::new("outlier", RED, 0.6, Marks::Segments(thinned(&rejected, MOST_OUTLIER_LINES)))
+            .faded(0.3),
         Layer::new(names[0], ORANGE, dot, side(0)).faded(0.7),
         Layer::new(names[1], BLUE, dot, side(1)).faded(0.7),
         Layer::new("", GREEN, dot + 1.2, Marks::Dots(kept.as_flattened().to_vec())),
@@ -43,7 +44,12 @@ pub fn matches(title: &str, names: [&str; 2], ends: &[[[f64; 2]; 2]], inliers: &
 }
 
 /// [`matches()`] in 3D, seen from the side that shows most of the second ends.
-pub fn spatial_matches(title: &str, names: [&str; 2], ends: &[[[f64; 3]; 2]], inliers: &[usize]) -> Panel {
+pub fn spatial_matches(
+    title: &str,
+    names: [&str; 2],
+    ends: &[[[f64; 3]; 2]],
+    inliers: &[usize],
+) -> Panel {
     let anchors: Vec<_> = inliers.iter().map(|&index| ends[index][1]).collect();
     let view = View::facing(&anchors);
     let ends: Vec<_> = ends.iter().map(|ends| ends.map(|end| view.project(end))).collect();
@@ -53,15 +59,21 @@ pub fn spatial_matches(title: &str, names: [&str; 2], ends: &[[[f64; 3]; 2]], in
 /// The residual of each measurement, with the noise bound if there is one for all.
 pub fn residuals(squared: &[f64], inliers: &[usize], bound: Option<f64>) -> Panel {
     let floor = bound.map_or(1e-16, |bound| bound * 1e-3);
-    let points: Vec<_> = squared.iter().enumerate().map(|(i, r2)| [i as f64, r2.sqrt().max(floor)]).collect();
+    let points: Vec<_> =
+        squared.iter().enumerate().map(|(i, r2)| [i as f64, r2.sqrt().max(floor)]).collect();
     let (kept, rejected) = partition(&points, inliers);
     let mut layers = vec![
-        Layer::new("outlier", RED, 1.8, Marks::Crosses(thinned(&rejected, MOST_MARKS / 2))).faded(0.6),
+        Layer::new("outlier", RED, 1.8, Marks::Crosses(thinned(&rejected, MOST_MARKS / 2)))
+            .faded(0.6),
         Layer::new("inlier", GREEN, 1.8, Marks::Dots(thinned(&kept, MOST_MARKS / 2))),
     ];
     let level = |bound: f64| Marks::Line(vec![[0.0, bound], [squared.len() as f64, bound]]);
     layers.extend(bound.map(|bound| Layer::new("noise bound", BLACK, 1.0, level(bound))));
-    Panel { title: "Residuals".into(), axes: Axes::LogY("measurement".into(), "residual".into()), layers }
+    Panel {
+        title: "Residuals".into(),
+        axes: Axes::LogY("measurement".into(), "residual".into()),
+        layers,
+    }
 }
 
 /// A trajectory: its odometry, and its loop closures as kept or rejected.
@@ -77,7 +89,9 @@ pub fn trajectory(title: &str, [odometry, kept, rejected]: [&[[[f64; 2]; 2]]; 3]
 
 /// Two clouds in one frame.
 pub fn clouds(title: &str, view: &View, source: &[[f64; 3]], target: &[[f64; 3]]) -> Panel {
-    let dots = |cloud| Marks::Dots(thinned(cloud, MOST_MARKS).into_iter().map(|p| view.project(p)).collect());
+    let dots = |cloud| {
+        Marks::Dots(thinned(cloud, MOST_MARKS).into_iter().map(|p| view.project(p)).collect())
+    };
     let layers = vec![
         Layer::new("target", BLUE, 0.9, dots(target)).faded(0.6),
         Layer::new("source", ORANGE, 0.9, dots(source)).faded(0.6),

@@ -12,7 +12,11 @@ impl Problem for LineFit {
         self.0.len()
     }
 
-    fn solve_weighted(&mut self, weights: &[f64], _: Option<&(f64, f64)>) -> gnc::Result<(f64, f64)> {
+    fn solve_weighted(
+        &mut self,
+        weights: &[f64],
+        _: Option<&(f64, f64)>,
+    ) -> gnc::Result<(f64, f64)> {
         let mean = |value: &dyn Fn(f64, f64) -> f64| {
             let sum: f64 = self.0.iter().zip(weights).map(|(&(x, y), w)| w * value(x, y)).sum();
             sum / weights.iter().sum::<f64>()

@@ -10,7 +10,7 @@ use crate::{Error, Fit, Options, Problem, Progress, Result, Start, Step, Strateg
 /// The relative change of the weighted cost at which the loop has converged.
 const CONVERGED: f64 = 1e-9;
 /// The same for the solves at the first μ of a run that starts near an answer.
-const SETTLED: f64 = 1e-3;
+const SETTLED: f64 = 1e-2;
 const MOST_SETTLING_SOLVES: usize = 8;
 
 pub(crate) type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + 'a;
@@ -101,7 +101,8 @@ impl Loop<'_> {
         };
         // Settling first makes every start in a basin end at the same answer.
         let mut settling = if reach.is_some() { MOST_SETTLING_SOLVES } else { 0 };
-        let factor = self.options.mu_factor;
+        // The basin is already chosen, so such a run can also take longer strides.
+        let factor = self.options.mu_factor.powi(if reach.is_some() { 3 } else { 1 });
         let mut next_weights = vec![0.0; run.weights.len()];
         loop {
             loss.weights(&run.relative, mu, &mut next_weights);

@@ -98,15 +98,22 @@ impl<'a> Objective<'a> {
 
     pub fn largest_untrusted(&self, relative: &[f64]) -> f64 {
         let mut trusted = self.trusted.iter().peekable();
-        let untrusted = relative.iter().enumerate().filter(|(i, _)| trusted.next_if_eq(&i).is_none());
+        let untrusted =
+            relative.iter().enumerate().filter(|(i, _)| trusted.next_if_eq(&i).is_none());
         untrusted.fold(0.0, |largest, (_, &r2)| largest.max(r2))
     }
 
     pub fn inliers(&self, relative: &[f64]) -> Vec<usize> {
+        let limit = if self.loss.is_some() { 1.0 } else { f64::INFINITY };
+        let within = sum_by(relative, relative, |r2, _| f64::from(r2 <= limit)) as usize;
+        let mut inliers = Vec::with_capacity(within + self.trusted.len());
         let mut trusted = self.trusted.iter().peekable();
-        (0..relative.len())
-            .filter(|i| trusted.next_if_eq(&i).is_some() || relative[*i] <= 1.0 || self.loss.is_none())
-            .collect()
+        for (index, &r2) in relative.iter().enumerate() {
+            if trusted.next_if_eq(&&index).is_some() || r2 <= limit {
+                inliers.push(index);
+            }
+        }
+        inliers
     }
 
     pub fn weighted_cost(&self, weights: &[f64], relative: &[f64]) -> f64 {

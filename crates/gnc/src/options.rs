@@ -47,7 +47,8 @@ pub struct Options {
     pub loss: LossKind,
     /// The strategy.
     pub strategy: Strategy,
-    /// The factor by which μ changes at each iteration.
+    /// The factor by which μ changes at each iteration. A run from [`Start::Near`](crate::Start::Near)
+    /// uses its cube.
     pub mu_factor: f64,
     /// The most weighted solves in one run of the loop.
     pub max_iterations: usize,

@@ -4,7 +4,9 @@ use crate::graduate::{Loop, Observer};
 use crate::loss::Loss;
 use crate::objective::Objective;
 use crate::verdict::judge;
-use crate::{Error, Options, Problem, Progress, Report, Result, Search, Start, Strategy, Termination};
+use crate::{
+    Error, Options, Problem, Progress, Report, Result, Search, Start, Strategy, Termination,
+};
 
 /// Solves a problem robustly. [`Solver`] does the same with a start, an observer or your own loss.
 pub fn solve<P: Problem>(problem: &mut P, options: &Options) -> Result<Report<P::Estimate>> {

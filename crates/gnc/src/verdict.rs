@@ -38,9 +38,7 @@ pub(crate) fn judge<P: Problem>(
             fit.noise_bound
         ));
     }
-    if let (Some(evidence), Some(rival)) = (best.evidence, rival)
-        && rival.evidence.is_some_and(|other| evidence < LEAD_OVER_RIVAL * other + CONVINCING)
-    {
+    if let Some(rival) = rival.filter(|rival| is_close_call(best, rival)) {
         return refuse(format!(
             "a different estimate fits about as well ({} inliers against {inliers}): the scene \
              may be symmetric, or hold two objects",
@@ -48,4 +46,11 @@ pub(crate) fn judge<P: Problem>(
         ));
     }
     (Status::Ok, None)
+}
+
+fn is_close_call<E>(best: &Candidate<E>, rival: &Candidate<E>) -> bool {
+    let (Some(evidence), Some(other)) = (best.evidence, rival.evidence) else { return false };
+    let lacks_lead = |ours: f64, theirs: f64| ours < LEAD_OVER_RIVAL * theirs;
+    let (ours, theirs) = (best.fit.inliers.len() as f64, rival.fit.inliers.len() as f64);
+    lacks_lead(evidence - CONVINCING, other) || (lacks_lead(ours, theirs) && evidence < 2.0 * other)
 }

@@ -15,7 +15,10 @@ fn each_weight_minimises_its_outlier_process_and_the_minimum_is_the_surrogate() 
                 assert!((0.0..=1.0).contains(&weight));
                 let brute = (0..=5000).map(|k| process(k as f64 / 5000.0)).fold(f64::MAX, f64::min);
                 assert!(process(weight) <= brute + 1e-12, "mu {mu}, r2 {r2}");
-                assert!((process(weight) - loss.surrogate(r2, mu)).abs() < 1e-9, "mu {mu}, r2 {r2}");
+                assert!(
+                    (process(weight) - loss.surrogate(r2, mu)).abs() < 1e-9,
+                    "mu {mu}, r2 {r2}"
+                );
             }
         }
     }

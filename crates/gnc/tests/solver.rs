@@ -3,7 +3,9 @@
 use std::ops::ControlFlow;
 
 use gnc::loss::{GemanMcClure, Loss};
-use gnc::{Certificate, LossKind, Options, Problem, Report, Solver, Start, Status, Strategy, Termination};
+use gnc::{
+    Certificate, LossKind, Options, Problem, Report, Solver, Start, Status, Strategy, Termination,
+};
 
 struct Mean(Vec<f64>);
 
@@ -14,7 +16,8 @@ impl Problem for Mean {
         self.0.len()
     }
     fn solve_weighted(&mut self, weights: &[f64], _: Option<&f64>) -> gnc::Result<f64> {
-        Ok(self.0.iter().zip(weights).map(|(x, w)| x * w).sum::<f64>() / weights.iter().sum::<f64>())
+        Ok(self.0.iter().zip(weights).map(|(x, w)| x * w).sum::<f64>()
+            / weights.iter().sum::<f64>())
     }
     fn squared_residuals(&self, mean: &f64, out: &mut [f64]) {
         out.iter_mut().zip(&self.0).for_each(|(r, x)| *r = (x - mean).powi(2));

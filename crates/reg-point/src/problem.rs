@@ -50,7 +50,11 @@ impl<const D: usize> PointRegistration<D> {
         }
     }
 
-    pub(crate) fn subset_moments(&self, subset: &[u32], weight: impl Fn(usize) -> f64) -> Moments<D, D> {
+    pub(crate) fn subset_moments(
+        &self,
+        subset: &[u32],
+        weight: impl Fn(usize) -> f64,
+    ) -> Moments<D, D> {
         let centred = self.motion != Motion::Rotation;
         Moments::of_subset(&self.source, &self.target, subset, weight, centred)
     }
@@ -69,14 +73,20 @@ impl<const D: usize> Problem for PointRegistration<D> {
         self.source.count()
     }
 
-    fn solve_weighted(&mut self, weights: &[f64], _: Option<&Transform<D>>) -> Result<Transform<D>> {
+    fn solve_weighted(
+        &mut self,
+        weights: &[f64],
+        _: Option<&Transform<D>>,
+    ) -> Result<Transform<D>> {
         check_weights(weights, self.source.count())?;
         Ok(horn::fit(&self.moments(weights), self.motion))
     }
 
     fn squared_residuals(&self, transform: &Transform<D>, out: &mut [f64]) {
         let map = (&(transform.rotation * transform.scale), &transform.translation);
-        fill_blocks(out, |at, out| affine_residuals(map, (&self.source, at), (&self.target, at), out));
+        fill_blocks(out, |at, out| {
+            affine_residuals(map, (&self.source, at), (&self.target, at), out)
+        });
     }
 
     fn search(&mut self, search: &mut Search<'_, Transform<D>>) -> Result<()> {

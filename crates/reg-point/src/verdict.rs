@@ -28,7 +28,7 @@ pub(crate) fn evidence<const D: usize>(
 
 fn chance_of_fit<const D: usize>(problem: &PointRegistration<D>, fit: &Fit<Transform<D>>) -> f64 {
     let map = (&(fit.estimate.rotation * fit.estimate.scale), &fit.estimate.translation);
-    chance::chance_of_affine_fit(map, &problem.source, &problem.target, fit.noise_bound)
+    chance::chance_of_affine_fit(fit, map, &problem.source, &problem.target)
 }
 
 pub(crate) fn degeneracy<const D: usize>(
@@ -41,7 +41,8 @@ pub(crate) fn degeneracy<const D: usize>(
     let mean_cost = fit.cost / moments.weight;
     // Noise cannot be more than the residuals show, nor more than the bound allows.
     let noise = (2.0 * mean_cost).min(fit.noise_bound.powi(2));
-    let rounding = 1e-28 * (moments.mean_b.norm_squared() + (moments.mean_a * scale).norm_squared());
+    let rounding =
+        1e-28 * (moments.mean_b.norm_squared() + (moments.mean_a * scale).norm_squared());
     if source_spread.min(target_spread) <= noise / 2.0 + rounding {
         return Some("the inliers coincide, so the rotation about them is free".into());
     }
@@ -91,7 +92,8 @@ fn line_through_all_but_lucky_inliers<const D: usize>(
             let off_line = fit.inliers.iter().filter(|&&index| distance(index) > width).count();
             break (axis, moments.bb.sqrt(), off_line);
         }
-        let mean = core.iter().map(|&index| distance(index as usize)).sum::<f64>() / core.len() as f64;
+        let mean =
+            core.iter().map(|&index| distance(index as usize)).sum::<f64>() / core.len() as f64;
         core.retain(|&index| distance(index as usize) <= (1.5 * mean).max(width));
         if 2 * core.len() < inliers {
             return None;

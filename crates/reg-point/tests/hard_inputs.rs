@@ -5,10 +5,15 @@ mod common;
 use common::*;
 use nalgebra::Vector3;
 use rand::RngExt;
-use reg_point::{LossKind, Motion, Options, PointRegistration, Problem, Status, Strategy, Termination};
+use reg_point::{
+    LossKind, Motion, Options, PointRegistration, Problem, Status, Strategy, Termination,
+};
 
 fn every_method(bound: f64) -> impl Iterator<Item = Options> {
-    let with = move |loss| [Strategy::Auto, Strategy::Plain].map(|s| Options::new(bound).with_loss(loss).with_strategy(s));
+    let with = move |loss| {
+        [Strategy::Auto, Strategy::Plain]
+            .map(|s| Options::new(bound).with_loss(loss).with_strategy(s))
+    };
     [LossKind::Tls, LossKind::Gm].into_iter().flat_map(with)
 }
 
@@ -18,7 +23,10 @@ fn clean_data_or_a_huge_bound_gives_least_squares_at_once() {
         for strategy in [Strategy::Auto, Strategy::Plain] {
             let scene = scene(1, 50, 50, sigma, Motion::Rigid);
             let report = scene.solve(&Options::new(bound).with_strategy(strategy));
-            assert_eq!(report.estimate, scene.problem(Motion::Rigid).solve_weighted(&[1.0; 50], None).unwrap());
+            assert_eq!(
+                report.estimate,
+                scene.problem(Motion::Rigid).solve_weighted(&[1.0; 50], None).unwrap()
+            );
             assert_eq!((report.status, report.iterations), (Status::Ok, 1));
             assert!(report.certificate.unwrap().certified);
         }
@@ -49,7 +57,11 @@ fn unrelated_data_or_a_tiny_bound_is_no_consensus_with_a_hint() {
         for options in every_method(bound) {
             let report = rigid(3, 200, inliers).solve(&options);
             assert_ne!(report.status, Status::Ok);
-            assert!(bound > 1.0 || (report.status == Status::NoConsensus && report.warnings[0].contains("noise bound")));
+            assert!(
+                bound > 1.0
+                    || (report.status == Status::NoConsensus
+                        && report.warnings[0].contains("noise bound"))
+            );
         }
     }
 }
@@ -61,10 +73,16 @@ fn units_origin_and_order_change_nothing() {
         let reference = scene.solve(&Options::new(BOUND));
         assert_eq!(reference.status, Status::Ok);
         for (unit, origin) in [(1e-9, 0.0), (1e9, 0.0), (1.0, 5e6)] {
-            let change = |points: &[[f64; 3]]| points.iter().rev().map(|p| p.map(|x| x * unit + origin)).collect();
-            let changed = Scene { source: change(&scene.source), target: change(&scene.target), ..scene };
+            let change = |points: &[[f64; 3]]| {
+                points.iter().rev().map(|p| p.map(|x| x * unit + origin)).collect()
+            };
+            let changed =
+                Scene { source: change(&scene.source), target: change(&scene.target), ..scene };
             let report = changed.solve(&Options::new(BOUND * unit));
-            assert_eq!(report.inliers.iter().rev().map(|i| 399 - i).collect::<Vec<_>>(), reference.inliers);
+            assert_eq!(
+                report.inliers.iter().rev().map(|i| 399 - i).collect::<Vec<_>>(),
+                reference.inliers
+            );
             assert!((report.estimate.rotation - reference.estimate.rotation).norm() < 1e-7);
             assert!(report.status == Status::Ok && report.certificate.unwrap().certified);
         }
@@ -73,7 +91,8 @@ fn units_origin_and_order_change_nothing() {
 
 #[test]
 fn bad_input_names_the_row_or_the_cause() {
-    let error = |a: &[[f64; 3]], b: &[[f64; 3]]| PointRegistration::new(a, b).unwrap_err().to_string();
+    let error =
+        |a: &[[f64; 3]], b: &[[f64; 3]]| PointRegistration::new(a, b).unwrap_err().to_string();
     let scene = rigid(4, 10, 10);
     for bad in [f64::NAN, f64::INFINITY, 1e200] {
         let mut target = scene.target.clone();
@@ -150,7 +169,9 @@ fn collinear_inliers_with_one_lucky_outlier_are_still_degenerate() {
         let rng = &mut rng(seed + 100);
         for row in 0..30 {
             scene.source[row] = [row as f64 / 30.0 - 0.5, 0.0, 0.0];
-            scene.target[row] = (Vector3::from(scene.truth.apply(scene.source[row])) + gaussian(rng) * SIGMA).into();
+            scene.target[row] = (Vector3::from(scene.truth.apply(scene.source[row]))
+                + gaussian(rng) * SIGMA)
+                .into();
         }
         assert_ne!(scene.solve(&Options::new(BOUND)).status, Status::Ok, "seed {seed}");
     }
@@ -159,7 +180,9 @@ fn collinear_inliers_with_one_lucky_outlier_are_still_degenerate() {
 #[test]
 fn coincident_inliers_are_degenerate() {
     for motion in [Motion::Rigid, Motion::Similarity] {
-        let mut problem = PointRegistration::with_motion(&[[0.1, 0.2, 0.3]; 8], &[[4.0, 5.0, 6.1]; 8], motion).unwrap();
+        let mut problem =
+            PointRegistration::with_motion(&[[0.1, 0.2, 0.3]; 8], &[[4.0, 5.0, 6.1]; 8], motion)
+                .unwrap();
         let report = reg_point::solve(&mut problem, &Options::new(BOUND)).unwrap();
         assert_eq!(report.status, Status::Degenerate);
         assert!(report.warnings[0].contains("coincide"));
@@ -168,7 +191,9 @@ fn coincident_inliers_are_degenerate() {
 
 #[test]
 fn many_sources_on_one_target_neither_collapse_the_scale_nor_convince() {
-    for (motion, inliers) in [(Motion::Similarity, 25), (Motion::Rigid, 25), (Motion::Similarity, 0), (Motion::Rigid, 0)] {
+    for (motion, inliers) in
+        [(Motion::Similarity, 25), (Motion::Rigid, 25), (Motion::Similarity, 0), (Motion::Rigid, 0)]
+    {
         let (mut scene, rng) = (scene(10, 200, inliers, SIGMA, motion), &mut rng(10));
         for row in 100..200 {
             scene.target[row] = scene.target[199];

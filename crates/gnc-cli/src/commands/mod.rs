@@ -5,10 +5,18 @@ pub mod register;
 use gnc::{Options, Problem, Report};
 use gnc_plot::{Panel, scenes};
 
-fn residual_panel<P: Problem>(problem: &P, report: &Report<P::Estimate>, options: &Options) -> Panel {
+fn residual_panel<P: Problem>(
+    problem: &P,
+    report: &Report<P::Estimate>,
+    options: &Options,
+) -> Panel {
     let mut squared = vec![0.0; problem.measurement_count()];
     problem.squared_residuals(&report.estimate, &mut squared);
-    scenes::residuals(&squared, &report.inliers, options.noise_bound.filter(|_| options.bounds.is_none()))
+    scenes::residuals(
+        &squared,
+        &report.inliers,
+        options.noise_bound.filter(|_| options.bounds.is_none()),
+    )
 }
 
 /// A 2D or 3D point in 3D.

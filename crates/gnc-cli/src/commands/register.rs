@@ -45,7 +45,8 @@ pub fn run(arguments: &Arguments, output: &Output) -> Result<Status, Failure> {
         let second = Source::open(target)?;
         let (source, target) = (gnc_io::read_geometry(&first)?, gnc_io::read_geometry(&second)?);
         let origin = Origin { file: &format!("{file} and {}", second.name()), lines: &[] };
-        let input = Input { origin, bounds: None, warnings: &[source.warnings, target.warnings].concat() };
+        let input =
+            Input { origin, bounds: None, warnings: &[source.warnings, target.warnings].concat() };
         return register(arguments, output, input, &source.points, &target.points);
     }
     let matches = gnc_io::read_point_matches(&first)?;
@@ -71,18 +72,31 @@ fn register<const D: usize>(
         _ => Motion::Rigid,
     };
     let mut spinner = Spinner::start();
-    let mut problem = PointRegistration::with_motion(source, target, motion).map_err(|e| origin.locate(e))?;
+    let mut problem =
+        PointRegistration::with_motion(source, target, motion).map_err(|e| origin.locate(e))?;
     let report = spinner.solve(&mut problem, &options).map_err(|e| origin.locate(e))?;
     let seconds = spinner.seconds();
     drop(spinner);
 
     let Transform { rotation, translation, scale } = &report.estimate;
-    Outcome::new(&report, Pose::new(rotation, translation, *scale), warnings, seconds).show(output, origin.file, || {
-        let panel = |title: &str, place: &dyn Fn([f64; D]) -> [f64; D]| {
-            let ends: Vec<_> = source.iter().zip(target).map(|(&a, b)| [spatial(&place(a)), spatial(b)]).collect();
-            scenes::spatial_matches(title, ["source", "target"], &ends, &report.inliers)
-        };
-        let registered = panel("Registered", &|point| report.estimate.apply(point));
-        vec![panel("As given", &|point| point), registered, residual_panel(&problem, &report, &options)]
-    })
+    Outcome::new(&report, Pose::new(rotation, translation, *scale), warnings, seconds).show(
+        output,
+        origin.file,
+        || {
+            let panel = |title: &str, place: &dyn Fn([f64; D]) -> [f64; D]| {
+                let ends: Vec<_> = source
+                    .iter()
+                    .zip(target)
+                    .map(|(&a, b)| [spatial(&place(a)), spatial(b)])
+                    .collect();
+                scenes::spatial_matches(title, ["source", "target"], &ends, &report.inliers)
+            };
+            let registered = panel("Registered", &|point| report.estimate.apply(point));
+            vec![
+                panel("As given", &|point| point),
+                registered,
+                residual_panel(&problem, &report, &options),
+            ]
+        },
+    )
 }

@@ -28,7 +28,8 @@ pub struct Geometry {
 /// The extension selects the format. With another extension, the first bytes do.
 pub fn read_geometry(source: &Source) -> Result<Geometry> {
     let start = source.bytes().trim_ascii_start();
-    let begins = |magic: &[u8]| start.get(..magic.len()).is_some_and(|s| s.eq_ignore_ascii_case(magic));
+    let begins =
+        |magic: &[u8]| start.get(..magic.len()).is_some_and(|s| s.eq_ignore_ascii_case(magic));
     let geometry = match source.extension().as_str() {
         _ if start.is_empty() => Err(source.error("it is empty")),
         "ply" => ply::read(source),
@@ -48,7 +49,9 @@ pub fn read_geometry(source: &Source) -> Result<Geometry> {
     }
     let is_broken = |face: &Vec<u32>| face.iter().any(|&corner| corner as usize >= count);
     match geometry.faces.iter().position(is_broken) {
-        Some(face) => Err(source.error(format!("face {face} names a vertex beyond the {count} that it has"))),
+        Some(face) => {
+            Err(source.error(format!("face {face} names a vertex beyond the {count} that it has")))
+        }
         None => Ok(geometry),
     }
 }
@@ -58,7 +61,8 @@ pub fn read_geometry(source: &Source) -> Result<Geometry> {
 fn split_header(bytes: &[u8], is_last: impl Fn(&str) -> bool) -> Option<(Vec<String>, &[u8])> {
     let mut rest = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     let first_end = rest.iter().position(|byte| b"\r\n".contains(byte))?;
-    let ending = if rest[first_end..].iter().take(3).any(|&byte| byte == b'\n') { b'\n' } else { b'\r' };
+    let ending =
+        if rest[first_end..].iter().take(3).any(|&byte| byte == b'\n') { b'\n' } else { b'\r' };
     let mut lines = Vec::new();
     while !rest.is_empty() && lines.len() < 10_000 {
         let end = rest.iter().position(|&byte| byte == ending).unwrap_or(rest.len());

@@ -14,7 +14,8 @@ pub(super) fn read(source: &Source) -> Result<Geometry> {
         match words.next() {
             Some("v" | "V") => geometry.points.push(parse_words(&mut words).map_err(at_line)?),
             Some("f" | "F") => {
-                let corners = words.map(|word| corner(word, geometry.points.len()).map_err(at_line));
+                let corners =
+                    words.map(|word| corner(word, geometry.points.len()).map_err(at_line));
                 geometry.faces.push(corners.collect::<Result<_>>()?);
             }
             _ => {}

@@ -29,15 +29,18 @@ struct Layout {
 
 pub(super) fn read(source: &Source) -> Result<Geometry> {
     let bytes = narrow_bytes(source)?;
-    let (header, body) = split_header(&bytes, |line| line.split_whitespace().next() == Some("data"))
-        .ok_or_else(|| source.error("it has no `DATA` line, so it is not a whole PCD file"))?;
+    let (header, body) =
+        split_header(&bytes, |line| line.split_whitespace().next() == Some("data"))
+            .ok_or_else(|| source.error("it has no `DATA` line, so it is not a whole PCD file"))?;
     let layout = parse_header(&header).map_err(|cause| source.error(cause))?;
     let points = match entry(&header, "data")[..] {
         ["ascii"] => return read_ascii(source, &layout, body, header.len()),
         ["binary"] => read_binary(&layout, body, |axis, point| point * layout.bytes + axis.byte),
         // Compressed data holds each field for all points, then the next field.
         ["binary_compressed"] => decompress(&layout, body).and_then(|fields| {
-            read_binary(&layout, &fields, |axis, point| layout.points * axis.byte + point * axis.span)
+            read_binary(&layout, &fields, |axis, point| {
+                layout.points * axis.byte + point * axis.span
+            })
         }),
         _ => Err("`DATA` must be ascii, binary or binary_compressed".into()),
     };
@@ -58,19 +61,25 @@ fn parse_header(header: &[String]) -> Parsed<Layout> {
     let (names, types, sizes) = (entry(header, "fields"), entry(header, "type"), integers("size")?);
     let counts = Some(integers("count")?).filter(|counts| !counts.is_empty());
     let counts = counts.unwrap_or_else(|| vec![1; names.len()]);
-    if [types.len(), sizes.len(), counts.len()] != [names.len(); 3] || sizes.iter().any(|&size| size > 8) {
+    if [types.len(), sizes.len(), counts.len()] != [names.len(); 3]
+        || sizes.iter().any(|&size| size > 8)
+    {
         return Err("`FIELDS`, `SIZE`, `TYPE` and `COUNT` do not describe the same fields".into());
     }
     let spans: Vec<usize> = sizes.iter().zip(&counts).map(|(size, count)| size * count).collect();
     let axis = |name: &str| -> Parsed<Axis> {
-        let field = names.iter().position(|field| *field == name).filter(|&field| counts[field] > 0);
+        let field =
+            names.iter().position(|field| *field == name).filter(|&field| counts[field] > 0);
         let field = field.ok_or_else(|| format!("it has no field `{name}`"))?;
-        let decode = decoder(types[field], sizes[field])
-            .ok_or_else(|| format!("the field `{name}` has a type that a coordinate cannot have"))?;
+        let decode = decoder(types[field], sizes[field]).ok_or_else(|| {
+            format!("the field `{name}` has a type that a coordinate cannot have")
+        })?;
         let (word, byte) = (counts[..field].iter().sum(), spans[..field].iter().sum());
         Ok(Axis { word, byte, span: spans[field], decode })
     };
-    let grid = integers("width")?.first().map(|width| width * integers("height").unwrap_or_default().first().unwrap_or(&1));
+    let grid = integers("width")?
+        .first()
+        .map(|width| width * integers("height").unwrap_or_default().first().unwrap_or(&1));
     let points = integers("points")?.first().copied().or(grid).ok_or("it has no `POINTS` line")?;
     let axes = [axis("x")?, axis("y")?, axis("z")?];
     Ok(Layout { axes, words: counts.iter().sum(), bytes: spans.iter().sum(), points })
@@ -88,7 +97,12 @@ fn decoder(kind: &str, size: usize) -> Option<Decoder> {
     })
 }
 
-fn read_ascii(source: &Source, layout: &Layout, body: &[u8], header_lines: usize) -> Result<Geometry> {
+fn read_ascii(
+    source: &Source,
+    layout: &Layout,
+    body: &[u8],
+    header_lines: usize,
+) -> Result<Geometry> {
     let text = String::from_utf8_lossy(body);
     let text = if text.contains('\n') { text } else { text.replace('\r', "\n").into() };
     let (mut geometry, mut words) = (Geometry::default(), Vec::new());
@@ -97,7 +111,11 @@ fn read_ascii(source: &Source, layout: &Layout, body: &[u8], header_lines: usize
         words.clear();
         words.extend(row.split_whitespace());
         if words.len() != layout.words {
-            return Err(at_line(format!("it has {} values where {} are declared", words.len(), layout.words)));
+            return Err(at_line(format!(
+                "it has {} values where {} are declared",
+                words.len(),
+                layout.words
+            )));
         }
         if geometry.points.len() == layout.points {
             return Err(at_line("there are more rows than the header declares".into()));
@@ -119,7 +137,8 @@ fn read_binary(
     if layout.points.checked_mul(layout.bytes).is_none_or(|needed| needed > body.len()) {
         return Err(truncated(layout.points, "points"));
     }
-    let value = |axis: Axis, point: usize| (axis.decode)(&body[offset(&axis, point)..]).unwrap_or(f64::NAN);
+    let value =
+        |axis: Axis, point: usize| (axis.decode)(&body[offset(&axis, point)..]).unwrap_or(f64::NAN);
     Ok((0..layout.points).map(|point| layout.axes.map(|axis| value(axis, point))).collect())
 }
 
@@ -129,7 +148,9 @@ fn decompress(layout: &Layout, body: &[u8]) -> Parsed<Vec<u8>> {
     let (full_size, rest) = rest.split_first_chunk().ok_or_else(cut_short)?;
     let packed = rest.get(..u32::from_le_bytes(*packed_size) as usize).ok_or_else(cut_short)?;
     let full_size = u32::from_le_bytes(*full_size) as usize;
-    if Some(full_size) != layout.points.checked_mul(layout.bytes) || full_size > packed.len() * LARGEST_EXPANSION {
+    if Some(full_size) != layout.points.checked_mul(layout.bytes)
+        || full_size > packed.len() * LARGEST_EXPANSION
+    {
         return Err("the size of its compressed data does not match its header".into());
     }
     lzf::decompress(packed, full_size).map_err(|_| "its compressed data is damaged".into())

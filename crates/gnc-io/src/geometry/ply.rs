@@ -1,7 +1,9 @@
 //! PLY, in ASCII and both byte orders.
 
 use ply_rs_bw::parser::{Parser, Reader};
-use ply_rs_bw::ply::{ElementDef, Encoding, Property, PropertyAccess, PropertyAccessResult, PropertyType};
+use ply_rs_bw::ply::{
+    ElementDef, Encoding, Property, PropertyAccess, PropertyAccessResult, PropertyType,
+};
 
 use super::{Geometry, narrow_bytes, split_header, truncated};
 use crate::source::{content_lines, parse_word};
@@ -39,16 +41,23 @@ impl PropertyAccess for Element {
 
 pub(super) fn read(source: &Source) -> Result<Geometry> {
     let bytes = narrow_bytes(source)?;
-    let (lines, mut body) = split_header(&bytes, |line| line == "end_header")
-        .ok_or_else(|| source.error("it has no `end_header` line, so it is not a whole PLY file"))?;
-    let is_used = |line: &&String| !["comment", "obj_info"].iter().any(|word| line.starts_with(word));
-    let used = lines.iter().skip_while(|line| *line != "ply").filter(is_used).filter(|line| !line.is_empty());
+    let (lines, mut body) = split_header(&bytes, |line| line == "end_header").ok_or_else(|| {
+        source.error("it has no `end_header` line, so it is not a whole PLY file")
+    })?;
+    let is_used =
+        |line: &&String| !["comment", "obj_info"].iter().any(|word| line.starts_with(word));
+    let used = lines
+        .iter()
+        .skip_while(|line| *line != "ply")
+        .filter(is_used)
+        .filter(|line| !line.is_empty());
     let header: String = used.map(|line| format!("{line}\n")).collect();
     let parser = Parser::<Element>::new();
     let header = parser
         .read_header(&mut Reader::new(header.as_bytes()))
         .map_err(|error| source.error(format!("its PLY header is not valid: {error}")))?;
-    let has_axis = |axis| header.elements.get("vertex").is_some_and(|v| v.properties.contains_key(axis));
+    let has_axis =
+        |axis| header.elements.get("vertex").is_some_and(|v| v.properties.contains_key(axis));
     if !AXES.into_iter().all(has_axis) {
         return Err(source.error("it has no `vertex` element with the properties x, y and z"));
     }
@@ -58,19 +67,22 @@ pub(super) fn read(source: &Source) -> Result<Geometry> {
     let mut rows = content_lines(&text);
     let mut geometry = Geometry::default();
     for definition in header.elements.values().filter(|element| !element.properties.is_empty()) {
-        let cut_short = || source.error(truncated(definition.count, &format!("`{}` elements", definition.name)));
+        let cut_short = || {
+            source.error(truncated(definition.count, &format!("`{}` elements", definition.name)))
+        };
         for _ in 0..definition.count {
             let element = match header.encoding {
                 Encoding::Ascii => {
                     let (line, row) = rows.next().ok_or_else(cut_short)?;
-                    parse_row(row, definition).map_err(|cause| source.error_at(lines.len() + line, cause))?
+                    parse_row(row, definition)
+                        .map_err(|cause| source.error_at(lines.len() + line, cause))?
                 }
-                Encoding::BinaryBigEndian => {
-                    parser.read_big_endian_element(&mut body, definition).map_err(|_| cut_short())?
-                }
-                Encoding::BinaryLittleEndian => {
-                    parser.read_little_endian_element(&mut body, definition).map_err(|_| cut_short())?
-                }
+                Encoding::BinaryBigEndian => parser
+                    .read_big_endian_element(&mut body, definition)
+                    .map_err(|_| cut_short())?,
+                Encoding::BinaryLittleEndian => parser
+                    .read_little_endian_element(&mut body, definition)
+                    .map_err(|_| cut_short())?,
             };
             match definition.name.as_str() {
                 "vertex" => geometry.points.push(element.point),
@@ -80,7 +92,9 @@ pub(super) fn read(source: &Source) -> Result<Geometry> {
         }
     }
     if let Some((line, _)) = rows.find(|(_, row)| *row != "\u{1a}") {
-        return Err(source.error_at(lines.len() + line, "there are more rows than the header declares"));
+        return Err(
+            source.error_at(lines.len() + line, "there are more rows than the header declares")
+        );
     }
     Ok(geometry)
 }

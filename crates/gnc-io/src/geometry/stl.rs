@@ -11,11 +11,17 @@ const FACET_BYTES: usize = 50;
 
 pub(super) fn read(source: &Source) -> Result<Geometry> {
     let bytes = source.bytes();
-    let claimed = bytes.get(80..).and_then(<[u8]>::first_chunk).map(|count| u32::from_le_bytes(*count) as usize);
-    let facets = claimed.and_then(|count| bytes[HEADER_BYTES..].get(..count.checked_mul(FACET_BYTES)?));
+    let claimed = bytes
+        .get(80..)
+        .and_then(<[u8]>::first_chunk)
+        .map(|count| u32::from_le_bytes(*count) as usize);
+    let facets =
+        claimed.and_then(|count| bytes[HEADER_BYTES..].get(..count.checked_mul(FACET_BYTES)?));
     // Binary files may begin with `solid` too, so the size decides.
     match (facets, source.text(), claimed) {
-        (Some(facets), ..) if source.utf16().is_none() || HEADER_BYTES + facets.len() == bytes.len() => {
+        (Some(facets), ..)
+            if source.utf16().is_none() || HEADER_BYTES + facets.len() == bytes.len() =>
+        {
             Ok(weld(facets.chunks_exact(FACET_BYTES).flat_map(binary_corners)))
         }
         (_, Ok(text), _) => Ok(weld(text_corners(source, &text)?.into_iter())),
@@ -35,7 +41,8 @@ fn text_corners(source: &Source, text: &str) -> Result<Vec<[f64; 3]>> {
         let mut words = content.split_whitespace();
         match words.next().unwrap_or_default().to_ascii_lowercase().as_str() {
             "vertex" => {
-                corners.push(parse_words(&mut words).map_err(|cause| source.error_at(line, cause))?);
+                corners
+                    .push(parse_words(&mut words).map_err(|cause| source.error_at(line, cause))?);
                 is_closed = false;
             }
             "endfacet" if corners.len() % 3 != 0 => {
@@ -57,5 +64,9 @@ fn weld(corners: impl Iterator<Item = [f64; 3]>) -> Geometry {
         })
     };
     let corners: Vec<u32> = corners.map(number).collect();
-    Geometry { points, faces: corners.chunks(3).map(<[u32]>::to_vec).collect(), warnings: Vec::new() }
+    Geometry {
+        points,
+        faces: corners.chunks(3).map(<[u32]>::to_vec).collect(),
+        warnings: Vec::new(),
+    }
 }

@@ -11,13 +11,17 @@ pub fn write_cloud(path: impl AsRef<Path>, points: &[[f64; 3]]) -> Result<()> {
     let text = |header: &str, prefix: &str, gap: char| {
         write_atomically(path, |out| {
             out.write_all(header.as_bytes())?;
-            points.iter().try_for_each(|[x, y, z]| writeln!(out, "{prefix}{x:?}{gap}{y:?}{gap}{z:?}"))
+            points
+                .iter()
+                .try_for_each(|[x, y, z]| writeln!(out, "{prefix}{x:?}{gap}{y:?}{gap}{z:?}"))
         })
     };
     let binary = |header: String| {
         write_atomically(path, |out: &mut dyn Write| {
             out.write_all(header.as_bytes())?;
-            points.iter().try_for_each(|point| out.write_all(point.map(f64::to_le_bytes).as_flattened()))
+            points
+                .iter()
+                .try_for_each(|point| out.write_all(point.map(f64::to_le_bytes).as_flattened()))
         })
     };
     match extension_of(path).as_str() {

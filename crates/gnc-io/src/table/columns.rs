@@ -22,9 +22,11 @@ pub(super) fn normalise(name: &str) -> String {
 /// The columns, if the header has every name of a layout.
 pub(super) fn by_name(schema: &Schema, header: &[String]) -> Option<Result<Columns, String>> {
     let find = |name: &str| header.iter().position(|cell| cell == name);
-    let is_known = |name: &&String| schema.layouts.iter().any(|names| names.contains(&name.as_str()));
+    let is_known =
+        |name: &&String| schema.layouts.iter().any(|names| names.contains(&name.as_str()));
     let (layout, cells) = schema.layouts.iter().enumerate().find_map(|(layout, names)| {
-        let covers_header = header.iter().filter(is_known).all(|name| names.contains(&name.as_str()));
+        let covers_header =
+            header.iter().filter(is_known).all(|name| names.contains(&name.as_str()));
         let cells: Option<Vec<usize>> = names.iter().map(|name| find(name)).collect();
         Some((layout, cells.filter(|_| covers_header)?))
     })?;
@@ -64,7 +66,10 @@ pub(super) fn by_position(
         names.contains(&name.as_str()) && names.get(cell) != Some(&name.as_str())
     };
     let warning = if header.is_some_and(|header| header.iter().enumerate().any(is_misplaced)) {
-        Some(format!("the header lacks some names, so the columns were read in the order {}", names.join(",")))
+        Some(format!(
+            "the header lacks some names, so the columns were read in the order {}",
+            names.join(",")
+        ))
     } else {
         (bound.is_some() && header.is_none())
             .then(|| format!("column {width} has no name, and was read as each row's noise bound"))

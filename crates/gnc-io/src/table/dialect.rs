@@ -42,6 +42,9 @@ impl Separator {
     }
 
     pub fn split(self, line: &str) -> Vec<String> {
+        if matches!(self, Self::Byte(byte) if !line.as_bytes().contains(&byte)) {
+            return vec![clean(line).into()];
+        }
         let mut cells = Vec::new();
         let _ = self.for_each_row(line, 1, |_, row| {
             cells = row.iter().map(|cell| cell.to_string()).collect();
@@ -111,7 +114,8 @@ impl Numbers {
             return Ok(value);
         }
         let value = crate::source::parse_word(cell)?;
-        let (whole, fraction) = cell.trim_start_matches(['-', '+']).split_once(',').unwrap_or_default();
+        let (whole, fraction) =
+            cell.trim_start_matches(['-', '+']).split_once(',').unwrap_or_default();
         let could_be_thousands =
             fraction.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0');
         self.has_certain_comma |= !could_be_thousands;
@@ -124,7 +128,10 @@ impl Numbers {
         let (line, cell) = self.first_comma?;
         let fix = "write numbers with a decimal point and no thousands separator";
         if let Some((other_line, other)) = self.first_point {
-            return Some((line, format!("{cell} has a comma, but {other} on line {other_line} has a point; {fix}")));
+            return Some((
+                line,
+                format!("{cell} has a comma, but {other} on line {other_line} has a point; {fix}"),
+            ));
         }
         (!self.has_certain_comma && separator != Separator::Byte(b';'))
             .then(|| (line, format!("the comma in {cell} could mark decimals or thousands; {fix}")))

@@ -40,7 +40,8 @@ impl Row<'_> {
     pub fn numbers<const N: usize>(&mut self, first: usize) -> RowResult<[f64; N]> {
         let mut values = [0.0; N];
         for (column, value) in (first..).zip(&mut values) {
-            *value = self.number(self.columns.cells[column], self.schema.layouts[self.layout][column])?;
+            *value =
+                self.number(self.columns.cells[column], self.schema.layouts[self.layout][column])?;
         }
         Ok(values)
     }
@@ -67,9 +68,11 @@ pub(crate) fn read_table(
     mut visit: impl FnMut(&mut Row<'_>) -> RowResult<()>,
 ) -> Result<Vec<String>> {
     let text = source.text()?;
-    let start = find_start(&text, schema).ok_or_else(|| source.error("it has no rows of numbers"))?;
+    let start =
+        find_start(&text, schema).ok_or_else(|| source.error("it has no rows of numbers"))?;
     let body = &text[start.offset..];
-    let columns = find_columns(&start, body, schema).map_err(|cause| source.error_at(start.line, cause))?;
+    let columns =
+        find_columns(&start, body, schema).map_err(|cause| source.error_at(start.line, cause))?;
     let mut numbers = Numbers::default();
     start.separator.for_each_row(body, start.line, |line, cells| {
         let (layout, columns, numbers) = (columns.layout, &columns, &mut numbers);
@@ -82,7 +85,11 @@ pub(crate) fn read_table(
     })?;
     match numbers.ambiguity(start.separator) {
         Some((line, cause)) => Err(source.error_at(line, cause)),
-        None => Ok(columns.warning.map(|text| format!("{}: {text}", source.name())).into_iter().collect()),
+        None => Ok(columns
+            .warning
+            .map(|text| format!("{}: {text}", source.name()))
+            .into_iter()
+            .collect()),
     }
 }
 
@@ -122,26 +129,36 @@ fn find_columns(start: &Start<'_>, body: &str, schema: &Schema) -> RowResult<Col
         cells.iter().map(|cell| columns::normalise(cell)).collect()
     };
     let separators = [start.separator, Separator::Byte(b','), Separator::Spaces];
-    let mut headers = start.preamble.iter().rev().flat_map(|line| separators.map(|s| names(line, s)));
+    let mut headers =
+        start.preamble.iter().rev().flat_map(|line| separators.map(|s| names(line, s)));
     let first_rows = first_rows(body, start.separator);
     let width = commonest_width(&first_rows, schema);
     if let Some(columns) = headers.find_map(|header| columns::by_name(schema, &header)) {
         return columns;
     }
     let header = start.preamble.last().filter(|line| !is_comment(line));
-    let header = header.map(|line| names(line, start.separator)).filter(|names| names.len() == width);
+    let header =
+        header.map(|line| names(line, start.separator)).filter(|names| names.len() == width);
     let counts = |cells: &mut dyn Iterator<Item = &String>| {
         let values: Option<Vec<u64>> = cells.map(|cell| cell.parse().ok()).collect();
         values.is_some_and(|v| v.len() > 3 && v[0] <= 1 && v.windows(2).all(|p| p[1] == p[0] + 1))
     };
     let has_fractions = first_rows.iter().flatten().any(|cell| cell.contains(['.', ',']));
-    if header.is_none() && has_fractions && first_rows.first().is_some_and(|row| counts(&mut row.iter())) {
-        return Err("this row could be data or the numbers of the columns; add a header with names".into());
+    if header.is_none()
+        && has_fractions
+        && first_rows.first().is_some_and(|row| counts(&mut row.iter()))
+    {
+        return Err(
+            "this row could be data or the numbers of the columns; add a header with names".into(),
+        );
     }
     let columns = columns::by_position(schema, header.as_deref(), width)?;
     let has_spare_column = width > columns.cells.len();
     if has_spare_column && has_fractions && counts(&mut first_rows.iter().map(|row| &row[0])) {
-        return Err("the first column could be data or the numbers of the rows; add a header with names".into());
+        return Err(
+            "the first column could be data or the numbers of the rows; add a header with names"
+                .into(),
+        );
     }
     Ok(columns)
 }
@@ -158,6 +175,7 @@ fn first_rows(body: &str, separator: Separator) -> Vec<Vec<String>> {
 /// The usual width among rows that fill a layout, so that an odd row gets the blame.
 fn commonest_width(rows: &[Vec<String>], schema: &Schema) -> usize {
     let fills = |width: usize| schema.layouts.iter().any(|names| width >= names.len());
-    let votes = |&width: &usize| (fills(width), rows.iter().filter(|row| row.len() == width).count());
+    let votes =
+        |&width: &usize| (fills(width), rows.iter().filter(|row| row.len() == width).count());
     rows.iter().rev().map(Vec::len).max_by_key(votes).unwrap_or(0)
 }

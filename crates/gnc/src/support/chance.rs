@@ -4,6 +4,8 @@
 //! paired with another row's target. Under a real fit, a share of the residuals is Gaussian
 //! instead. The likelihood ratio of the two is then charged for the freedom to choose the
 //! estimate: the share of all estimates that would fit as well.
+//!
+//! Logarithms come from `libm`, so that the odds are the same on every platform.
 
 use std::f64::consts::{LN_2, PI};
 
@@ -16,7 +18,7 @@ use crate::Fit;
 
 /// Relative squared residuals are counted in bins that halve, from 1 down.
 const BINS: usize = 40;
-/// Evidence beyond this settles the question whatever the noise level, so none lower is tried.
+/// Log-odds that settle the question.
 const OVERWHELMING: f64 = 60.0;
 /// More distinct inliers than this are not counted.
 const MOST_DISTINCT: usize = 512;
@@ -55,12 +57,12 @@ impl Group {
     fn log_ratio(&self, share: f64, variance: f64) -> f64 {
         let ball = [2.0, PI, 4.0 * PI / 3.0][self.dimensions - 1];
         let peak = ball / (2.0 * PI * variance).sqrt().powi(self.dimensions as i32) / self.chance;
-        let mut sum = (self.count as f64 - f64::from(self.inliers())) * (1.0 - share).ln();
+        let mut sum = (self.count as f64 - f64::from(self.inliers())) * libm::log(1.0 - share);
         let mut r2 = 0.72;
         for &members in &self.histogram {
             if members > 0 {
-                let ratio = 1.0 - share + share * peak * (-0.5 * r2 / variance).exp();
-                sum += f64::from(members) * ratio.ln();
+                let ratio = 1.0 - share + share * peak * libm::exp(-0.5 * r2 / variance);
+                sum += f64::from(members) * libm::log(ratio);
             }
             r2 *= 0.5;
         }
@@ -72,10 +74,10 @@ impl Group {
 ///
 /// `mismatched(shift, out)` writes the squared residual of source `i` against target
 /// `(i + shift) % count`, for every row.
-pub fn chance_of_fit(
+pub fn chance_of_fit<E>(
+    fit: &Fit<E>,
     count: usize,
     dimensions: usize,
-    bound: f64,
     mut mismatched: impl FnMut(usize, &mut [f64]),
 ) -> f64 {
     const RADII: usize = 6;
@@ -86,14 +88,19 @@ pub fn chance_of_fit(
     let mut residuals = vec![0.0; count];
     let mut hits = [0.0; RADII];
     let mut pairs = 0.0;
-    let shifts = (count - 1).min((8 * count).clamp(1600, 20_000).div_ceil(count));
+    // A close call deserves a better estimate.
+    let wanted = if fit.inliers.len() >= 16 && dimensions == 3 { 4 * count } else { 40 * count };
+    let shifts = (count - 1).min(wanted.clamp(400, 40_000).div_ceil(count));
     for step in 0..shifts {
         // Spread out, since neighbouring rows often hold neighbouring points.
         mismatched(1 + (2 * step + 1) * (count - 1) / (2 * shifts), &mut residuals);
         pairs += count as f64;
         for (doublings, hits) in hits.iter_mut().enumerate() {
-            let limit = (bound * f64::from(1 << doublings)).powi(2);
+            let limit = (fit.noise_bound * f64::from(1 << doublings)).powi(2);
             *hits += sum_by(&residuals, &residuals, |r2, _| f64::from(r2 <= limit));
+            if *hits >= ENOUGH_HITS {
+                break;
+            }
         }
         if hits[0] >= 8.0 * ENOUGH_HITS {
             break;
@@ -104,18 +111,19 @@ pub fn chance_of_fit(
     let doublings = hits.iter().position(|&hits| hits >= ENOUGH_HITS.min(pairs / 4.0));
     let doublings = doublings.unwrap_or(RADII - 1);
     let exponent = [1.0, 1.75, 2.5][dimensions - 1];
-    let scaled = (hits[doublings] + 1.0) / (pairs + 1.0) * (-exponent * LN_2 * doublings as f64).exp();
+    let scaled =
+        (hits[doublings] + 1.0) / (pairs + 1.0) * libm::exp(-exponent * LN_2 * doublings as f64);
     scaled.max(hits[0] / pairs)
 }
 
 /// [`chance_of_fit`] for the residuals `linear·a + offset − b`.
-pub fn chance_of_affine_fit<const A: usize, const B: usize>(
+pub fn chance_of_affine_fit<E, const A: usize, const B: usize>(
+    fit: &Fit<E>,
     map: (&SMatrix<f64, B, A>, &SVector<f64, B>),
     a: &Columns<A>,
     b: &Columns<B>,
-    bound: f64,
 ) -> f64 {
-    chance_of_fit(a.count(), B, bound, |shift, out| {
+    chance_of_fit(fit, a.count(), B, |shift, out| {
         let (head, tail) = out.split_at_mut(a.count() - shift);
         affine_residuals(map, (a, head.len()), (b, 0), tail);
         affine_residuals(map, (a, 0), (b, shift), head);
@@ -164,7 +172,7 @@ pub fn evidence<E>(fit: &Fit<E>, groups: &[Group], layout: &Layout) -> f64 {
     for _ in 0..BINS - 4 {
         let ratio: f64 = groups.iter().map(|group| group.log_ratio(share, variance)).sum();
         let precision = (2.0 * PI * variance / (share * count * independence)).sqrt();
-        let choice = freedom * (precision / (2.0 * radius)).min(1.0).ln();
+        let choice = freedom * libm::log((precision / (2.0 * radius)).min(1.0));
         let odds = ratio * independence + choice;
         if odds < best - 10.0 && best > -OVERWHELMING {
             break;
@@ -197,9 +205,14 @@ pub fn distinct_places<E, const D: usize>(
     let offsets = || fit.inliers.iter().map(|&index| place(index) - centre);
     let radius = (offsets().map(|offset| offset.norm_squared()).sum::<f64>() / count).sqrt();
     let cell = fit.noise_bound * (2.0 * mean_inlier_residual(fit).sqrt()).clamp(1e-6, 1.0);
-    let mut cells: Vec<[i64; D]> = Vec::with_capacity(fit.inliers.len().min(MOST_DISTINCT));
+    let mut cells: Vec<u64> = Vec::with_capacity(fit.inliers.len().min(MOST_DISTINCT));
     for offset in offsets() {
-        let key = std::array::from_fn(|axis| (offset[axis] / cell).round() as i64);
+        // Rounds to the nearest cell; a rare collision of hashes only lowers the count by one.
+        let number = |x: &f64| (x / cell + 0.5f64.copysign(*x)) as i64 as u64;
+        let key = offset
+            .iter()
+            .map(number)
+            .fold(0, |key: u64, n| (key ^ n).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29));
         if let Err(at) = cells.binary_search(&key) {
             cells.insert(at, key);
         }

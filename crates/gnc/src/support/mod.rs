@@ -55,7 +55,8 @@ pub fn check_count(count: usize, needed: usize) -> Result<()> {
 
 /// A direction as it appears in a warning.
 pub fn format_direction(direction: &[f64]) -> String {
-    let largest = direction.iter().copied().fold(0.0, |a: f64, b| if b.abs() > a.abs() { b } else { a });
+    let largest =
+        direction.iter().copied().fold(0.0, |a: f64, b| if b.abs() > a.abs() { b } else { a });
     let rounded = |x: &f64| format!("{:.3}", (x * largest.signum() * 1e3).round() / 1e3 + 0.0);
     format!("({})", direction.iter().map(rounded).collect::<Vec<_>>().join(", "))
 }

@@ -5,7 +5,9 @@ use std::ops::{Add, Range};
 use nalgebra::{SMatrix, SVector};
 
 use super::points::Columns;
-use super::simd::{LANES, Lanes, load, sum_blocks, vectorized};
+use super::simd::{
+    LANES, Lanes, accumulate, is_zero, product, split_groups, sum_blocks, vectorized,
+};
 
 /// Weighted means over the matches `(a, b)`; the second moments are about `mean_a` and `mean_b`.
 #[derive(Clone, Copy, Debug)]
@@ -49,7 +51,13 @@ impl<const A: usize, const B: usize> Moments<A, B> {
     }
 
     /// Moments of a few matches, about their centroids or about the origin.
-    pub fn of_subset(a: &Columns<A>, b: &Columns<B>, subset: &[u32], weight: impl Fn(usize) -> f64, centred: bool) -> Self {
+    pub fn of_subset(
+        a: &Columns<A>,
+        b: &Columns<B>,
+        subset: &[u32],
+        weight: impl Fn(usize) -> f64,
+        centred: bool,
+    ) -> Self {
         let mut origin = (SVector::zeros(), SVector::zeros());
         if let Some(&first) = subset.first().filter(|_| centred) {
             origin = (a.point(first as usize), b.point(first as usize));
@@ -62,7 +70,11 @@ impl<const A: usize, const B: usize> Moments<A, B> {
             Self { weight, mean_a, mean_b, aa, ba, bb: mean_b.dot(&b) }
         };
         let means = subset.iter().map(term).fold(Self::zero(), Add::add).divided();
-        if centred { means.centred(origin) } else { Self { mean_a: origin.0, mean_b: origin.1, ..means } }
+        if centred {
+            means.centred(origin)
+        } else {
+            Self { mean_a: origin.0, mean_b: origin.1, ..means }
+        }
     }
 
     fn zero() -> Self {
@@ -100,8 +112,8 @@ impl<const A: usize, const B: usize> Moments<A, B> {
         origin: (SVector<f64, A>, SVector<f64, B>),
         range: Range<usize>,
     ) -> Self {
-        let (a, b) = (a.slices(range.start, range.len()), b.slices(range.start, range.len()));
-        let weights = &weights[range];
+        let (start, groups) = (range.start, range.len().div_ceil(LANES));
+        let (whole, rest) = split_groups(&weights[range]);
         let (origin_a, origin_b) = (origin.0.data.0[0], origin.1.data.0[0]);
         const ZERO: Lanes = [0.0; LANES];
         let (weight, sum_a, sum_b, aa, ba, bb) = vectorized(
@@ -109,10 +121,10 @@ impl<const A: usize, const B: usize> Moments<A, B> {
             move || {
                 let (mut weight, mut sum_a, mut sum_b) = (ZERO, [ZERO; A], [ZERO; B]);
                 let (mut aa, mut ba, mut bb) = ([[ZERO; A]; A], [[ZERO; A]; B], ZERO);
-                for at in (0..weights.len()).step_by(LANES) {
-                    let w = load(weights, at);
-                    // Once most measurements are rejected, most groups of lanes weigh nothing.
-                    if w.iter().fold(0, |bits, w| bits | w.to_bits()) == 0 {
+                let (a, b) = (a.groups(start, groups), b.groups(start, groups));
+                for at in 0..groups {
+                    let w = *whole.get(at).unwrap_or(&rest);
+                    if is_zero(&w) {
                         continue;
                     }
                     let (a, b) = (load_shifted(&a, &origin_a, at), load_shifted(&b, &origin_b, at));
@@ -166,26 +178,15 @@ impl<const A: usize, const B: usize> Add for Moments<A, B> {
 }
 
 #[inline(always)]
-fn load_shifted<const D: usize>(columns: &[&[f64]; D], origin: &[f64; D], at: usize) -> [Lanes; D] {
+fn load_shifted<const D: usize>(
+    columns: &[&[Lanes]; D],
+    origin: &[f64; D],
+    at: usize,
+) -> [Lanes; D] {
     let mut shifted = [[0.0; LANES]; D];
     for axis in 0..D {
-        shifted[axis] = load(columns[axis], at);
+        shifted[axis] = columns[axis][at];
         accumulate(&mut shifted[axis], [-origin[axis]; LANES]);
     }
     shifted
-}
-
-#[inline(always)]
-fn product(mut a: Lanes, b: Lanes) -> Lanes {
-    for lane in 0..LANES {
-        a[lane] *= b[lane];
-    }
-    a
-}
-
-#[inline(always)]
-fn accumulate(sum: &mut Lanes, term: Lanes) {
-    for lane in 0..LANES {
-        sum[lane] += term[lane];
-    }
 }

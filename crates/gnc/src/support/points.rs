@@ -2,23 +2,26 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use super::simd::vectorized;
+use super::simd::{LANES, Lanes, vectorized};
 
 #[derive(Clone, Debug)]
 pub struct Columns<const D: usize> {
     len: usize,
+    /// The length of a column, which is padded with zeros to whole groups of lanes.
+    stride: usize,
     values: Vec<f64>,
 }
 
 impl<const D: usize> Columns<D> {
     pub fn from_fn(len: usize, point: impl Fn(usize) -> [f64; D]) -> Self {
-        let mut values = vec![0.0; D * len];
+        let stride = len.next_multiple_of(LANES);
+        let mut values = vec![0.0; D * stride];
         for index in 0..len {
             for (axis, value) in point(index).into_iter().enumerate() {
-                values[axis * len + index] = value;
+                values[axis * stride + index] = value;
             }
         }
-        Self { len, values }
+        Self { len, stride, values }
     }
 
     pub fn count(&self) -> usize {
@@ -27,7 +30,7 @@ impl<const D: usize> Columns<D> {
 
     #[inline(always)]
     pub fn point(&self, index: usize) -> SVector<f64, D> {
-        SVector::from_fn(|axis, _| self.values[axis * self.len + index])
+        SVector::from_fn(|axis, _| self.values[axis * self.stride + index])
     }
 
     /// Each coordinate of `len` points from `start` on.
@@ -35,9 +38,19 @@ impl<const D: usize> Columns<D> {
     pub fn slices(&self, start: usize, len: usize) -> [&[f64]; D] {
         let mut slices = [&self.values[..0]; D];
         for axis in 0..D {
-            slices[axis] = &self.values[axis * self.len + start..][..len];
+            slices[axis] = &self.values[axis * self.stride + start..][..len];
         }
         slices
+    }
+
+    /// Each coordinate of `groups` groups of lanes from the point `start` on.
+    #[inline(always)]
+    pub fn groups(&self, start: usize, groups: usize) -> [&[Lanes]; D] {
+        let mut columns: [&[Lanes]; D] = [&[]; D];
+        for axis in 0..D {
+            columns[axis] = &self.values[axis * self.stride + start..].as_chunks().0[..groups];
+        }
+        columns
     }
 }
 

@@ -19,20 +19,44 @@ pub fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(kernel)
 }
 
-/// `values[at..at + LANES]`, padded with zeros past the end.
+/// Asks the CPU what it can do. The first kernel would otherwise wait for that, which takes 50 µs
+/// in a virtual machine.
+pub fn detect_cpu() {
+    vectorized(|| ());
+}
+
+/// The whole groups of lanes of `values`, and the rest padded with zeros.
 #[inline(always)]
-pub fn load(values: &[f64], at: usize) -> Lanes {
-    match values[at..].first_chunk() {
-        Some(full) => *full,
-        None => load_tail(&values[at..]),
+pub fn split_groups(values: &[f64]) -> (&[Lanes], Lanes) {
+    let (whole, rest) = values.as_chunks();
+    let mut padded = [0.0; LANES];
+    padded[..rest.len()].copy_from_slice(rest);
+    (whole, padded)
+}
+
+#[inline(always)]
+pub fn product(mut a: Lanes, b: Lanes) -> Lanes {
+    for lane in 0..LANES {
+        a[lane] *= b[lane];
+    }
+    a
+}
+
+#[inline(always)]
+pub fn accumulate(sum: &mut Lanes, term: Lanes) {
+    for lane in 0..LANES {
+        sum[lane] += term[lane];
     }
 }
 
-#[inline(never)]
-fn load_tail(values: &[f64]) -> Lanes {
-    let mut padded = [0.0; LANES];
-    padded[..values.len()].copy_from_slice(values);
-    padded
+/// Whether a group weighs nothing, as most do once most measurements are rejected.
+#[inline(always)]
+pub fn is_zero(weights: &Lanes) -> bool {
+    let mut bits = 0;
+    for lane in 0..LANES {
+        bits |= weights[lane].to_bits();
+    }
+    bits == 0
 }
 
 /// `Σ term(aᵢ, bᵢ)`.

@@ -50,6 +50,10 @@ impl MatchSet {
         self.len.div_ceil(WIDTH)
     }
 
+    pub fn reserve(&mut self, total: usize) {
+        self.blocks.reserve(total.div_ceil(WIDTH).saturating_sub(self.blocks.len()));
+    }
+
     pub fn clear(&mut self) {
         self.blocks.clear();
         self.len = 0;

@@ -17,7 +17,7 @@ use self::trial::{Pivot, Seed, Trial, Workspace};
 use crate::{Motion, PointRegistration, Transform};
 
 /// A fit as good as the best would have had this many pivots among its inliers.
-const PIVOTS_TO_MISS: f64 = 10.0;
+const PIVOTS_TO_MISS: f64 = 8.0;
 const INLIERS_IN_POOL: f64 = 80.0;
 /// The work, in words of rows, after which a pass gives up: about half a second.
 const BUDGET: usize = 100_000_000;
@@ -100,7 +100,9 @@ impl<'a, const D: usize> Pass<'a, D> {
             }
             let unseen = 2.0 / (self.trials + 2) as f64;
             let share = found.max(if self.needs_pairs { unseen.sqrt() } else { unseen });
-            let batch = (1 + self.trials / 8).min(256).min(most_trials - self.trials);
+            let left =
+                ((PIVOTS_TO_MISS / hit_rate) as usize).min(most_trials - 1) + 1 - self.trials;
+            let batch = if found > 0.0 { left } else { 1 + self.trials / 8 }.min(256).min(left);
             self.pool.grow(problem, search, (INLIERS_IN_POOL / share) as usize);
             let pivots = self.draw_pivots(batch);
             for seed in self.try_pivots(problem, &pivots, share) {
@@ -119,7 +121,9 @@ impl<'a, const D: usize> Pass<'a, D> {
             second: self.needs_pairs.then(|| pool.get(self.draws.below(pool.count()))),
             serial,
         };
-        serials.map(pivot).filter(|pivot| !self.explained[pivot.first.index as usize]).collect()
+        let mut pivots: Vec<Pivot> = serials.map(pivot).collect();
+        pivots.retain(|pivot| !self.explained[pivot.first.index as usize]);
+        pivots
     }
 
     /// Trials of one batch do not see each other's results, so threads change nothing.
@@ -130,7 +134,8 @@ impl<'a, const D: usize> Pass<'a, D> {
         share: f64,
     ) -> Vec<Seed<D>> {
         let pool = &self.pool.matches;
-        let trial = Trial { problem, pool, bounds: self.bounds, expected: share * pool.count() as f64 };
+        let trial =
+            Trial { problem, pool, bounds: self.bounds, expected: share * pool.count() as f64 };
         let outcomes: Vec<_> = if pivots.len() * self.work_per_trial >= PARALLEL_WORK {
             pivots.par_iter().map_init(Workspace::default, |space, p| trial.run(p, space)).collect()
         } else {
@@ -152,9 +157,11 @@ impl<'a, const D: usize> Pass<'a, D> {
         let pool = &self.pool.matches;
         if let Some(best) = search.best() {
             let fits_best = |index: u32| best.relative_residuals[index as usize] <= 1.0;
-            let to_beat = best.inliers.len() as f64 * pool.count() as f64 / self.explained.len() as f64;
+            let to_beat =
+                best.inliers.len() as f64 * pool.count() as f64 / self.explained.len() as f64;
             let support = seed.support.len();
-            let is_new = 2 * seed.support.iter().filter(|&&index| fits_best(index)).count() < support;
+            let is_new =
+                2 * seed.support.iter().filter(|&&index| fits_best(index)).count() < support;
             let is_promising = match (search.is_convincing(), is_new) {
                 (true, true) => support as f64 >= 0.7 * to_beat,
                 // The best may be a heap of matches to one target, which a real fit need not outnumber.
@@ -169,7 +176,9 @@ impl<'a, const D: usize> Pass<'a, D> {
         self.work += 10_000 + 20 * self.explained.len();
         let found = search.best().filter(|_| search.is_convincing()).map(|best| &best.inliers[..]);
         let indices = seed.support.iter().map(|&index| index as usize);
-        indices.chain(found.unwrap_or_default().iter().copied()).for_each(|i| self.explained[i] = true);
+        indices
+            .chain(found.unwrap_or_default().iter().copied())
+            .for_each(|i| self.explained[i] = true);
         Ok(())
     }
 

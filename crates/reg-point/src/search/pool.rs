@@ -7,6 +7,9 @@ use nalgebra::SVector;
 use super::consistency::{Match, MatchSet};
 use crate::{Motion, PointRegistration, Transform};
 
+/// Matches that choose the frames.
+const SAMPLE: usize = 7;
+
 pub(super) struct Pool<const D: usize> {
     pub matches: MatchSet,
     order: Vec<u32>,
@@ -27,9 +30,10 @@ impl<const D: usize> Frame<D> {
     /// Medians, so that an absurd outlier moves nothing.
     fn around(sample: &[u32], point: impl Fn(usize) -> SVector<f64, D>) -> Self {
         let median = |value: &dyn Fn(SVector<f64, D>) -> f64| {
-            let mut values: Vec<f64> = sample.iter().map(|&i| value(point(i as usize))).collect();
-            values.sort_unstable_by(f64::total_cmp);
-            values[values.len() / 2]
+            let values: [f64; SAMPLE] =
+                std::array::from_fn(|at| value(point(sample[at % sample.len()] as usize)));
+            let is_low = |x: &f64| values.iter().filter(|&other| other < x).count() <= SAMPLE / 2;
+            values.into_iter().filter(is_low).fold(f64::MIN, f64::max)
         };
         let centre = SVector::from_fn(|axis, _| median(&|point| point[axis]));
         Self { centre, unit: median(&|point| (point - centre).amax()) }
@@ -45,8 +49,8 @@ impl<const D: usize> Pool<D> {
     pub fn new(problem: &PointRegistration<D>, bound: f64, slack: f64) -> Self {
         let count = problem.source.count();
         let (mut order, mut draws) = ((0..count as u32).collect::<Vec<_>>(), Draws::new(0));
-        draws.shuffle_prefix(&mut order, 0, count.min(9));
-        let sample = &order[..count.min(9)];
+        draws.shuffle_prefix(&mut order, 0, count.min(SAMPLE));
+        let sample = &order[..count.min(SAMPLE)];
         let mut source_frame = Frame::around(sample, |index| problem.source.point(index));
         let mut target_frame = Frame::around(sample, |index| problem.target.point(index));
         if problem.motion == Motion::Similarity {
@@ -67,12 +71,15 @@ impl<const D: usize> Pool<D> {
     ) {
         let (done, wanted) = (self.matches.count(), wanted.min(self.order.len()));
         self.draws.shuffle_prefix(&mut self.order, done, wanted);
+        self.matches.reserve(wanted);
         for &index in self.order.iter().take(wanted).skip(done) {
             let row = index as usize;
-            let (a, b, bound) = (problem.source.point(row), problem.target.point(row), search.bound(row));
+            let (a, b, bound) =
+                (problem.source.point(row), problem.target.point(row), search.bound(row));
             let (source, target) = (self.source_frame.express(a), self.target_frame.express(b));
             let rounding = 4.0 * f32::EPSILON * target.iter().fold(1.0, |sum, x| sum + x.abs());
-            let is_possible = problem.motion != Motion::Rotation || (a.norm() - b.norm()).abs() <= bound;
+            let is_possible =
+                problem.motion != Motion::Rotation || (a.norm() - b.norm()).abs() <= bound;
             let slack = (self.slack * bound / self.target_frame.unit) as f32 + rounding;
             let slack = if is_possible { slack } else { f32::NAN };
             self.matches.push(Match { source, target, slack, index });

@@ -25,12 +25,19 @@ pub(super) struct Seed<const D: usize> {
 }
 
 /// Buffers that trials reuse.
-#[derive(Default)]
 pub(super) struct Workspace {
     neighbours: MatchSet,
     rows: Vec<u32>,
     members: Vec<(u32, f64)>,
     subset: Vec<u32>,
+}
+
+impl Default for Workspace {
+    fn default() -> Self {
+        let (rows, members, subset) =
+            (Vec::with_capacity(128), Vec::with_capacity(64), Vec::with_capacity(64));
+        Self { neighbours: MatchSet::default(), rows, members, subset }
+    }
 }
 
 pub(super) struct Trial<'a, const D: usize> {
@@ -68,14 +75,20 @@ impl<const D: usize> Trial<'_, D> {
         space.subset.clear();
         space.subset.push(pivot.first.index);
         space.subset.extend([j, k].map(|probe| neighbours.get(first_probe + probe).index));
-        let common = (0..words).map(|word| space.rows[j * words + word] & space.rows[k * words + word]);
+        let common =
+            (0..words).map(|word| space.rows[j * words + word] & space.rows[k * words + word]);
         for_each_member(common, |at| space.subset.push(neighbours.get(at).index));
         work += 200 + 8 * space.subset.len();
         (self.refine(pivot, fewest, space), work)
     }
 
     /// Returns the squared scale, unless the neighbours are too few to matter.
-    fn gather_neighbours(&self, pivot: &Pivot, fewest: usize, space: &mut Workspace) -> Option<f32> {
+    fn gather_neighbours(
+        &self,
+        pivot: &Pivot,
+        fewest: usize,
+        space: &mut Workspace,
+    ) -> Option<f32> {
         let squared_scale = match &pivot.second {
             None => 1.0,
             Some(second) => {
@@ -91,11 +104,15 @@ impl<const D: usize> Trial<'_, D> {
             let (row, other) = space.rows.split_at_mut(self.pool.words());
             row.iter_mut().zip(other).for_each(|(word, other)| *word &= *other);
         }
+        let row = &space.rows[..self.pool.words()];
+        let members = row.iter().map(|word| word.count_ones() as usize).sum::<usize>();
+        if members + 1 + usize::from(pivot.second.is_some()) < fewest {
+            return None;
+        }
         space.neighbours.clear();
         pivot.second.into_iter().for_each(|second| space.neighbours.push(second));
-        let row = space.rows[..self.pool.words()].iter().copied();
-        for_each_member(row, |at| space.neighbours.push(self.pool.get(at)));
-        (space.neighbours.count() + 1 >= fewest).then_some(squared_scale)
+        for_each_member(row.iter().copied(), |at| space.neighbours.push(self.pool.get(at)));
+        Some(squared_scale)
     }
 
     fn weight(&self, index: usize) -> f64 {
@@ -103,7 +120,10 @@ impl<const D: usize> Trial<'_, D> {
     }
 
     fn fit(&self, subset: &[u32]) -> Transform<D> {
-        horn::fit(&self.problem.subset_moments(subset, |index| self.weight(index)), self.problem.motion)
+        horn::fit(
+            &self.problem.subset_moments(subset, |index| self.weight(index)),
+            self.problem.motion,
+        )
     }
 
     /// Fits the subset, trimming it until all of it fits, then readmits the neighbours that fit.
@@ -131,7 +151,9 @@ impl<const D: usize> Trial<'_, D> {
         let within = |transform: &Transform<D>, limit: f64, kept: &mut Vec<u32>| {
             let all = (0..neighbours.count()).map(|at| neighbours.get(at).index);
             kept.clear();
-            kept.extend(all.chain([pivot.first.index]).filter(|&i| relative(transform, i) <= limit));
+            kept.extend(
+                all.chain([pivot.first.index]).filter(|&i| relative(transform, i) <= limit),
+            );
             (kept.len() >= fewest).then_some(())
         };
         within(&transform, 2.0, subset)?;

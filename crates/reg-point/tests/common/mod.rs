@@ -32,7 +32,8 @@ pub fn rotation(rng: &mut ChaCha8Rng) -> Matrix3<f64> {
 /// A point of a lumpy closed surface about 1 across.
 pub fn surface_point(rng: &mut ChaCha8Rng) -> [f64; 3] {
     let u = gaussian(rng).normalize();
-    let radius = 0.42 + 0.1 * (4.0 * u.x + 1.0).sin() * (3.0 * u.y).cos() + 0.06 * (5.0 * u.z).sin();
+    let radius =
+        0.42 + 0.1 * (4.0 * u.x + 1.0).sin() * (3.0 * u.y).cos() + 0.06 * (5.0 * u.z).sin();
     (u * radius).into()
 }
 
