@@ -31,6 +31,8 @@ const EXIT_STATUS: &str =
 enum Command {
     /// Register matched points, in 3D or 2D
     Register(commands::register::Arguments),
+    /// Optimise a 2D or 3D pose graph with false loop closures
+    Pgo(commands::pgo::Arguments),
 }
 
 fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
@@ -38,6 +40,7 @@ fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
     output.start_threads()?;
     match command {
         Command::Register(arguments) => commands::register::run(&arguments, &output),
+        Command::Pgo(arguments) => commands::pgo::run(&arguments, &output),
     }
 }
 

@@ -4,6 +4,7 @@
 
 mod error;
 mod geometry;
+mod graph;
 mod matches;
 mod output;
 mod source;
@@ -11,6 +12,7 @@ mod table;
 
 pub use error::{Error, Result};
 pub use geometry::{Geometry, read_geometry, write_cloud};
+pub use graph::{Graph, GraphFile, read_graph, read_id_pairs, write_g2o, write_kitti, write_tum};
 pub use matches::{Matches, PointMatches, read_point_matches, write_point_matches};
 pub use output::write_atomically;
 pub use source::Source;

@@ -25,7 +25,8 @@ impl Certificate {
     pub fn new(cost: f64, lower_bound: f64, negligible_cost: f64) -> Self {
         // A sum of squares is never negative, so zero is a bound when nothing better is known.
         let lower_bound = lower_bound.max(0.0).min(cost);
-        let relative_gap = (cost - lower_bound) / cost.max(negligible_cost).max(f64::MIN_POSITIVE);
+        let relative_gap =
+            (cost - lower_bound).abs() / cost.max(negligible_cost).max(f64::MIN_POSITIVE);
         Self { certified: relative_gap <= Self::TOLERANCE, lower_bound, relative_gap }
     }
 }

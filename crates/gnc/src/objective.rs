@@ -25,9 +25,6 @@ impl<'a> Objective<'a> {
         custom_loss: Option<&'a dyn Loss>,
     ) -> Result<Self> {
         let count = problem.measurement_count();
-        if count == 0 {
-            return Err(Error::InvalidInput("there are no measurements".into()));
-        }
         let loss = custom_loss.or(match options.loss {
             LossKind::Tls => Some(&TruncatedLeastSquares as &dyn Loss),
             LossKind::Gm => Some(&GemanMcClure),

@@ -52,6 +52,12 @@ pub trait Problem {
         None
     }
 
+    /// A reason of the problem's own not to trust the final fit. It makes the status
+    /// `no_consensus`. Least squares with no loss is not judged this way.
+    fn doubt(&mut self, _fit: &Fit<Self::Estimate>) -> Option<String> {
+        None
+    }
+
     /// Anything else that the user should know about the final fit.
     fn warnings(&self, _fit: &Fit<Self::Estimate>) -> Vec<String> {
         Vec::new()

@@ -77,7 +77,7 @@ fn report<P: Problem>(
     if runner.cancelled {
         best.fit.termination = Termination::Cancelled;
     }
-    let (status, reason) = judge(problem, &best, rival.as_ref());
+    let (status, reason) = judge(problem, runner.objective.loss.is_some(), &best, rival.as_ref());
     let fit = best.fit;
     let warnings = reason.into_iter().chain(problem.warnings(&fit)).collect();
     let certificate =

@@ -10,7 +10,8 @@ const LEAD_OVER_RIVAL: f64 = 1.25;
 
 /// The status, and the reason if it is not `Ok`.
 pub(crate) fn judge<P: Problem>(
-    problem: &P,
+    problem: &mut P,
+    is_robust: bool,
     best: &Candidate<P::Estimate>,
     rival: Option<&Candidate<P::Estimate>>,
 ) -> (Status, Option<String>) {
@@ -45,7 +46,7 @@ pub(crate) fn judge<P: Problem>(
             rival.fit.inliers.len()
         ));
     }
-    (Status::Ok, None)
+    is_robust.then(|| problem.doubt(fit)).flatten().map_or((Status::Ok, None), refuse)
 }
 
 fn is_close_call<E>(best: &Candidate<E>, rival: &Candidate<E>) -> bool {

@@ -1,87 +1,23 @@
 //! The closed-form weighted fit (Horn, JOSA A 1987; Umeyama, PAMI 1991) and its certificate.
 //!
-//! With `H = E[b aᵀ]`, the best rotation maximises `tr(RᵀH) = qᵀNq` over unit quaternions `q`.
+//! With `H = E[b aᵀ]`, the best rotation maximises `tr(RᵀH)`.
 
 use gnc::Certificate;
 use gnc::support::moments::Moments;
-use nalgebra::{Matrix3, Matrix4, Quaternion, SMatrix, UnitQuaternion, Vector4};
+use gnc::support::rotation::{horn_matrix, nearest_rotation};
+use nalgebra::{Matrix3, Matrix4};
 
 use crate::{Motion, Transform};
 
 /// The minimiser of the weighted cost whose moments these are.
 pub(crate) fn fit<const D: usize>(moments: &Moments<D, D>, motion: Motion) -> Transform<D> {
-    let rotation = best_rotation(&moments.ba);
+    let rotation = nearest_rotation(&moments.ba);
     let spread = moments.aa.trace();
     let scale = match motion {
         Motion::Similarity if spread > 0.0 => rotation.dot(&moments.ba).max(0.0) / spread,
         _ => 1.0,
     };
     Transform { rotation, scale, translation: moments.mean_b - rotation * moments.mean_a * scale }
-}
-
-fn best_rotation<const D: usize>(h: &SMatrix<f64, D, D>) -> SMatrix<f64, D, D> {
-    let size = h.amax();
-    if size < f64::MIN_POSITIVE {
-        return SMatrix::identity();
-    }
-    let h = h / size;
-    if D == 2 {
-        let (sin, cos) = (h[(1, 0)] - h[(0, 1)]).atan2(h.trace()).sin_cos();
-        return SMatrix::from_column_slice(&[cos, sin, -sin, cos]);
-    }
-    let h = Matrix3::from_column_slice(h.as_slice());
-    let n = horn_matrix(&h);
-    let q = separated_top_eigenvector(&h, &n).unwrap_or_else(|| top_eigenvector(&n));
-    let rotation = UnitQuaternion::new_normalize(Quaternion::new(q[0], q[1], q[2], q[3]));
-    SMatrix::from_column_slice(rotation.to_rotation_matrix().matrix().as_slice())
-}
-
-/// Horn's `N`, for a scalar-first quaternion.
-#[rustfmt::skip]
-fn horn_matrix(h: &Matrix3<f64>) -> Matrix4<f64> {
-    let (x, y, z) = (h.m32 - h.m23, h.m13 - h.m31, h.m21 - h.m12);
-    let trace = h.trace();
-    Matrix4::new(
-        trace, x,                   y,                   z,
-        x,     2.0 * h.m11 - trace, h.m12 + h.m21,       h.m13 + h.m31,
-        y,     h.m12 + h.m21,       2.0 * h.m22 - trace, h.m23 + h.m32,
-        z,     h.m13 + h.m31,       h.m23 + h.m32,       2.0 * h.m33 - trace,
-    )
-}
-
-#[cold]
-fn top_eigenvector(n: &Matrix4<f64>) -> Vector4<f64> {
-    let eigen = n.symmetric_eigen();
-    eigen.eigenvectors.column(eigen.eigenvalues.imax()).into()
-}
-
-/// Newton's method on the characteristic polynomial, then a column of the adjugate. This is ten
-/// times quicker than a decomposition, and as accurate if the top eigenvalue stands apart.
-fn separated_top_eigenvector(h: &Matrix3<f64>, n: &Matrix4<f64>) -> Option<Vector4<f64>> {
-    let squares = h.norm_squared();
-    let (c2, c1) = (-2.0 * squares, -8.0 * h.determinant());
-    let c0 = 2.0 * (h.transpose() * h).norm_squared() - squares * squares;
-    // From above the largest root of a polynomial with real roots, the iterates only descend.
-    let mut root = (3.0 * squares).sqrt();
-    loop {
-        let slope = (4.0 * root * root + 2.0 * c2) * root + c1;
-        if slope < 0.05 * root.powi(3) {
-            return None;
-        }
-        let step = (((root * root + c2) * root + c1) * root + c0) / slope;
-        root -= step;
-        if step.is_nan() || step < 1e-13 * root {
-            break;
-        }
-    }
-    let m = Matrix4::identity() * root - n;
-    let cofactor = |row: usize, column: usize| {
-        let skip = |index: usize, skipped: usize| index + usize::from(index >= skipped);
-        let minor = Matrix3::from_fn(|r, c| m[(skip(r, row), skip(c, column))]).determinant();
-        if (row + column).is_multiple_of(2) { minor } else { -minor }
-    };
-    let largest = Vector4::from_fn(|index, _| cofactor(index, index)).imax();
-    Some(Vector4::from_fn(|row, _| cofactor(row, largest)))
 }
 
 /// Bounds the cost from below through a `λ ≥ tr(RᵀH)` for all `R`. In 3D that is the dual
@@ -96,7 +32,7 @@ pub(crate) fn certify<const D: usize>(
     let ceiling = if D == 2 {
         Some(h.trace().hypot(h[(1, 0)] - h[(0, 1)]) + rounding)
     } else {
-        let lambda = best_rotation(h).dot(h) + rounding;
+        let lambda = nearest_rotation(h).dot(h) + rounding;
         let n = horn_matrix(&Matrix3::from_column_slice(h.as_slice()));
         (Matrix4::identity() * lambda - n).cholesky().map(|_| lambda)
     };

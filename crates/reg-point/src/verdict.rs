@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use gnc::Fit;
-use gnc::support::chance::{self, Group, Layout};
+use gnc::support::chance::{self, Group, Layout, Places};
 use gnc::support::format_direction;
 use nalgebra::{Matrix3, SMatrix, SVector};
 
@@ -16,14 +16,15 @@ pub(crate) fn evidence<const D: usize>(
     let (source, target, transform) = (&problem.source, &problem.target, &fit.estimate);
     let linear = transform.rotation * transform.scale;
     let chance = chance_of_fit(problem, fit);
-    let (sources, _) = chance::distinct_places(fit, |index| linear * source.point(index));
-    let (targets, mut radius) = chance::distinct_places(fit, |index| target.point(index));
-    if problem.motion == Motion::Rotation {
-        radius = problem.moments(&fit.weights).bb.sqrt();
-    }
+    let sources = chance::places(fit, |index| linear * source.point(index));
+    let distinct = sources.distinct.min(chance::places(fit, |index| target.point(index)).distinct);
+    let (shifts, radius) = match problem.motion {
+        Motion::Rotation => (0, problem.moments(&fit.weights).bb.sqrt()),
+        _ => (D, sources.radius),
+    };
     let group = Group::new(source.count(), D, chance, fit.relative_residuals.iter().copied());
-    let freedom = problem.motion.freedom(D);
-    chance::evidence(fit, &[group], &Layout { freedom, radius, distinct: sources.min(targets) })
+    let places = Places { distinct, radius, ..sources };
+    chance::evidence(fit, &[group], &Layout { freedom: problem.motion.freedom(D), shifts, places })
 }
 
 fn chance_of_fit<const D: usize>(problem: &PointRegistration<D>, fit: &Fit<Transform<D>>) -> f64 {

@@ -1,9 +1,27 @@
 //! One module for each subcommand.
 
+pub mod pgo;
 pub mod register;
+
+use std::path::Path;
 
 use gnc::{Options, Problem, Report};
 use gnc_plot::{Panel, scenes};
+
+use crate::failure::Failure;
+
+/// For outputs that hold less than the input does.
+fn refuse_overwriting(output: &Path, inputs: &[&Path]) -> Result<(), Failure> {
+    let destination = output.canonicalize().ok();
+    if destination.is_some() && inputs.iter().any(|input| input.canonicalize().ok() == destination)
+    {
+        return Err(Failure::Usage(format!(
+            "{} is an input; write to another file",
+            output.display()
+        )));
+    }
+    Ok(())
+}
 
 fn residual_panel<P: Problem>(
     problem: &P,

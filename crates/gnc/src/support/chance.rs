@@ -12,6 +12,7 @@ use std::f64::consts::{LN_2, PI};
 use nalgebra::{SMatrix, SVector};
 use statrs::function::gamma::ln_gamma;
 
+use super::median;
 use super::points::{Columns, affine_residuals};
 use super::simd::sum_by;
 use crate::Fit;
@@ -20,6 +21,8 @@ use crate::Fit;
 const BINS: usize = 40;
 /// Log-odds that settle the question.
 const OVERWHELMING: f64 = 60.0;
+/// The range of a parameter, in radii. It is set so that chance passes in under 1% of simulations.
+const RANGE: f64 = 2.0;
 /// More distinct inliers than this are not counted.
 const MOST_DISTINCT: usize = 512;
 
@@ -146,10 +149,9 @@ pub fn lucky_inliers(expected: f64, tries: f64) -> usize {
 pub struct Layout {
     /// The number of parameters of the estimate.
     pub freedom: usize,
-    /// The root-mean-square distance of the inliers from their centroid, in units of residuals.
-    pub radius: f64,
-    /// How many inliers are at distinct places: see [`distinct_places`].
-    pub distinct: usize,
+    /// How many of them are translations.
+    pub shifts: usize,
+    pub places: Places,
 }
 
 /// The log-odds of a fit against chance.
@@ -158,12 +160,14 @@ pub fn evidence<E>(fit: &Fit<E>, groups: &[Group], layout: &Layout) -> f64 {
     let equations: f64 = groups.iter().map(|g| f64::from(g.inliers()) * g.dimensions as f64).sum();
     let freedom = layout.freedom as f64;
     // Matches that repeat one another are one observation.
-    let independence = layout.distinct as f64 / inliers;
+    let independence = layout.places.distinct as f64 / inliers;
     let redundancy = equations * independence - freedom;
     if redundancy.is_nan() || redundancy < 0.5 {
         return -OVERWHELMING;
     }
-    let radius = (layout.radius / fit.noise_bound).max(1e-12);
+    let radius = (layout.places.radius / fit.noise_bound).max(1e-12);
+    let (shifts, scene_radius) =
+        (layout.shifts as f64, radius.max(layout.places.scene_radius / fit.noise_bound));
     let expected: f64 = groups.iter().map(|g| g.count as f64 * g.chance).sum();
     let excess = (inliers - expected) / (count - expected).max(1e-9);
     let share = if inliers == count { 0.99 } else { excess.clamp(1.0 / count, 0.99) };
@@ -172,7 +176,8 @@ pub fn evidence<E>(fit: &Fit<E>, groups: &[Group], layout: &Layout) -> f64 {
     for _ in 0..BINS - 4 {
         let ratio: f64 = groups.iter().map(|group| group.log_ratio(share, variance)).sum();
         let precision = (2.0 * PI * variance / (share * count * independence)).sqrt();
-        let choice = freedom * libm::log((precision / (2.0 * radius)).min(1.0));
+        let share_of = |range: f64| libm::log((precision / (RANGE * range)).min(1.0));
+        let choice = (freedom - shifts) * share_of(radius) + shifts * share_of(scene_radius);
         let odds = ratio * independence + choice;
         if odds < best - 10.0 && best > -OVERWHELMING {
             break;
@@ -194,12 +199,17 @@ fn mean_inlier_residual<E>(fit: &Fit<E>) -> f64 {
     sum / fit.inliers.len().max(1) as f64
 }
 
-/// Counts the inliers that are further apart than the noise, by the grid cells that they occupy,
-/// and gives their root-mean-square distance from their centroid.
-pub fn distinct_places<E, const D: usize>(
-    fit: &Fit<E>,
-    place: impl Fn(usize) -> SVector<f64, D>,
-) -> (usize, f64) {
+/// Where the inliers are among the places of all matches.
+pub struct Places {
+    /// The inliers that are further apart than the noise, counted by the grid cells that they occupy.
+    pub distinct: usize,
+    /// The root-mean-square distance of the inliers from their centroid.
+    pub radius: f64,
+    /// The median distance of all matches from that centroid.
+    pub scene_radius: f64,
+}
+
+pub fn places<E, const D: usize>(fit: &Fit<E>, place: impl Fn(usize) -> SVector<f64, D>) -> Places {
     let count = fit.inliers.len().max(1) as f64;
     let centre = fit.inliers.iter().map(|&index| place(index)).sum::<SVector<f64, D>>() / count;
     let offsets = || fit.inliers.iter().map(|&index| place(index) - centre);
@@ -220,5 +230,8 @@ pub fn distinct_places<E, const D: usize>(
             break;
         }
     }
-    (cells.len(), radius)
+    const SAMPLE: usize = 15;
+    let sample: [f64; SAMPLE] =
+        std::array::from_fn(|at| (place(at * fit.weights.len() / SAMPLE) - centre).norm_squared());
+    Places { distinct: cells.len(), radius, scene_radius: median(&sample).sqrt() }
 }

@@ -3,6 +3,7 @@
 pub mod chance;
 pub mod moments;
 pub mod points;
+pub mod rotation;
 pub mod sampling;
 pub mod simd;
 
@@ -59,4 +60,10 @@ pub fn format_direction(direction: &[f64]) -> String {
         direction.iter().copied().fold(0.0, |a: f64, b| if b.abs() > a.abs() { b } else { a });
     let rounded = |x: &f64| format!("{:.3}", (x * largest.signum() * 1e3).round() / 1e3 + 0.0);
     format!("({})", direction.iter().map(rounded).collect::<Vec<_>>().join(", "))
+}
+
+/// The median of a handful of values, with none of the code of a sort to load.
+pub fn median(values: &[f64]) -> f64 {
+    let is_low = |x: &&f64| values.iter().filter(|other| other < x).count() <= values.len() / 2;
+    values.iter().filter(is_low).fold(f64::MIN, |a, &b| a.max(b))
 }

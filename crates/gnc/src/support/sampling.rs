@@ -17,6 +17,18 @@ impl Draws {
         self.0.random_range(0..len)
     }
 
+    /// 64 random bits.
+    #[inline]
+    pub fn bits(&mut self) -> u64 {
+        self.0.random()
+    }
+
+    /// A number with mean 0 and variance 1, uniformly distributed.
+    #[inline]
+    pub fn noise(&mut self) -> f64 {
+        (self.0.random::<f64>() - 0.5) * 12f64.sqrt()
+    }
+
     /// Moves a random choice of the items from `done` on into `done..wanted`.
     pub fn shuffle_prefix<T>(&mut self, items: &mut [T], done: usize, wanted: usize) {
         for at in done..wanted {

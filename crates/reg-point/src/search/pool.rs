@@ -32,8 +32,7 @@ impl<const D: usize> Frame<D> {
         let median = |value: &dyn Fn(SVector<f64, D>) -> f64| {
             let values: [f64; SAMPLE] =
                 std::array::from_fn(|at| value(point(sample[at % sample.len()] as usize)));
-            let is_low = |x: &f64| values.iter().filter(|&other| other < x).count() <= SAMPLE / 2;
-            values.into_iter().filter(is_low).fold(f64::MIN, f64::max)
+            gnc::support::median(&values)
         };
         let centre = SVector::from_fn(|axis, _| median(&|point| point[axis]));
         Self { centre, unit: median(&|point| (point - centre).amax()) }

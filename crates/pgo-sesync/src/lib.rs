@@ -1,0 +1,40 @@
+//! Outlier-robust pose graph optimisation, in 2D and 3D, with no initial guess.
+//!
+//! The crate minimises `Σ ρ(rᵢⱼ)` over [`Poses`], where each [`Edge`] contributes
+//! `rᵢⱼ² = κ‖Rⱼ − RᵢR̃ᵢⱼ‖² + τ‖tⱼ − tᵢ − Rᵢt̃ᵢⱼ‖²`. The weighted solve is SE-Sync (Rosen, Carlone,
+//! Bandeira and Leonard, IJRR 2019). Edges between consecutive ids are trusted as odometry unless
+//! [`Options::trusted`] says otherwise.
+//!
+//! ```
+//! use pgo_sesync::{Edge, Options, Pose, PoseGraph, Status};
+//!
+//! // Once round a unit square, with one true closure and one false.
+//! let corner = Pose::planar(1.0, 0.0, std::f64::consts::FRAC_PI_2);
+//! let mut edges: Vec<_> = (0..4).map(|id| Edge::new(id, (id + 1) % 4, corner, 1e3, 1e3)).collect();
+//! edges.push(Edge::new(0, 2, Pose::planar(-3.0, 4.0, 0.0), 1e3, 1e3));
+//!
+//! let report = pgo_sesync::solve(&mut PoseGraph::new(&edges)?, &Options::default())?;
+//! assert_eq!((report.status, report.inliers), (Status::Ok, vec![0, 1, 2, 3]));
+//! assert!(report.estimate.get(2).is_some_and(|pose| (pose.translation.y - 1.0).abs() < 1e-9));
+//! # Ok::<(), pgo_sesync::Error>(())
+//! ```
+
+mod edge;
+mod graph;
+mod newton;
+mod pose;
+mod problem;
+mod refine;
+mod search;
+mod sesync;
+mod sparse;
+mod verdict;
+
+pub use edge::Edge;
+pub use gnc::{
+    self, Certificate, Error, LossKind, Options, Problem, Report, Result, Solver, Start, Status,
+    Strategy, Termination, noise_bound_from_sigma, solve,
+};
+pub use nalgebra;
+pub use pose::{Pose, Poses};
+pub use problem::PoseGraph;

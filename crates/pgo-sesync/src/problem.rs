@@ -1,0 +1,259 @@
+use std::borrow::Cow;
+use std::collections::VecDeque;
+
+use gnc::support::check_weights;
+use gnc::{Certificate, Error, Fit, Problem, Result, Search};
+
+use crate::edge::checked_pose;
+use crate::graph::{self, Link};
+use crate::newton::{Effort, Newton};
+use crate::refine::Anisotropic;
+use crate::{Edge, Pose, Poses, search, sesync, verdict};
+
+/// Within `auto`, weights below this stay out of the Cholesky factor. GM leaves every false closure
+/// a little weight, and they would fill it.
+const FAINT_WEIGHT: f64 = 1e-3;
+
+/// A pose graph in `D` dimensions, where `D` is 2 or 3.
+///
+/// To go on after adding edges, pass the earlier poses as
+/// [`Start::Near(poses, 2.0)`](gnc::Start::Near). Poses that they lack follow from the edges.
+pub struct PoseGraph<const D: usize> {
+    pub(crate) ids: Vec<u64>,
+    pub(crate) links: Vec<Link<D>>,
+    edges: Vec<Edge<D>>,
+    vertices: Poses<D>,
+    /// Nodes that were asked to stay, in order of preference.
+    pub(crate) fixed: Vec<usize>,
+    pub(crate) newton: Option<Newton>,
+    /// The last weights that were solved globally, and their lower bound.
+    proved: Option<(Vec<f64>, f64)>,
+    /// While `auto` has a globally solved start in hand, weighted solves only descend from it.
+    pub(crate) descends_only: bool,
+}
+
+impl<const D: usize> PoseGraph<D> {
+    /// The graph of these edges. The first pose of each connected part is put at the origin.
+    pub fn new(edges: &[Edge<D>]) -> Result<Self> {
+        Self::with_vertices(edges, &[], &[])
+    }
+
+    /// The same, with known poses that place the result. They are not used as a guess.
+    ///
+    /// In each connected part, the first of the `fixed` ids, or else the lowest id, stays where
+    /// `vertices` puts it.
+    pub fn with_vertices(
+        edges: &[Edge<D>],
+        vertices: &[(u64, Pose<D>)],
+        fixed: &[u64],
+    ) -> Result<Self> {
+        const { assert!(D == 2 || D == 3, "poses have 2 or 3 dimensions") };
+        let ends = edges.iter().flat_map(|edge| [edge.from, edge.to]);
+        let mut ids: Vec<u64> = ends.chain(vertices.iter().map(|&(id, _)| id)).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        if ids.is_empty() {
+            return Err(Error::InvalidInput("the graph has no edges and no poses".into()));
+        }
+        let node = |id: &u64| {
+            ids.binary_search(id).map_err(|_| {
+                Error::InvalidInput(format!("the fixed pose {id} is not in the graph"))
+            })
+        };
+        let link = |(index, edge): (usize, &Edge<D>)| {
+            let (pose, kappa, tau) = edge.isotropic(index)?;
+            Ok(Link { from: node(&edge.from)?, to: node(&edge.to)?, pose, kappa, tau })
+        };
+        let vertex = |(id, pose): &(u64, Pose<D>)| {
+            let invalid = || Error::InvalidInput(format!("pose {id} is not a finite rigid motion"));
+            Ok((*id, checked_pose(pose).ok_or_else(invalid)?))
+        };
+        Ok(Self {
+            links: edges.iter().enumerate().map(link).collect::<Result<_>>()?,
+            edges: edges.to_vec(),
+            vertices: vertices.iter().map(vertex).collect::<Result<Vec<_>>>()?.into(),
+            fixed: fixed.iter().map(node).collect::<Result<_>>()?,
+            ids,
+            newton: None,
+            proved: None,
+            descends_only: false,
+        })
+    }
+
+    /// Descends from `start` under the edges' full information matrices, which the isotropic cost
+    /// leaves out. The result is a local minimum with no certificate.
+    pub fn refine(&mut self, weights: &[f64], start: &Poses<D>) -> Result<Poses<D>> {
+        self.check(weights)?;
+        let active = (0..weights.len()).filter(|&index| weights[index] > 0.0);
+        let terms: Vec<_> =
+            active.map(|i| Anisotropic::new(&self.edges[i], self.links[i], weights[i])).collect();
+        let mut poses = self.conform(start).into_owned();
+        let newton = Newton::reuse(
+            &mut self.newton,
+            self.ids.len(),
+            &graph::weighted(&self.links, weights),
+        )?;
+        newton.minimise(&terms, &[], &mut poses, Effort { tolerance: 1e-10, ..Effort::EXACT })?;
+        Ok(self.placed(poses, weights))
+    }
+
+    fn check(&self, weights: &[f64]) -> Result<()> {
+        if weights.is_empty() && self.links.is_empty() {
+            Ok(())
+        } else {
+            check_weights(weights, self.links.len())
+        }
+    }
+
+    /// The first node of each node's connected part.
+    pub(crate) fn parts(&self, is_kept: impl Fn(usize) -> bool) -> Vec<usize> {
+        let kept = self.links.iter().enumerate().filter(|&(index, _)| is_kept(index));
+        graph::roots(self.ids.len(), kept.map(|(_, link)| link.ends()))
+    }
+
+    /// Moves each connected part so that its anchor is where the user put it.
+    pub(crate) fn placed(&self, poses: Vec<Pose<D>>, weights: &[f64]) -> Poses<D> {
+        let root = self.parts(|index| weights[index] > 0.0);
+        let mut anchor = root.clone();
+        self.fixed.iter().rev().for_each(|&node| anchor[root[node]] = node);
+        let place = |node: usize| {
+            let anchor = anchor[root[node]];
+            let home = self.vertices.get(self.ids[anchor]).copied().unwrap_or_else(Pose::identity);
+            if node == anchor { home } else { home * (poses[anchor].inverse() * poses[node]) }
+        };
+        Poses { ids: self.ids.clone(), poses: (0..poses.len()).map(place).collect() }
+    }
+
+    /// A pose for each node. Those that `given` lacks follow from the edges, odometry first.
+    pub(crate) fn conform<'a>(&self, given: &'a Poses<D>) -> Cow<'a, [Pose<D>]> {
+        if given.ids == self.ids {
+            return Cow::Borrowed(&given.poses);
+        }
+        let mut poses: Vec<_> = self.ids.iter().map(|&id| given.get(id).copied()).collect();
+        for only_steps in [true, false] {
+            let adjacency = graph::adjacency(poses.len(), &self.links, |i| {
+                !only_steps || self.links[i].is_step()
+            });
+            let mut queue: VecDeque<_> =
+                (0..poses.len()).filter_map(|node| Some((node, poses[node]?))).collect();
+            while let Some((node, pose)) = queue.pop_front() {
+                for &(other, index) in &adjacency[node] {
+                    let link = &self.links[index];
+                    if poses[other].is_none() {
+                        let step = if link.from == node { link.pose } else { link.pose.inverse() };
+                        queue.push_back((other, *poses[other].insert(pose * step)));
+                    }
+                }
+            }
+        }
+        poses.into_iter().map(|pose| pose.unwrap_or_else(Pose::identity)).collect()
+    }
+
+    pub(crate) fn solve_globally(
+        &mut self,
+        weights: &[f64],
+        warm: Option<Vec<Pose<D>>>,
+    ) -> Result<Vec<Pose<D>>> {
+        let links = graph::weighted(&self.links, weights);
+        let solution =
+            sesync::solve(Newton::reuse(&mut self.newton, self.ids.len(), &links)?, &links, warm)?;
+        self.proved = Some((weights.to_vec(), solution.lower_bound));
+        Ok(solution.poses)
+    }
+
+    fn descend(&mut self, weights: &[f64], mut poses: Vec<Pose<D>>) -> Result<Vec<Pose<D>>> {
+        let root = self.parts(|index| weights[index] >= FAINT_WEIGHT);
+        let is_faint = |i: usize| {
+            weights[i] < FAINT_WEIGHT && root[self.links[i].from] == root[self.links[i].to]
+        };
+        let [strong, faint] = [false, true].map(|faint| {
+            let chosen: Vec<_> =
+                (0..weights.len()).map(|i| weights[i] * f64::from(is_faint(i) == faint)).collect();
+            graph::weighted(&self.links, &chosen)
+        });
+        Newton::reuse(&mut self.newton, poses.len(), &strong)?.minimise(
+            &strong,
+            &faint,
+            &mut poses,
+            Effort::EXACT,
+        )?;
+        Ok(poses)
+    }
+}
+
+impl<const D: usize> Problem for PoseGraph<D> {
+    type Estimate = Poses<D>;
+
+    fn measurement_count(&self) -> usize {
+        self.links.len()
+    }
+
+    fn solve_weighted(&mut self, weights: &[f64], previous: Option<&Poses<D>>) -> Result<Poses<D>> {
+        self.check(weights)?;
+        let poses = match previous.map(|poses| self.conform(poses).into_owned()) {
+            Some(poses) if self.descends_only => self.descend(weights, poses)?,
+            warm => self.solve_globally(weights, warm)?,
+        };
+        Ok(self.placed(poses, weights))
+    }
+
+    fn squared_residuals(&self, poses: &Poses<D>, out: &mut [f64]) {
+        let poses = self.conform(poses);
+        out.iter_mut()
+            .zip(&self.links)
+            .for_each(|(out, link)| *out = link.squared_residual(&poses));
+    }
+
+    /// The 0.99 quantile of chi-square, since the residuals are already weighted.
+    fn default_noise_bound(&self) -> Option<f64> {
+        gnc::noise_bound_from_sigma(1.0, 0.99, Pose::<D>::FREEDOM).ok()
+    }
+
+    /// The edges between consecutive ids.
+    fn default_trusted(&self) -> Vec<usize> {
+        (0..self.edges.len())
+            .filter(|&i| self.edges[i].from.abs_diff(self.edges[i].to) == 1)
+            .collect()
+    }
+
+    fn search(&mut self, search: &mut Search<'_, Poses<D>>) -> Result<()> {
+        search::run(self, search)
+    }
+
+    fn degeneracy(&self, _: &Fit<Poses<D>>) -> Option<String> {
+        self.links.is_empty().then(|| "the graph has no edges, so every pose is free".into())
+    }
+
+    fn doubt(&mut self, fit: &Fit<Poses<D>>) -> Option<String> {
+        verdict::doubt(self, fit)
+    }
+
+    fn warnings(&self, fit: &Fit<Poses<D>>) -> Vec<String> {
+        verdict::warnings(self, fit)
+    }
+
+    fn certify(&mut self, weights: &[f64], poses: &Poses<D>) -> Option<Certificate> {
+        self.check(weights).ok()?;
+        let (links, poses) = (graph::weighted(&self.links, weights), self.conform(poses));
+        let is_proved =
+            |graph: &Self| graph.proved.as_ref().filter(|proved| proved.0 == weights).map(|p| p.1);
+        let lower_bound = is_proved(self).or_else(|| {
+            self.solve_globally(weights, Some(poses.to_vec())).ok()?;
+            is_proved(self)
+        });
+        Some(Certificate::new(
+            graph::cost(&links, &poses),
+            lower_bound.unwrap_or(0.0),
+            graph::negligible_cost(&links),
+        ))
+    }
+}
+
+impl<const D: usize> std::fmt::Debug for PoseGraph<D> {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("PoseGraph")
+            .field("poses", &self.ids.len())
+            .field("edges", &self.links.len())
+            .finish()
+    }
+}

@@ -1,0 +1,100 @@
+//! The cost under full information matrices, `Σ eᵀΩe`, as g2o defines it but with full angles.
+
+use nalgebra::{Matrix3, Matrix6, Vector6};
+
+use crate::graph::Link;
+use crate::newton::{Curvature, Term, blocks, twist};
+use crate::pose::rotation_vector;
+use crate::{Edge, Pose};
+
+pub(crate) struct Anisotropic<const D: usize> {
+    link: Link<D>,
+    information: Matrix6<f64>,
+}
+
+impl<const D: usize> Anisotropic<D> {
+    /// An indefinite matrix would make the cost unbounded, so it keeps its diagonal blocks only.
+    pub fn new(edge: &Edge<D>, link: Link<D>, weight: f64) -> Self {
+        let mut information = edge.information_matrix();
+        let padding = Matrix6::from_diagonal(&information.diagonal().map(|x| f64::from(x == 0.0)));
+        if (information + padding).cholesky().is_none() {
+            information.fixed_view_mut::<3, 3>(0, 3).fill(0.0);
+            information.fixed_view_mut::<3, 3>(3, 0).fill(0.0);
+        }
+        Self { link, information: information * weight }
+    }
+
+    fn error(&self, poses: &[Pose<D>]) -> Vector6<f64> {
+        let error = (poses[self.link.from] * self.link.pose).inverse() * poses[self.link.to];
+        twist(error.spatial().translation, rotation_vector(&error.rotation))
+    }
+
+    /// The derivatives of the error in the twists of `from` and `to`.
+    fn jacobians(&self, poses: &[Pose<D>], error: &Vector6<f64>) -> [Matrix6<f64>; 2] {
+        let (from, to) = (poses[self.link.from].spatial(), poses[self.link.to].spatial());
+        let into_error = (from.rotation * self.link.pose.spatial().rotation).transpose();
+        let turn = error.fixed_rows::<3>(3).into_owned();
+        let (cross, angle) = (turn.cross_matrix(), turn.norm());
+        let bend = if angle < 1e-4 {
+            1.0 / 12.0
+        } else {
+            (1.0 - 0.5 * angle / (0.5 * angle).tan()) / angle.powi(2)
+        };
+        // The inverse of the left Jacobian of SO(3).
+        let of_turn = (Matrix3::identity() - cross * 0.5 + cross * cross * bend) * into_error;
+        let (lever, zero) = ((to.translation - from.translation).cross_matrix(), Matrix3::zeros());
+        [
+            blocks([[-into_error, into_error * lever], [zero, -of_turn]]),
+            blocks([[into_error, zero], [zero, of_turn]]),
+        ]
+    }
+}
+
+impl<const D: usize> Term<D> for Anisotropic<D> {
+    fn link(&self) -> &Link<D> {
+        &self.link
+    }
+
+    fn cost(&self, poses: &[Pose<D>]) -> f64 {
+        let error = self.error(poses);
+        error.dot(&(self.information * error))
+    }
+
+    fn gradient(&self, poses: &[Pose<D>]) -> [Vector6<f64>; 2] {
+        let error = self.error(poses);
+        self.jacobians(poses, &error).map(|jacobian| jacobian.tr_mul(&(self.information * error)))
+    }
+
+    fn curvature(&self, poses: &[Pose<D>], _: bool) -> Curvature {
+        let [from, to] = self.jacobians(poses, &self.error(poses));
+        let weighted = self.information * from;
+        let to_to = to.tr_mul(&(self.information * to));
+        Curvature { from_from: from.tr_mul(&weighted), to_from: to.tr_mul(&weighted), to_to }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use gnc::support::sampling::Draws;
+
+    use super::*;
+    use crate::newton::tests::{check_derivatives, random_pose};
+
+    #[test]
+    fn the_gradient_matches_finite_differences() {
+        fn check<const D: usize>(draws: &mut Draws) {
+            let mut edge = Edge::<D>::new(0, 1, random_pose(draws), 2.0, 3.0);
+            edge.information.iter_mut().for_each(|entry| *entry += 0.2 * draws.noise());
+            let link = Link { from: 0, to: 1, pose: edge.pose, kappa: 2.0, tau: 3.0 };
+            check_derivatives(
+                &Anisotropic::new(&edge, link, 0.7),
+                [random_pose(draws), random_pose(draws)],
+                false,
+            );
+        }
+        for seed in 0..5 {
+            check::<2>(&mut Draws::new(seed));
+            check::<3>(&mut Draws::new(seed));
+        }
+    }
+}

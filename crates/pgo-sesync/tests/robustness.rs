@@ -1,0 +1,144 @@
+//! False closures of every kind.
+
+mod common;
+
+use common::*;
+use nalgebra::Vector3;
+use pgo_sesync::{Edge, LossKind, Options, PoseGraph, Problem, Solver, Start, Status, Strategy};
+
+fn assert_solved<const D: usize>(drive: &Drive<D>, options: &Options) {
+    let report = drive.solve(options);
+    let (kept_false, lost) = drive.mistakes(&report);
+    assert!(
+        kept_false == 0 && lost < 0.05,
+        "{kept_false} false closures kept, {lost} of the true lost"
+    );
+    assert_eq!(report.status, Status::Ok, "{:?}", report.warnings);
+    assert!(report.certificate.unwrap().certified);
+}
+
+#[test]
+fn auto_survives_95_percent_false_closures_and_runs_of_them() {
+    fn check<const D: usize>(seed: u64) {
+        let closures = Drive::<D>::through_streets(seed, 300).true_closures();
+        assert_solved(
+            &Drive::<D>::through_streets(seed, 300).spoiled(19 * closures, 1),
+            &Options::default(),
+        );
+        assert_solved(
+            &Drive::<D>::through_streets(seed, 300).spoiled(closures / 5, 5),
+            &Options::default(),
+        );
+    }
+    for seed in 0..3 {
+        check::<2>(seed);
+        check::<3>(seed);
+    }
+}
+
+#[test]
+fn every_loss_and_strategy_survives_a_few() {
+    for loss in [LossKind::Tls, LossKind::Gm] {
+        for strategy in [Strategy::Auto, Strategy::Plain] {
+            let options = Options::default().with_loss(loss).with_strategy(strategy);
+            assert_solved(&Drive::<2>::through_streets(4, 200).spoiled(15, 1), &options);
+            assert_solved(&Drive::<3>::through_streets(4, 200).spoiled(15, 1), &options);
+        }
+    }
+}
+
+fn circuit(seed: u64) -> Drive<2> {
+    let at = |k: usize| k as f64 * std::f64::consts::TAU / 500.0;
+    let on_circle =
+        |k| pose(Vector3::new(at(k).sin(), -at(k).cos(), 0.0) * 80.0, Vector3::z() * at(k));
+    Drive::along(seed, (0..500).map(on_circle).collect())
+}
+
+#[test]
+fn a_lone_true_closure_survives() {
+    for (seed, false_closures) in (0..12).zip([0, 3, 30].into_iter().cycle()) {
+        let mut drive = circuit(seed);
+        drive.measure(0, 499);
+        assert_solved(&drive.spoiled(false_closures, 1), &Options::default());
+    }
+}
+
+#[test]
+fn only_false_closures_or_a_tiny_bound_is_no_consensus() {
+    let report = circuit(1).spoiled(30, 1).solve(&Options::default());
+    assert!(report.status == Status::NoConsensus && report.warnings[0].contains("noise bound"));
+    assert_eq!(
+        Drive::<2>::through_streets(1, 200).solve(&Options::new(1e-4)).status,
+        Status::NoConsensus
+    );
+}
+
+#[test]
+fn false_odometry_is_rejected_once_it_is_not_trusted() {
+    let mut drive = Drive::<2>::through_streets(2, 400).spoiled(20, 1);
+    let closure =
+        drive.edges[399..drive.true_edges].iter().max_by_key(|edge| edge.to - edge.from).unwrap();
+    let broken = (closure.from + 3) as usize;
+    drive.edges[broken].pose = pose(Vector3::new(4.0, -3.0, 0.0), Vector3::z());
+    let mut options = Options::default();
+    options.trusted = Some(Vec::new());
+    let report = drive.solve(&options);
+    assert!(drive.mistakes(&report).0 == 0 && drive.mistakes(&report).1 < 0.05);
+    assert!(!report.inliers.contains(&broken));
+    assert!(drive.solve(&Options::default()).inliers.contains(&broken));
+}
+
+#[test]
+fn gaps_in_the_odometry_or_none_at_all_are_solved() {
+    let drive = Drive::<2>::through_streets(5, 300).spoiled(10, 1);
+    let reference = drive.solve(&Options::default());
+    let closure = &drive.edges[299 + drive.true_closures() / 2];
+    let gapped: Vec<_> = drive
+        .edges
+        .iter()
+        .filter(|e| (e.from, e.to) != (closure.to - 1, closure.to))
+        .cloned()
+        .collect();
+    let report = solve(&gapped, &Options::default());
+    assert!(
+        report.status == Status::Ok
+            && largest_distance(&report.estimate, &reference.estimate) < 0.5
+    );
+
+    let scramble = |id: u64| id * 7 % 307;
+    let relabel = |e: &Edge<2>| {
+        Edge::with_information(scramble(e.from), scramble(e.to), e.pose, &e.information)
+    };
+    let report = solve(&drive.edges.iter().map(relabel).collect::<Vec<_>>(), &Options::default());
+    assert_eq!(drive.mistakes(&report).0, 0);
+    assert!(drive.mistakes(&report).1 < 0.1);
+}
+
+#[test]
+fn earlier_poses_start_a_graph_that_has_grown() {
+    let drive = Drive::<2>::through_streets(6, 400).spoiled(100, 1);
+    let early: Vec<_> =
+        drive.edges.iter().filter(|edge| edge.from.max(edge.to) < 300).cloned().collect();
+    let start = Start::Near(solve(&early, &Options::default()).estimate, 2.0);
+    let mut graph = PoseGraph::new(&drive.edges).unwrap();
+    let report = Solver::new(&Options::default()).start(start).solve(&mut graph).unwrap();
+    assert!(largest_distance(&report.estimate, &drive.solve(&Options::default()).estimate) < 0.1);
+}
+
+#[test]
+fn refining_changes_little_unless_the_information_is_anisotropic() {
+    let mut drive = Drive::<3>::through_streets(7, 150);
+    let (weights, mut graph) =
+        (vec![1.0; drive.edges.len()], PoseGraph::new(&drive.edges).unwrap());
+    let poses = graph.solve_weighted(&weights, None).unwrap();
+    assert!(largest_distance(&graph.refine(&weights, &poses).unwrap(), &poses) < 1e-4);
+
+    // A repeated edge that is far off along x, and says that it knows nothing about x.
+    let mut vague = drive.edges[0].clone();
+    vague.pose = vague.pose * pose(Vector3::x() * 5.0, Vector3::zeros());
+    vague.information[0] = 1e-9;
+    drive.edges.push(vague);
+    let (weights, mut graph) =
+        (vec![1.0; drive.edges.len()], PoseGraph::new(&drive.edges).unwrap());
+    assert!(largest_distance(&graph.refine(&weights, &poses).unwrap(), &poses) < 0.02);
+}
