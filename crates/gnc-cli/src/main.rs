@@ -31,6 +31,10 @@ const EXIT_STATUS: &str =
 enum Command {
     /// Register matched points, in 3D or 2D
     Register(commands::register::Arguments),
+    /// Register points to the points, lines and planes of a model
+    RegisterMesh(commands::register_mesh::Arguments),
+    /// Align a 3D shape to its landmarks in an image, under weak perspective
+    Shape(commands::shape::Arguments),
     /// Optimise a 2D or 3D pose graph with false loop closures
     Pgo(commands::pgo::Arguments),
 }
@@ -40,6 +44,8 @@ fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
     output.start_threads()?;
     match command {
         Command::Register(arguments) => commands::register::run(&arguments, &output),
+        Command::RegisterMesh(arguments) => commands::register_mesh::run(&arguments, &output),
+        Command::Shape(arguments) => commands::shape::run(&arguments, &output),
         Command::Pgo(arguments) => commands::pgo::run(&arguments, &output),
     }
 }

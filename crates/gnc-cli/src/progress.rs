@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 use gnc::{Options, Problem, Progress, Report, Solver};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use crate::failure::{Failure, Origin};
+
 const QUIET_TIME: Duration = Duration::from_millis(300);
 
 /// A spinner that appears once a solve has lasted long enough to notice.
@@ -45,6 +47,18 @@ impl Spinner {
     ) -> gnc::Result<Report<P::Estimate>> {
         Solver::new(options).observer(|progress| self.observe(progress)).solve(problem)
     }
+}
+
+/// Sets a problem up and solves it. Also gives the seconds that both took.
+pub fn timed_solve<P: Problem>(
+    origin: Origin<'_>,
+    options: &Options,
+    set_up: impl FnOnce() -> gnc::Result<P>,
+) -> Result<(P, Report<P::Estimate>, f64), Failure> {
+    let mut spinner = Spinner::start();
+    let mut problem = set_up().map_err(|error| origin.locate(error))?;
+    let report = spinner.solve(&mut problem, options).map_err(|error| origin.locate(error))?;
+    Ok((problem, report, spinner.seconds()))
 }
 
 #[cold]

@@ -6,6 +6,7 @@ mod error;
 mod geometry;
 mod graph;
 mod matches;
+mod mesh_matches;
 mod output;
 mod source;
 mod table;
@@ -13,6 +14,9 @@ mod table;
 pub use error::{Error, Result};
 pub use geometry::{Geometry, read_geometry, write_cloud};
 pub use graph::{Graph, GraphFile, read_graph, read_id_pairs, write_g2o, write_kitti, write_tum};
-pub use matches::{Matches, PointMatches, read_point_matches, write_point_matches};
+pub use matches::{
+    Landmarks, Matches, PointMatches, read_point_matches, read_shape_matches, write_point_matches,
+};
+pub use mesh_matches::{read_element_matches, read_primitive_matches};
 pub use output::write_atomically;
 pub use source::Source;

@@ -28,7 +28,10 @@ pub enum PointMatches {
     Spatial(Vec<[f64; 3]>, Vec<[f64; 3]>),
 }
 
-fn read_matches<Rows>(
+/// Points of a model, and the pixels that they are matched to.
+pub type Landmarks = (Vec<[f64; 3]>, Vec<[f64; 2]>);
+
+pub(crate) fn read_matches<Rows>(
     source: &Source,
     layouts: &'static [&'static [&'static str]],
     mut rows: Rows,
@@ -67,6 +70,14 @@ fn push_pair<const A: usize, const B: usize>(
     first.push(row.numbers(0)?);
     second.push(row.numbers(A)?);
     Ok(())
+}
+
+/// Reads the table of `gnc shape`: the model points, and their pixels.
+pub fn read_shape_matches(source: &Source) -> Result<Matches<Landmarks>> {
+    let layouts: &[&[&str]] = &[&["u", "v", "x", "y", "z"]];
+    read_matches(source, layouts, (Vec::new(), Vec::new()), |(model, pixels), row| {
+        push_pair(row, pixels, model)
+    })
 }
 
 /// Writes a table that [`read_point_matches`] reads back exactly.

@@ -19,8 +19,15 @@ fn partition<T: Copy>(items: &[T], inliers: &[usize]) -> (Vec<T>, Vec<T>) {
     (kept, (0..items.len()).filter(is_outlier).map(|index| items[index]).collect())
 }
 
-/// Each match as a line between its two ends. `names` says what the ends are.
-pub fn matches(title: &str, names: [&str; 2], ends: &[[[f64; 2]; 2]], inliers: &[usize]) -> Panel {
+/// Each match as a line between its two ends. `names` says what the ends are, and `wires`
+/// outline the model.
+pub fn matches(
+    title: &str,
+    names: [&str; 2],
+    ends: &[[[f64; 2]; 2]],
+    inliers: &[usize],
+    wires: &[[[f64; 2]; 2]],
+) -> Panel {
     let (kept, mut rejected) = partition(ends, inliers);
     // An absurdly distant outlier would shrink everything else to a dot.
     let distance = |ends: &[[f64; 2]; 2]| (ends[0][0] - ends[1][0]).hypot(ends[0][1] - ends[1][1]);
@@ -33,6 +40,13 @@ pub fn matches(title: &str, names: [&str; 2], ends: &[[[f64; 2]; 2]], inliers: &
     let side = |end: usize| Marks::Dots(shown.iter().map(|ends| ends[end]).collect());
     let (kept, dot) = (thinned(&kept, MOST_MARKS / 4), if shown.len() > 500 { 1.0 } else { 1.8 });
     let layers = vec![
+        Layer::new(
+            "",
+            GREY,
+            if wires.len() > 1000 { 0.3 } else { 0.8 },
+            Marks::Segments(thinned(wires, MOST_MARKS)),
+        )
+        .faded(0.6),
         Layer::new("outlier", RED, 0.6, Marks::Segments(thinned(&rejected, MOST_OUTLIER_LINES)))
             .faded(0.3),
         Layer::new(names[0], ORANGE, dot, side(0)).faded(0.7),
@@ -49,11 +63,26 @@ pub fn spatial_matches(
     names: [&str; 2],
     ends: &[[[f64; 3]; 2]],
     inliers: &[usize],
+    wires: &[[[f64; 3]; 2]],
 ) -> Panel {
     let anchors: Vec<_> = inliers.iter().map(|&index| ends[index][1]).collect();
-    let view = View::facing(&anchors);
-    let ends: Vec<_> = ends.iter().map(|ends| ends.map(|end| view.project(end))).collect();
-    matches(title, names, &ends, inliers)
+    let view = View::facing(if wires.is_empty() { &anchors } else { wires.as_flattened() });
+    let project = |all: &[[[f64; 3]; 2]]| {
+        all.iter().map(|ends| ends.map(|end| view.project(end))).collect::<Vec<_>>()
+    };
+    matches(title, names, &project(ends), inliers, &project(wires))
+}
+
+/// The edges of a mesh, each once.
+pub fn wireframe(points: &[[f64; 3]], faces: &[Vec<u32>]) -> Vec<[[f64; 3]; 2]> {
+    let sides = faces.iter().flat_map(|face| face.iter().zip(face.iter().cycle().skip(1)));
+    let edges: std::collections::BTreeSet<_> = sides.map(|(&a, &b)| [a.min(b), a.max(b)]).collect();
+    edges.into_iter().map(|ends| ends.map(|end| points[end as usize])).collect()
+}
+
+/// A pixel as it is drawn: images count rows downwards.
+pub fn upright([u, v]: [f64; 2]) -> [f64; 2] {
+    [u, -v]
 }
 
 /// The residual of each measurement, with the noise bound if there is one for all.

@@ -2,6 +2,8 @@ use crate::graduate::Loop;
 use crate::verdict::CONVINCING;
 use crate::{Fit, Problem, Result};
 
+const MOST_LOSERS: usize = 32;
+
 /// Where a run of the loop begins.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -21,8 +23,22 @@ pub enum Start<Estimate> {
 pub struct Search<'a, Estimate> {
     pub(crate) runner: Loop<'a>,
     pub(crate) best: Option<Candidate<Estimate>>,
-    /// The fit with the most evidence among those that rest on other measurements than `best`.
-    pub(crate) rival: Option<Candidate<Estimate>>,
+    /// The fits that lost, no two of them alike, from the lowest robust cost up.
+    losers: Vec<Rival>,
+}
+
+/// What is remembered of a fit that lost.
+pub(crate) struct Rival {
+    pub inliers: Vec<usize>,
+    pub robust_cost: f64,
+    pub evidence: f64,
+}
+
+impl Rival {
+    fn is_like(&self, other: &Self) -> bool {
+        let shared = self.inliers.iter().filter(|index| other.inliers.binary_search(index).is_ok());
+        3 * shared.count() > 2 * self.inliers.len().max(other.inliers.len())
+    }
 }
 
 pub(crate) struct Candidate<Estimate> {
@@ -42,14 +58,13 @@ impl<Estimate> Candidate<Estimate> {
             self.is_convincing()
         }
     }
-
-    fn is_rival_of(&self, best: &Self) -> bool {
-        let is_shared = |&&index: &&usize| best.fit.relative_residuals[index] <= 4.0;
-        2 * self.fit.inliers.iter().filter(is_shared).count() < self.fit.inliers.len()
-    }
 }
 
-impl<Estimate> Search<'_, Estimate> {
+impl<'a, Estimate> Search<'a, Estimate> {
+    pub(crate) fn new(runner: Loop<'a>) -> Self {
+        Self { runner, best: None, losers: Vec::new() }
+    }
+
     /// Runs the loop from `start`, and keeps the fit if it is the best so far.
     pub fn run<P>(&mut self, problem: &mut P, start: Start<Estimate>) -> Result<()>
     where
@@ -71,11 +86,27 @@ impl<Estimate> Search<'_, Estimate> {
             Some(best) if !candidate.beats(&best) => (best, Some(candidate)),
             previous => (candidate, previous),
         };
-        let contenders = [loser, self.rival.take()].into_iter().flatten();
-        self.rival = contenders
-            .filter(|other| other.evidence.is_some() && other.is_rival_of(&best))
-            .reduce(|a, b| if a.evidence >= b.evidence { a } else { b });
         self.best = Some(best);
+        if let Some(Candidate { fit, evidence: Some(evidence) }) = loser {
+            let loser = Rival { inliers: fit.inliers, robust_cost: fit.robust_cost, evidence };
+            let rank = self.losers.partition_point(|other| other.robust_cost <= loser.robust_cost);
+            if !self.losers[..rank].iter().any(|better| better.is_like(&loser)) {
+                self.losers.retain(|worse| !worse.is_like(&loser));
+                self.losers.insert(rank, loser);
+                self.losers.truncate(MOST_LOSERS);
+            }
+        }
+    }
+
+    /// The fits that lost and that are other answers: the best fit is far from a good part of
+    /// their inliers.
+    pub(crate) fn rivals(&self) -> Vec<&Rival> {
+        let is_far =
+            |index: &&usize| self.best().is_some_and(|best| best.relative_residuals[**index] > 9.0);
+        self.losers
+            .iter()
+            .filter(|loser| 4 * loser.inliers.iter().filter(is_far).count() > loser.inliers.len())
+            .collect()
     }
 
     /// The best fit so far.

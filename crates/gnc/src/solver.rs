@@ -54,7 +54,7 @@ impl<'a, Estimate> Solver<'a, Estimate> {
         let objective = Objective::new(problem, options, loss)?;
         let searches = options.strategy == Strategy::Auto && objective.loss.is_some();
         let runner = Loop { objective, options, observer, iterations: 0, cancelled: false };
-        let mut search = Search { runner, best: None, rival: None };
+        let mut search = Search::new(runner);
         if let Some(start) = start {
             search.run(problem, start)?;
         }
@@ -72,13 +72,18 @@ fn report<P: Problem>(
     problem: &mut P,
     search: Search<'_, P::Estimate>,
 ) -> Result<Report<P::Estimate>> {
-    let Search { runner, best, rival } = search;
-    let mut best = best.ok_or_else(|| Error::Solver("no run finished".into()))?;
+    let unfinished = || Error::Solver("no run finished".into());
+    let (status, reason) = judge(
+        problem,
+        &search.runner,
+        search.best.as_ref().ok_or_else(unfinished)?,
+        &search.rivals(),
+    );
+    let Search { runner, best, .. } = search;
+    let mut fit = best.ok_or_else(unfinished)?.fit;
     if runner.cancelled {
-        best.fit.termination = Termination::Cancelled;
+        fit.termination = Termination::Cancelled;
     }
-    let (status, reason) = judge(problem, runner.objective.loss.is_some(), &best, rival.as_ref());
-    let fit = best.fit;
     let warnings = reason.into_iter().chain(problem.warnings(&fit)).collect();
     let certificate =
         if runner.cancelled { None } else { problem.certify(&fit.weights, &fit.estimate) };

@@ -1,6 +1,7 @@
 //! From the best fit and its rival to a status.
 
-use crate::search::Candidate;
+use crate::graduate::Loop;
+use crate::search::{Candidate, Rival};
 use crate::{Problem, Status, Termination};
 
 /// The log-odds above which a fit is not put down to chance.
@@ -8,18 +9,24 @@ pub(crate) const CONVINCING: f64 = 2.0;
 /// Wrong matches cluster, which inflates all evidence alike; so a rival is outdone by a ratio.
 const LEAD_OVER_RIVAL: f64 = 1.25;
 
+/// A lead over the mean of the runners-up that chance reaches in under 1% of simulations.
+const OUTSTANDING: f64 = 9.0;
+const RUNNERS_UP: usize = 4;
+/// Evidence this low marks a fit with no redundancy, which says nothing about chance.
+const HOPELESS: f64 = -40.0;
+
 /// The status, and the reason if it is not `Ok`.
 pub(crate) fn judge<P: Problem>(
     problem: &mut P,
-    is_robust: bool,
+    runner: &Loop<'_>,
     best: &Candidate<P::Estimate>,
-    rival: Option<&Candidate<P::Estimate>>,
+    rivals: &[&Rival],
 ) -> (Status, Option<String>) {
     let fit = &best.fit;
     let (inliers, count) = (fit.inliers.len(), fit.weights.len());
     let refuse = |reason: String| (Status::NoConsensus, Some(reason));
     match fit.termination {
-        Termination::Cancelled => return refuse("the solve was cancelled".into()),
+        _ if runner.cancelled => return refuse("the solve was cancelled".into()),
         Termination::IterationLimit => {
             return refuse("the iteration limit came before the weights settled".into());
         }
@@ -27,31 +34,49 @@ pub(crate) fn judge<P: Problem>(
     }
     // A handful of chance inliers is often degenerate too, but that is not the cause to report.
     let is_substantial = inliers == count || (2 * inliers >= count && inliers > 4);
-    if (best.is_convincing() || is_substantial)
+    let beats_chance = best.is_convincing() || stands_out(best, rivals, runner.objective.bound);
+    if (beats_chance || is_substantial)
         && let Some(reason) = problem.degeneracy(fit)
     {
         return (Status::Degenerate, Some(reason));
     }
-    if !best.is_convincing() {
+    if !beats_chance {
         return refuse(format!(
             "{inliers} of {count} measurements agree, which chance could explain: the data may be \
              unrelated, or the noise bound ({:.3e}) far too small or too large",
             fit.noise_bound
         ));
     }
-    if let Some(rival) = rival.filter(|rival| is_close_call(best, rival)) {
+    if let Some(rival) = rivals.iter().find(|rival| is_close_call(best, rival)) {
         return refuse(format!(
             "a different estimate fits about as well ({} inliers against {inliers}): the scene \
              may be symmetric, or hold two objects",
-            rival.fit.inliers.len()
+            rival.inliers.len()
         ));
     }
-    is_robust.then(|| problem.doubt(fit)).flatten().map_or((Status::Ok, None), refuse)
+    runner.objective.loss.and_then(|_| problem.doubt(fit)).map_or((Status::Ok, None), refuse)
 }
 
-fn is_close_call<E>(best: &Candidate<E>, rival: &Candidate<E>) -> bool {
-    let (Some(evidence), Some(other)) = (best.evidence, rival.evidence) else { return false };
-    let lacks_lead = |ours: f64, theirs: f64| ours < LEAD_OVER_RIVAL * theirs;
-    let (ours, theirs) = (best.fit.inliers.len() as f64, rival.fit.inliers.len() as f64);
+/// The odds are cautious where many matches fit by chance. But a search that never convinced has
+/// run to its end, and its runners-up show what chance achieves on this very data.
+fn stands_out<E>(best: &Candidate<E>, rivals: &[&Rival], bound: f64) -> bool {
+    let merit = |evidence: f64, robust_cost: f64| evidence - robust_cost / (bound * bound);
+    let Some(evidence) = best.evidence else { return false };
+    let comparable = rivals.iter().filter(|rival| rival.evidence > HOPELESS);
+    let mut merits: Vec<f64> =
+        comparable.map(|rival| merit(rival.evidence, rival.robust_cost)).collect();
+    if merits.len() < 2 * RUNNERS_UP {
+        return false;
+    }
+    merits.sort_by(|a, b| b.total_cmp(a));
+    let ours = merit(evidence, best.fit.robust_cost);
+    ours - merits[..RUNNERS_UP].iter().sum::<f64>() / RUNNERS_UP as f64 > OUTSTANDING
+        && ours - merits[0] > OUTSTANDING / 2.0
+}
+
+fn is_close_call<E>(best: &Candidate<E>, rival: &Rival) -> bool {
+    let (Some(evidence), other) = (best.evidence, rival.evidence) else { return false };
+    let lacks_lead = |ours: f64, theirs: f64| ours < theirs.max(LEAD_OVER_RIVAL * theirs);
+    let (ours, theirs) = (best.fit.inliers.len() as f64, rival.inliers.len() as f64);
     lacks_lead(evidence - CONVINCING, other) || (lacks_lead(ours, theirs) && evidence < 2.0 * other)
 }

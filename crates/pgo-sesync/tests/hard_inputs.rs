@@ -1,10 +1,8 @@
 //! Inputs that break other libraries.
 
-mod common;
-
-use common::*;
 use nalgebra::Vector3;
 use pgo_sesync::{Edge, LossKind, Options, Pose, PoseGraph, Problem, Status, Strategy};
+use test_scenes::graphs::*;
 
 fn step(from: u64, to: u64, x: f64) -> Edge<2> {
     Edge::new(from, to, Pose::planar(x, 0.0, 0.0), 100.0, 100.0)

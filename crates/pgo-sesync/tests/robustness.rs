@@ -1,10 +1,8 @@
 //! False closures of every kind.
 
-mod common;
-
-use common::*;
 use nalgebra::Vector3;
 use pgo_sesync::{Edge, LossKind, Options, PoseGraph, Problem, Solver, Start, Status, Strategy};
+use test_scenes::graphs::*;
 
 fn assert_solved<const D: usize>(drive: &Drive<D>, options: &Options) {
     let report = drive.solve(options);

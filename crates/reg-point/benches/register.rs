@@ -1,20 +1,18 @@
 //! Time of a whole solve, by size and share of outliers.
 #![allow(missing_docs)]
 
-#[path = "../tests/common/mod.rs"]
-mod common;
-
 use criterion::{Criterion, criterion_group, criterion_main};
 use reg_point::{Motion, Options, Problem, Strategy};
+use test_scenes::points;
 
 fn register(criterion: &mut Criterion) {
-    let auto = Options::new(common::BOUND);
+    let auto = Options::new(points::BOUND);
     for (count, inliers) in [(100, 20), (2000, 1800), (1000, 50), (5000, 50), (100_000, 5000)] {
-        let scene = common::rigid(1, count, inliers);
+        let scene = points::rigid(1, count, inliers);
         let name = format!("auto/{inliers} of {count}");
         criterion.bench_function(&name, |bencher| bencher.iter(|| scene.solve(&auto)));
     }
-    let (scene, plain) = (common::rigid(1, 1000, 300), auto.with_strategy(Strategy::Plain));
+    let (scene, plain) = (points::rigid(1, 1000, 300), auto.with_strategy(Strategy::Plain));
     criterion.bench_function("plain/300 of 1000", |bencher| bencher.iter(|| scene.solve(&plain)));
     let (mut problem, weights) = (scene.problem(Motion::Rigid), vec![1.0; 1000]);
     criterion.bench_function("weighted solve/1000", |bencher| {

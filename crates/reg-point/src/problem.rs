@@ -1,7 +1,7 @@
 use gnc::support::moments::Moments;
 use gnc::support::points::{Columns, affine_residuals};
-use gnc::support::simd::{fill_blocks, sum_by};
-use gnc::support::{check_coordinates, check_count, check_weights};
+use gnc::support::simd::fill_blocks;
+use gnc::support::{check_coordinates, check_count, check_weights, weighted_cost};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
 
 use crate::{Motion, Transform, horn, search, verdict};
@@ -103,9 +103,7 @@ impl<const D: usize> Problem for PointRegistration<D> {
 
     fn certify(&mut self, weights: &[f64], transform: &Transform<D>) -> Option<Certificate> {
         check_weights(weights, self.source.count()).ok()?;
-        let mut residuals = vec![0.0; weights.len()];
-        self.squared_residuals(transform, &mut residuals);
-        let cost = sum_by(weights, &residuals, |weight, r2| weight * r2);
+        let cost = weighted_cost(self, weights, transform);
         Some(horn::certify(&self.moments(weights), self.motion, cost))
     }
 }

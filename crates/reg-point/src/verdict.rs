@@ -15,7 +15,7 @@ pub(crate) fn evidence<const D: usize>(
 ) -> f64 {
     let (source, target, transform) = (&problem.source, &problem.target, &fit.estimate);
     let linear = transform.rotation * transform.scale;
-    let chance = chance_of_fit(problem, fit);
+    let chance = chance::chance_among_targets(fit, &problem.target);
     let sources = chance::places(fit, |index| linear * source.point(index));
     let distinct = sources.distinct.min(chance::places(fit, |index| target.point(index)).distinct);
     let (shifts, radius) = match problem.motion {
@@ -25,11 +25,6 @@ pub(crate) fn evidence<const D: usize>(
     let group = Group::new(source.count(), D, chance, fit.relative_residuals.iter().copied());
     let places = Places { distinct, radius, ..sources };
     chance::evidence(fit, &[group], &Layout { freedom: problem.motion.freedom(D), shifts, places })
-}
-
-fn chance_of_fit<const D: usize>(problem: &PointRegistration<D>, fit: &Fit<Transform<D>>) -> f64 {
-    let map = (&(fit.estimate.rotation * fit.estimate.scale), &fit.estimate.translation);
-    chance::chance_of_affine_fit(fit, map, &problem.source, &problem.target)
 }
 
 pub(crate) fn degeneracy<const D: usize>(
@@ -104,7 +99,10 @@ fn line_through_all_but_lucky_inliers<const D: usize>(
         return None;
     }
     let turns = TAU * radius / fit.noise_bound;
-    let lucky = chance::lucky_inliers(outliers as f64 * chance_of_fit(problem, fit), turns);
+    let lucky = chance::lucky_inliers(
+        outliers as f64 * chance::chance_among_targets(fit, &problem.target),
+        turns,
+    );
     (off_line <= lucky).then_some(axis)
 }
 

@@ -1,11 +1,10 @@
 //! The weighted solve and its certificate, against independent oracles.
 
-mod common;
-
-use common::*;
 use nalgebra::{Matrix3, Rotation2, Rotation3, Vector2, Vector3};
 use rand::RngExt;
 use reg_point::{Motion, Options, PointRegistration, Problem, Status, Transform};
+use test_scenes::points::*;
+use test_scenes::{gaussian, rng};
 
 const MOTIONS: [Motion; 3] = [Motion::Rigid, Motion::Similarity, Motion::Rotation];
 

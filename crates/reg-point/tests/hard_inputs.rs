@@ -1,21 +1,10 @@
 //! Inputs that break other libraries.
 
-mod common;
-
-use common::*;
 use nalgebra::Vector3;
 use rand::RngExt;
-use reg_point::{
-    LossKind, Motion, Options, PointRegistration, Problem, Status, Strategy, Termination,
-};
-
-fn every_method(bound: f64) -> impl Iterator<Item = Options> {
-    let with = move |loss| {
-        [Strategy::Auto, Strategy::Plain]
-            .map(|s| Options::new(bound).with_loss(loss).with_strategy(s))
-    };
-    [LossKind::Tls, LossKind::Gm].into_iter().flat_map(with)
-}
+use reg_point::{Motion, Options, PointRegistration, Problem, Status, Strategy, Termination};
+use test_scenes::points::*;
+use test_scenes::{every_method, gaussian, rng};
 
 #[test]
 fn clean_data_or_a_huge_bound_gives_least_squares_at_once() {

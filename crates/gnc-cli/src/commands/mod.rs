@@ -2,6 +2,8 @@
 
 pub mod pgo;
 pub mod register;
+pub mod register_mesh;
+pub mod shape;
 
 use std::path::Path;
 

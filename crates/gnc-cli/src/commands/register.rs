@@ -11,7 +11,7 @@ use reg_point::{Motion, PointRegistration, Transform};
 use super::{residual_panel, spatial};
 use crate::failure::{Failure, Origin};
 use crate::outcome::{Outcome, Pose};
-use crate::progress::Spinner;
+use crate::progress::timed_solve;
 use crate::settings::{Output, Robust};
 
 #[derive(Args)]
@@ -71,13 +71,8 @@ fn register<const D: usize>(
         (_, true) => Motion::Rotation,
         _ => Motion::Rigid,
     };
-    let mut spinner = Spinner::start();
-    let mut problem =
-        PointRegistration::with_motion(source, target, motion).map_err(|e| origin.locate(e))?;
-    let report = spinner.solve(&mut problem, &options).map_err(|e| origin.locate(e))?;
-    let seconds = spinner.seconds();
-    drop(spinner);
-
+    let (problem, report, seconds) =
+        timed_solve(origin, &options, || PointRegistration::with_motion(source, target, motion))?;
     let Transform { rotation, translation, scale } = &report.estimate;
     Outcome::new(&report, Pose::new(rotation, translation, *scale), warnings, seconds).show(
         output,
@@ -89,7 +84,7 @@ fn register<const D: usize>(
                     .zip(target)
                     .map(|(&a, b)| [spatial(&place(a)), spatial(b)])
                     .collect();
-                scenes::spatial_matches(title, ["source", "target"], &ends, &report.inliers)
+                scenes::spatial_matches(title, ["source", "target"], &ends, &report.inliers, &[])
             };
             let registered = panel("Registered", &|point| report.estimate.apply(point));
             vec![

@@ -21,6 +21,30 @@ pub(super) fn is_comment(line: &str) -> bool {
     ["#", "%", "//"].iter().any(|mark| line.trim_start().starts_with(mark))
 }
 
+/// The line and the cause, if a row would vanish into a comment or a quoted cell.
+pub(super) fn hidden_rows(text: &str, separator: Separator) -> Option<(usize, String)> {
+    const ERRORS: [&str; 8] =
+        ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!"];
+    if !text.contains('#') && !text.contains('"') {
+        return None;
+    }
+    let mut is_in_quotes = false;
+    (1..).zip(text.lines()).find_map(|(line, content)| {
+        let start = content.trim_start_matches([' ', '"']);
+        if let Some(error) = ERRORS.iter().find(|error| start.starts_with(*error)) {
+            return Some((line, format!("`{error}` is a spreadsheet error, not a number")));
+        }
+        if is_in_quotes && Separator::of_data_line(content, 3).is_some() {
+            return Some((line, "this row is inside a quote that an earlier line opens".into()));
+        }
+        if let (Separator::Byte(delimiter), false) = (separator, is_comment(content)) {
+            let opens = content.split(delimiter as char).any(|cell| cell.starts_with('"'));
+            is_in_quotes ^= (is_in_quotes || opens) && content.matches('"').count() % 2 == 1;
+        }
+        None
+    })
+}
+
 fn looks_numeric(cell: &str) -> bool {
     cell.replacen(',', ".", 1).parse::<f64>().is_ok()
 }

@@ -70,6 +70,9 @@ pub(crate) fn read_table(
     let text = source.text()?;
     let start =
         find_start(&text, schema).ok_or_else(|| source.error("it has no rows of numbers"))?;
+    if let Some((line, cause)) = dialect::hidden_rows(&text, start.separator) {
+        return Err(source.error_at(line, cause));
+    }
     let body = &text[start.offset..];
     let columns =
         find_columns(&start, body, schema).map_err(|cause| source.error_at(start.line, cause))?;

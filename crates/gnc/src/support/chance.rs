@@ -1,7 +1,7 @@
 //! The odds that a fit to matches is real and not chance.
 //!
-//! The odds are a Bayes factor. Under chance, a residual is distributed like that of a source
-//! paired with another row's target. Under a real fit, a share of the residuals is Gaussian
+//! The odds are a Bayes factor. Under chance, a match's target is drawn like
+//! any other row's. Under a real fit, a share of the residuals is Gaussian
 //! instead. The likelihood ratio of the two is then charged for the freedom to choose the
 //! estimate: the share of all estimates that would fit as well.
 //!
@@ -52,6 +52,11 @@ impl Group {
         Self { count, dimensions, chance, histogram }
     }
 
+    /// How many of the rejected measurements would fit another estimate by chance.
+    pub fn expected_by_chance(&self) -> f64 {
+        (self.count as f64 - f64::from(self.inliers())) * self.chance
+    }
+
     fn inliers(&self) -> u32 {
         self.histogram.iter().sum()
     }
@@ -73,31 +78,30 @@ impl Group {
     }
 }
 
-/// Estimates how often a wrong match is within the bound.
+/// Estimates how often a wrong match lands within the bound at the places where the inliers are.
 ///
-/// `mismatched(shift, out)` writes the squared residual of source `i` against target
-/// `(i + shift) % count`, for every row.
+/// `mismatched(inlier, out)` writes the squared residuals of one end of that match against the
+/// other end of all `count` matches, its own included.
 pub fn chance_of_fit<E>(
     fit: &Fit<E>,
-    count: usize,
+    inliers: &[usize],
     dimensions: usize,
     mut mismatched: impl FnMut(usize, &mut [f64]),
 ) -> f64 {
     const RADII: usize = 6;
-    const ENOUGH_HITS: f64 = 12.0;
-    if count < 2 {
+    const ENOUGH_HITS: f64 = 8.0;
+    let count = fit.weights.len();
+    if inliers.is_empty() || count < 2 {
         return 0.1;
     }
     let mut residuals = vec![0.0; count];
-    let mut hits = [0.0; RADII];
-    let mut pairs = 0.0;
-    // A close call deserves a better estimate.
-    let wanted = if fit.inliers.len() >= 16 && dimensions == 3 { 4 * count } else { 40 * count };
-    let shifts = (count - 1).min(wanted.clamp(400, 40_000).div_ceil(count));
-    for step in 0..shifts {
-        // Spread out, since neighbouring rows often hold neighbouring points.
-        mismatched(1 + (2 * step + 1) * (count - 1) / (2 * shifts), &mut residuals);
-        pairs += count as f64;
+    let (mut hits, mut pairs) = ([0.0; RADII], 0.0);
+    let probes = (100_000 / count).clamp(4, 24).min(inliers.len());
+    for probe in 0..probes {
+        let inlier = inliers[probe * inliers.len() / probes];
+        mismatched(inlier, &mut residuals);
+        residuals[inlier] = f64::INFINITY;
+        pairs += (count - 1) as f64;
         for (doublings, hits) in hits.iter_mut().enumerate() {
             let limit = (fit.noise_bound * f64::from(1 << doublings)).powi(2);
             *hits += sum_by(&residuals, &residuals, |r2, _| f64::from(r2 <= limit));
@@ -105,31 +109,25 @@ pub fn chance_of_fit<E>(
                 break;
             }
         }
-        if hits[0] >= 8.0 * ENOUGH_HITS {
-            break;
-        }
     }
-    // Too rare to count at the bound: count further out, and scale back. Targets tend to lie on
+    // Too rare to count at the bound: count further out, and scale back. Points tend to lie on
     // surfaces or curves, so the scaling is slower than that of a volume.
     let doublings = hits.iter().position(|&hits| hits >= ENOUGH_HITS.min(pairs / 4.0));
     let doublings = doublings.unwrap_or(RADII - 1);
-    let exponent = [1.0, 1.75, 2.5][dimensions - 1];
-    let scaled =
-        (hits[doublings] + 1.0) / (pairs + 1.0) * libm::exp(-exponent * LN_2 * doublings as f64);
-    scaled.max(hits[0] / pairs)
+    let shrink = libm::exp(-[1.0, 1.75, 2.1][dimensions - 1] * LN_2 * doublings as f64);
+    ((hits[doublings] + 1.0) / (pairs + 1.0) * shrink).max(hits[0] / pairs)
 }
 
-/// [`chance_of_fit`] for the residuals `linear·a + offset − b`.
-pub fn chance_of_affine_fit<E, const A: usize, const B: usize>(
-    fit: &Fit<E>,
-    map: (&SMatrix<f64, B, A>, &SVector<f64, B>),
-    a: &Columns<A>,
-    b: &Columns<B>,
-) -> f64 {
-    chance_of_fit(fit, a.count(), B, |shift, out| {
-        let (head, tail) = out.split_at_mut(a.count() - shift);
-        affine_residuals(map, (a, head.len()), (b, 0), tail);
-        affine_residuals(map, (a, 0), (b, shift), head);
+/// [`chance_of_fit`] for residuals that are distances to these targets.
+pub fn chance_among_targets<E, const D: usize>(fit: &Fit<E>, targets: &Columns<D>) -> f64 {
+    let nothing = Columns::<0>::from_fn(targets.count(), |_| []);
+    chance_of_fit(fit, &fit.inliers, D, |inlier, out| {
+        affine_residuals(
+            (&SMatrix::zeros(), &targets.point(inlier)),
+            (&nothing, 0),
+            (targets, 0),
+            out,
+        );
     })
 }
 

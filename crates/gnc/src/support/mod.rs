@@ -5,9 +5,10 @@ pub mod moments;
 pub mod points;
 pub mod rotation;
 pub mod sampling;
+pub mod shortlist;
 pub mod simd;
 
-use crate::{Error, Result};
+use crate::{Error, Problem, Result, Search, Start};
 
 /// Coordinates beyond this are refused, since their fourth powers must stay finite.
 pub const LARGEST_COORDINATE: f64 = 1e50;
@@ -66,4 +67,42 @@ pub fn format_direction(direction: &[f64]) -> String {
 pub fn median(values: &[f64]) -> f64 {
     let is_low = |x: &&f64| values.iter().filter(|other| other < x).count() <= values.len() / 2;
     values.iter().filter(is_low).fold(f64::MIN, |a, &b| a.max(b))
+}
+
+/// `Σ wᵢrᵢ²`.
+pub fn weighted_cost<P: Problem>(problem: &P, weights: &[f64], estimate: &P::Estimate) -> f64 {
+    let mut residuals = vec![0.0; weights.len()];
+    problem.squared_residuals(estimate, &mut residuals);
+    simd::sum_by(weights, &residuals, |weight, r2| weight * r2)
+}
+
+/// The first step of a search: if least squares fits every measurement, that is the answer.
+pub fn run_if_clean<P: Problem>(
+    problem: &mut P,
+    search: &mut Search<'_, P::Estimate>,
+) -> Result<bool> {
+    let mut scratch = vec![1.0; problem.measurement_count()];
+    let least_squares = problem.solve_weighted(&scratch, None)?;
+    problem.squared_residuals(&least_squares, &mut scratch);
+    let is_clean = scratch.iter().enumerate().all(|(index, &r2)| r2 <= search.bound(index).powi(2));
+    if is_clean {
+        search.run(problem, Start::Near(least_squares, 1.0))?;
+    }
+    Ok(is_clean)
+}
+
+/// The last step of a search that only descended: global solves from its best fit and, if that
+/// does not convince, the paper's run.
+pub fn run_globally<P: Problem>(
+    problem: &mut P,
+    search: &mut Search<'_, P::Estimate>,
+) -> Result<()> {
+    if let Some(best) = search.best() {
+        search.run(problem, Start::Near(best.estimate.clone(), 1.0))?;
+    }
+    if search.is_convincing() || search.is_cancelled() {
+        Ok(())
+    } else {
+        search.run(problem, Start::LeastSquares)
+    }
 }

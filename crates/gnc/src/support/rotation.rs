@@ -1,7 +1,9 @@
-//! The nearest rotation to a matrix `H`. In 3D, `tr(RᵀH) = qᵀNq` for the unit quaternion `q` of `R`
+//! Rotations.
+//!
+//! The nearest one to a matrix `H` maximises `tr(RᵀH)`. In 3D, `tr(RᵀH) = qᵀNq` for the unit quaternion `q` of `R`
 //! (Horn, JOSA A 1987), so the answer is an eigenvector and is never a reflection.
 
-use nalgebra::{Matrix3, Matrix4, Quaternion, SMatrix, UnitQuaternion, Vector4};
+use nalgebra::{Matrix3, Matrix4, Quaternion, SMatrix, UnitQuaternion, Vector3, Vector4};
 
 /// The rotation that maximises `tr(RᵀH)`, in 2 or 3 dimensions.
 pub fn nearest_rotation<const D: usize>(h: &SMatrix<f64, D, D>) -> SMatrix<f64, D, D> {
@@ -67,4 +69,16 @@ fn separated_top_eigenvector(h: &Matrix3<f64>, n: &Matrix4<f64>) -> Option<Vecto
     };
     let largest = Vector4::from_fn(|index, _| cofactor(index, index)).imax();
     Some(Vector4::from_fn(|row, _| cofactor(row, largest)))
+}
+
+/// The 24 rotations of a cube. Every rotation is within 63° of one.
+pub fn cube_rotations() -> impl Iterator<Item = Matrix3<f64>> {
+    let axis = |index: usize| Vector3::ith(index % 3, if index < 3 { 1.0 } else { -1.0 });
+    let pairs = (0..36).map(|pair| (pair / 6, pair % 6)).filter(|(x, y)| x % 3 != y % 3);
+    pairs.map(move |(x, y)| Matrix3::from_columns(&[axis(x), axis(y), axis(x).cross(&axis(y))]))
+}
+
+/// The angle between two rotations, in degrees.
+pub fn degrees_between(a: &Matrix3<f64>, b: &Matrix3<f64>) -> f64 {
+    2.0 * ((a - b).norm() / 8f64.sqrt()).min(1.0).asin().to_degrees()
 }

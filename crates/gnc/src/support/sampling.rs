@@ -29,6 +29,14 @@ impl Draws {
         (self.0.random::<f64>() - 0.5) * 12f64.sqrt()
     }
 
+    /// At most `most` different indices in `0..len`.
+    pub fn sample(&mut self, len: usize, most: usize) -> Vec<usize> {
+        let mut indices: Vec<usize> = (0..len).collect();
+        self.shuffle_prefix(&mut indices, 0, most.min(len));
+        indices.truncate(most);
+        indices
+    }
+
     /// Moves a random choice of the items from `done` on into `done..wanted`.
     pub fn shuffle_prefix<T>(&mut self, items: &mut [T], done: usize, wanted: usize) {
         for at in done..wanted {

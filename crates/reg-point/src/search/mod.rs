@@ -30,16 +30,13 @@ pub(crate) fn run<const D: usize>(
     problem: &mut PointRegistration<D>,
     search: &mut Search<'_, Transform<D>>,
 ) -> Result<()> {
-    let count = problem.measurement_count();
-    let mut scratch = vec![1.0; count];
-    let least_squares = problem.solve_weighted(&scratch, None)?;
-    problem.squared_residuals(&least_squares, &mut scratch);
-    if scratch.iter().enumerate().all(|(index, &r2)| r2 <= search.bound(index).powi(2)) {
-        return search.run(problem, Start::Near(least_squares, 1.0));
+    if gnc::support::run_if_clean(problem, search)? {
+        return Ok(());
     }
-    scratch.iter_mut().enumerate().for_each(|(index, bound)| *bound = search.bound(index));
-    let is_uniform = scratch.iter().all(|&bound| bound == scratch[0]);
-    let bounds = if is_uniform { &scratch[..1] } else { &scratch };
+    let all_bounds = (0..problem.measurement_count()).map(|index| search.bound(index));
+    let is_uniform = all_bounds.clone().all(|bound| bound == search.bound(0));
+    let bounds: &[f64] =
+        &all_bounds.take(if is_uniform { 1 } else { usize::MAX }).collect::<Vec<_>>();
     // Half the worst-case tolerance keeps nearly every pair of inliers and half as many others.
     // The full one is for noise that sits at the bound.
     for slack in [0.55, 1.0] {

@@ -1,5 +1,4 @@
-//! Seeded graphs with known answers.
-#![allow(dead_code)]
+//! Drives with odometry, true closures and false ones.
 
 use std::collections::HashMap;
 
@@ -7,7 +6,6 @@ use nalgebra::{Rotation3, Vector3};
 use pgo_sesync::{Edge, Options, Pose, PoseGraph, Poses, Report};
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
 
 pub const SHIFT_SIGMA: f64 = 0.02;
 pub const TURN_SIGMA: f64 = 0.005;
@@ -67,7 +65,7 @@ impl<const D: usize> Drive<D> {
     }
 
     fn gaussian(&mut self, sigma: f64) -> Vector3<f64> {
-        Vector3::from_fn(|_, _| sigma * self.rng.sample::<f64, _>(StandardNormal))
+        crate::gaussian(&mut self.rng) * sigma
     }
 
     fn push(&mut self, from: usize, to: usize, pose: Pose<D>) {

@@ -1,11 +1,9 @@
 //! Prints a planar g2o graph with this many poses, in which half the closures are false.
 
-#[path = "../tests/common/mod.rs"]
-mod common;
-
+use test_scenes::graphs;
 fn main() {
     let count = std::env::args().nth(1).and_then(|count| count.parse().ok()).unwrap_or(1000);
-    let drive = common::Drive::<2>::through_streets(1, count);
+    let drive = graphs::Drive::<2>::through_streets(1, count);
     let closures = drive.true_closures();
     println!("# {count} poses; the last {closures} edges are false");
     for edge in drive.spoiled(closures, 1).edges {

@@ -1,0 +1,120 @@
+use gnc::support::rotation::nearest_rotation;
+use gnc::support::{check_count, check_weights, weighted_cost};
+use gnc::{Certificate, Error, Fit, Problem, Result, Search};
+use small_sdp::Landscape;
+
+use crate::quadratic::Quadratic;
+use crate::rows::{Row, Rows};
+use crate::{Match, Transform, search, verdict};
+
+/// Measured points, matched to the points, lines and planes of a model.
+#[derive(Clone, Debug)]
+pub struct MeshRegistration {
+    pub(crate) rows: Rows,
+    always_relax: bool,
+    relaxations: usize,
+    /// While `auto` follows its starts, weighted solves only descend.
+    pub(crate) descends_only: bool,
+}
+
+impl MeshRegistration {
+    /// The registration of these matches.
+    pub fn new(matches: &[Match]) -> Result<Self> {
+        check_count(matches.len(), 3)?;
+        let rows: Vec<Row> =
+            matches.iter().enumerate().map(|(index, m)| m.checked(index)).collect::<Result<_>>()?;
+        let equations: usize = rows.iter().map(|row| row.dimensions).sum();
+        if equations < 6 {
+            return Err(Error::InvalidInput(format!(
+                "too few matches: they give {equations} equations (3 for a point, 2 for a line, 1 for a plane), and 6 are needed"
+            )));
+        }
+        Ok(Self::from_rows(rows))
+    }
+
+    pub(crate) fn from_rows(rows: Vec<Row>) -> Self {
+        Self { rows: Rows::new(rows), always_relax: false, relaxations: 0, descends_only: false }
+    }
+
+    /// Whether every global solve goes through the full relaxation. By default that happens only
+    /// when a local solution has no dual certificate.
+    #[must_use]
+    pub fn with_full_relaxation(self, always_relax: bool) -> Self {
+        Self { always_relax, ..self }
+    }
+
+    /// How many times the full relaxation has been solved.
+    pub fn relaxations_solved(&self) -> usize {
+        self.relaxations
+    }
+
+    pub(crate) fn quadratic(&self, weights: &[f64]) -> Quadratic {
+        Quadratic::new(self.rows.all.iter().zip(weights.iter().copied()))
+    }
+
+    /// The global minimum and a lower bound on its cost.
+    fn minimise(
+        &mut self,
+        quadratic: &Quadratic,
+        warm: Option<&Transform>,
+    ) -> Result<(Transform, f64)> {
+        let warm = warm.map(|warm| nearest_rotation(&warm.rotation));
+        let minimum = small_sdp::minimise(quadratic, warm, self.always_relax);
+        let minimum = minimum.ok_or_else(|| Error::Solver("the cost is not finite".into()))?;
+        self.relaxations += usize::from(minimum.was_relaxed);
+        // A direction that was too weak to eliminate could still lower the cost from far enough away.
+        let lower_bound = if quadratic.is_translation_fixed { minimum.lower_bound } else { 0.0 };
+        Ok((quadratic.transform(minimum.point), lower_bound * quadratic.cost_unit))
+    }
+}
+
+impl Problem for MeshRegistration {
+    type Estimate = Transform;
+
+    fn measurement_count(&self) -> usize {
+        self.rows.all.len()
+    }
+
+    fn solve_weighted(
+        &mut self,
+        weights: &[f64],
+        previous: Option<&Transform>,
+    ) -> Result<Transform> {
+        check_weights(weights, self.rows.all.len())?;
+        let quadratic = self.quadratic(weights);
+        match previous {
+            Some(previous) if self.descends_only => {
+                Ok(quadratic.transform(quadratic.descend(&previous.rotation).0))
+            }
+            _ => Ok(self.minimise(&quadratic, previous)?.0),
+        }
+    }
+
+    fn squared_residuals(&self, transform: &Transform, out: &mut [f64]) {
+        self.rows.squared_residuals(transform, out);
+    }
+
+    fn search(&mut self, search: &mut Search<'_, Transform>) -> Result<()> {
+        search::run(self, search)
+    }
+
+    fn evidence(&self, fit: &Fit<Transform>) -> Option<f64> {
+        Some(verdict::evidence(self, fit))
+    }
+
+    fn degeneracy(&self, fit: &Fit<Transform>) -> Option<String> {
+        verdict::degeneracy(self, fit)
+    }
+
+    fn certify(&mut self, weights: &[f64], transform: &Transform) -> Option<Certificate> {
+        check_weights(weights, self.rows.all.len()).ok()?;
+        let quadratic = self.quadratic(weights);
+        let lower_bound =
+            self.minimise(&quadratic, Some(transform)).map_or(0.0, |minimum| minimum.1);
+        Some(Certificate::new(
+            weighted_cost(self, weights, transform),
+            lower_bound,
+            1e-8 * quadratic.cost_unit,
+        ))
+    }
+}

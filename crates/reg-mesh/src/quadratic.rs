@@ -1,0 +1,118 @@
+//! The weighted cost as a quadratic form in `(1, vec R)`, with the translation eliminated.
+
+use gnc::support::simd::{LANES, Lanes, accumulate, product, vectorized};
+use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
+
+use crate::Transform;
+use crate::rows::Row;
+
+pub(crate) type Lifted = SVector<f64, 10>;
+
+pub(crate) struct Quadratic {
+    /// Of unit trace.
+    pub form: SMatrix<f64, 10, 10>,
+    /// The weighted cost for a value of 1.
+    pub cost_unit: f64,
+    /// Whether the primitives fix the translation.
+    pub is_translation_fixed: bool,
+    /// The best position of `centre`, as a function of `(1, vec R)`.
+    best_position: SMatrix<f64, 3, 10>,
+    centre: Vector3<f64>,
+}
+
+pub(crate) fn lift(rotation: &Matrix3<f64>) -> Lifted {
+    Lifted::from_fn(|index, _| if index == 0 { 1.0 } else { rotation[index - 1] })
+}
+
+/// The inverse, and whether it is one; otherwise the pseudo-inverse.
+fn invert(matrix: &Matrix3<f64>) -> (Matrix3<f64>, bool) {
+    let (size, unit) = (matrix.trace(), matrix / matrix.trace());
+    if let Some(inverse) = unit.try_inverse().filter(|_| unit.determinant() > 1e-4) {
+        return (inverse / size, true);
+    }
+    let mut eigen = unit.symmetric_eigen();
+    let is_regular = eigen.eigenvalues.min() > 1e-12;
+    eigen.eigenvalues.apply(|value| *value = if *value > 1e-12 { 1.0 / *value } else { 0.0 });
+    (eigen.recompose() / size, is_regular)
+}
+
+/// The place in a packed symmetric matrix.
+const fn packed(i: usize, j: usize) -> usize {
+    if i > j { i * (i + 1) / 2 + j } else { j * (j + 1) / 2 + i }
+}
+
+impl Quadratic {
+    /// `rows` gives each row with its weight, and some weight must be positive.
+    pub fn new<'a>(rows: impl Iterator<Item = (&'a Row, f64)> + Clone) -> Self {
+        let rows = rows.filter(|&(_, weight)| weight > 0.0);
+        let (centre, model_centre, inverse, is_translation_fixed) = centres(rows.clone());
+        // With x̃ = (x, 1), C = acrossᵀ·across and p the anchor: Σ w·x̃x̃ᵀ ⊗ C, Σ w·x̃ ⊗ Cp, Σ w·pᵀCp.
+        let (second, first, constant) = vectorized(
+            #[inline(always)]
+            || {
+                let (mut second, mut first, mut constant) =
+                    ([[0.0; LANES]; 10], [Vector3::zeros(); 4], 0.0);
+                for (row, weight) in rows {
+                    let (x, offset) =
+                        ((row.point - centre).push(1.0), row.across * (row.anchor - model_centre));
+                    let (c, pull) = (
+                        row.across.tr_mul(&row.across) * weight,
+                        row.across.tr_mul(&offset) * weight,
+                    );
+                    let metric: Lanes = [c.m11, c.m12, c.m22, c.m13, c.m23, c.m33, 0.0, 0.0];
+                    for i in 0..4 {
+                        first[i] += pull * x[i];
+                        for j in 0..i + 1 {
+                            accumulate(
+                                &mut second[packed(i, j)],
+                                product(metric, [x[i] * x[j]; LANES]),
+                            );
+                        }
+                    }
+                    constant += weight * offset.norm_squared();
+                }
+                (second, first, constant)
+            },
+        );
+        // Over (1, vec R, t).
+        let entry = |i: usize, j: usize| match (i.min(j), i.max(j)) {
+            (0, 0) => constant,
+            (0, k) => -first[(k - 1) / 3][(k - 1) % 3],
+            (i, j) => second[packed((i - 1) / 3, (j - 1) / 3)][packed((i - 1) % 3, (j - 1) % 3)],
+        };
+        let coupling = SMatrix::<f64, 3, 10>::from_fn(|i, j| entry(10 + i, j));
+        let mut best_position = -inverse * coupling;
+        let whole = SMatrix::<f64, 10, 10>::from_fn(entry);
+        let cost_unit = whole.trace().max(f64::MIN_POSITIVE);
+        let form = (whole + coupling.tr_mul(&best_position)).symmetric_part() / cost_unit;
+        best_position.column_mut(0).axpy(1.0, &model_centre, 1.0);
+        Self { form, cost_unit, is_translation_fixed, best_position, centre }
+    }
+
+    pub fn transform(&self, rotation: Matrix3<f64>) -> Transform {
+        Transform {
+            rotation,
+            translation: self.best_position * lift(&rotation) - rotation * self.centre,
+        }
+    }
+}
+
+/// Origins that keep the sums small: the centroid of the points, and the point nearest to the
+/// primitives. Also the inverse of `Σ w·C`, and whether that is regular.
+fn centres<'a>(
+    rows: impl Iterator<Item = (&'a Row, f64)> + Clone,
+) -> (Vector3<f64>, Vector3<f64>, Matrix3<f64>, bool) {
+    let heaviest = rows.clone().reduce(|a, b| if b.1 > a.1 { b } else { a });
+    let origin = heaviest.map_or_else(Vector3::zeros, |(row, _)| row.anchor);
+    let (mut total, mut points, mut metric, mut pull) =
+        (0.0, Vector3::zeros(), Matrix3::zeros(), Vector3::zeros());
+    for (row, weight) in rows {
+        let c = row.across.tr_mul(&row.across) * weight;
+        total += c.trace();
+        points += row.point * c.trace();
+        metric += c;
+        pull += c * (row.anchor - origin);
+    }
+    let (inverse, is_regular) = invert(&metric);
+    (points / total, origin + inverse * pull, inverse, is_regular)
+}

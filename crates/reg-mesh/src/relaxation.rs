@@ -1,0 +1,110 @@
+//! The minimisation over rotations, and its Lagrangian dual with row, column and handedness
+//! constraints (Briales and Gonzalez-Jimenez, CVPR 2017).
+
+use std::sync::LazyLock;
+
+use gnc::support::rotation::{cube_rotations, horn_matrix, nearest_rotation};
+use nalgebra::{DMatrix, DVector, Matrix3, Matrix4, Quaternion, SMatrix, UnitQuaternion, Vector3};
+use small_sdp::{Constraint, Landscape, Program};
+
+use crate::quadratic::{Quadratic, lift};
+
+static PROGRAM: LazyLock<Program> = LazyLock::new(|| {
+    let at = |row: usize, column: usize| 1 + row % 3 + 3 * (column % 3);
+    let mut constraints: Vec<Constraint> = Vec::new();
+    for (i, j) in [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)] {
+        let unit = (i == j).then_some((0, 0, -1.0));
+        constraints.push((0..3).map(|k| (at(k, i), at(k, j), 1.0)).chain(unit).collect());
+        // The length of the last row follows from the other five lengths.
+        if (i, j) != (2, 2) {
+            constraints.push((0..3).map(|k| (at(i, k), at(j, k), 1.0)).chain(unit).collect());
+        }
+    }
+    // Each column is the cross product of the other two.
+    for (row, column) in (0..9).map(|entry| (entry % 3, entry / 3)) {
+        let plus = (at(row + 1, column + 1), at(row + 2, column + 2), 1.0);
+        let minus = (at(row + 2, column + 1), at(row + 1, column + 2), -1.0);
+        constraints.push(vec![plus, minus, (0, at(row, column), -1.0)]);
+    }
+    Program::new(&[10], constraints)
+});
+
+impl Quadratic {
+    pub fn cost(&self, rotation: &Matrix3<f64>) -> f64 {
+        let x = lift(rotation);
+        x.dot(&(self.form * x))
+    }
+
+    /// Half the gradient and the Hessian in `ω`, for the rotation `exp(ω)·R`.
+    fn derivatives(&self, rotation: &Matrix3<f64>) -> (Vector3<f64>, Matrix3<f64>) {
+        let pull = Matrix3::from_column_slice(&(self.form * lift(rotation)).as_slice()[1..])
+            * rotation.transpose();
+        let mut jacobian = SMatrix::<f64, 9, 3>::zeros();
+        for column in 0..3 {
+            jacobian
+                .fixed_rows_mut::<3>(3 * column)
+                .copy_from(&-rotation.column(column).cross_matrix());
+        }
+        let gradient = Vector3::new(pull.m32 - pull.m23, pull.m13 - pull.m31, pull.m21 - pull.m12);
+        let bend = pull.symmetric_part() - Matrix3::identity() * pull.trace();
+        (gradient, jacobian.tr_mul(&(self.form.fixed_view::<9, 9>(1, 1) * jacobian)) + bend)
+    }
+}
+
+impl Landscape for Quadratic {
+    type Point = Matrix3<f64>;
+
+    fn program(&self) -> &Program {
+        &PROGRAM
+    }
+
+    fn cost_matrix(&self) -> DMatrix<f64> {
+        DMatrix::from_column_slice(10, 10, self.form.as_slice())
+    }
+
+    fn squared_norm(&self) -> f64 {
+        4.0
+    }
+
+    fn lift(&self, rotation: &Matrix3<f64>) -> DVector<f64> {
+        DVector::from_column_slice(lift(rotation).as_slice())
+    }
+
+    fn descend(&self, start: &Matrix3<f64>) -> (Matrix3<f64>, f64) {
+        // Cayley's map agrees with the exponential to second order.
+        let turn = |rotation: &Matrix3<f64>, step: &Vector3<f64>| {
+            UnitQuaternion::new_normalize(Quaternion::from_parts(2.0, *step)).to_rotation_matrix()
+                * rotation
+        };
+        small_sdp::descend(*start, |r| self.cost(r), |r| self.derivatives(r), turn)
+    }
+
+    /// The rotation nearest to the best matrix, then the rotations of a cube from the cheapest.
+    fn starts(&self) -> impl Iterator<Item = Matrix3<f64>> {
+        let (quadratic, linear) =
+            (self.form.fixed_view::<9, 9>(1, 1), self.form.fixed_view::<9, 1>(1, 0));
+        let factor =
+            (quadratic + SMatrix::<f64, 9, 9>::identity() * (1e-3 * quadratic.trace())).cholesky();
+        let best = factor.map(|factor| {
+            nearest_rotation(&-Matrix3::from_column_slice(factor.solve(&linear).as_slice()))
+        });
+        let mut cube: Vec<_> =
+            cube_rotations().map(|rotation| (self.cost(&rotation), rotation)).collect();
+        cube.sort_by(|a, b| a.0.total_cmp(&b.0));
+        best.into_iter().chain(cube.into_iter().map(|(_, rotation)| rotation))
+    }
+
+    /// The relaxed `R` is linear in a relaxed `qqᵀ`, which tells mixed minima apart.
+    fn round(&self, moments: &DMatrix<f64>) -> Vec<Matrix3<f64>> {
+        let outer = (horn_matrix(&Matrix3::from_column_slice(&moments.as_slice()[1..10]))
+            + Matrix4::identity())
+            / 4.0;
+        let rotation = |q: nalgebra::Vector4<f64>| {
+            UnitQuaternion::new_normalize(Quaternion::new(q[0], q[1], q[2], q[3]))
+        };
+        small_sdp::mixtures(&outer)
+            .into_iter()
+            .map(|q| rotation(q).to_rotation_matrix().into_inner())
+            .collect()
+    }
+}

@@ -1,0 +1,75 @@
+//! The matches in the form that the solver reads: `r = across·(R·point + t − anchor)`.
+
+use gnc::support::points::Columns;
+use gnc::support::simd::{fill_blocks, vectorized};
+use nalgebra::{Matrix3, Vector3};
+
+use crate::Transform;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Row {
+    pub point: Vector3<f64>,
+    pub anchor: Vector3<f64>,
+    /// Its first `dimensions` rows are the directions that count; the others are zero.
+    pub across: Matrix3<f64>,
+    pub dimensions: usize,
+}
+
+impl Row {
+    #[inline]
+    pub fn squared_distance(&self, moved: &Vector3<f64>) -> f64 {
+        (self.across * (moved - self.anchor)).norm_squared()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Rows {
+    pub all: Vec<Row>,
+    /// The same numbers by coordinate: the point, the anchor, and `across` by columns.
+    columns: Columns<15>,
+}
+
+impl Rows {
+    pub fn new(all: Vec<Row>) -> Self {
+        let numbers = |index: usize| {
+            let mut numbers =
+                all[index].point.iter().chain(&all[index].anchor).chain(&all[index].across);
+            std::array::from_fn(|_| numbers.next().copied().unwrap_or_default())
+        };
+        Self { columns: Columns::from_fn(all.len(), numbers), all }
+    }
+
+    pub fn squared_residuals(&self, transform: &Transform, out: &mut [f64]) {
+        let (rotation, translation) = (transform.rotation.data.0, transform.translation.data.0[0]);
+        fill_blocks(out, |start, out| {
+            vectorized(
+                #[inline(always)]
+                move || {
+                    let columns = self.columns.slices(start, out.len());
+                    // The compiler vectorises only if it can see that writing changes no input.
+                    for (first, out) in (0..).step_by(64).zip(out.chunks_mut(64)) {
+                        let mut sums = [0.0; 64];
+                        let columns: [&[f64]; 15] =
+                            std::array::from_fn(|k| &columns[k][first..][..out.len()]);
+                        for index in 0..out.len() {
+                            let mut residual = [0.0; 3];
+                            for axis in 0..3 {
+                                let mut offset = translation[axis] - columns[3 + axis][index];
+                                for from in 0..3 {
+                                    offset += rotation[from][axis] * columns[from][index];
+                                }
+                                for row in 0..3 {
+                                    residual[row] += columns[6 + 3 * axis + row][index] * offset;
+                                }
+                            }
+                            sums[index] = residual[0] * residual[0]
+                                + residual[1] * residual[1]
+                                + residual[2] * residual[2];
+                        }
+                        out.copy_from_slice(&sums[..out.len()]);
+                    }
+                },
+            );
+        });
+    }
+}

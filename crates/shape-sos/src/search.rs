@@ -1,0 +1,143 @@
+//! The `auto` strategy: starts from triples of matches, each of which gives two mirror poses in
+//! closed form.
+
+use gnc::support::points::{Columns, affine_residuals};
+use gnc::support::rotation::nearest_rotation;
+use gnc::support::sampling::Draws;
+use gnc::support::shortlist::Shortlist;
+use gnc::support::simd::sum_by;
+use gnc::{Problem, Result, Search, Start};
+use nalgebra::{Matrix2, Matrix2x3, Vector2, Vector3};
+
+use crate::{ShapeAlignment, Transform};
+
+/// A fit as good as the best would have had this many triples among its inliers.
+const TRIPLES_TO_MISS: f64 = 12.0;
+const MOST_TRIPLES: usize = 300_000;
+/// Starts are scored on at most this many matches.
+const POOL: usize = 512;
+/// How far, in noise bounds, the inliers of a start can be from it.
+const REACH: f64 = 1.7;
+const FOLLOWED_IN_BATCH: usize = 3;
+
+pub(crate) fn run(problem: &mut ShapeAlignment, search: &mut Search<'_, Transform>) -> Result<()> {
+    if gnc::support::run_if_clean(problem, search)? {
+        return Ok(());
+    }
+    problem.descends_only = true;
+    let outcome = follow_triples(problem, search);
+    problem.descends_only = false;
+    outcome?;
+    gnc::support::run_globally(problem, search)
+}
+
+fn follow_triples(problem: &mut ShapeAlignment, search: &mut Search<'_, Transform>) -> Result<()> {
+    let (count, mut draws) = (problem.measurement_count(), Draws::new(0));
+    let mut pool = Pool::new(problem, search, &mut draws);
+    // Random draws cover a small set of triples several times over.
+    let most = MOST_TRIPLES.min(count.saturating_pow(3));
+    let (mut tried, mut bar) = (0, 0.0_f64);
+    while tried < most && !search.is_cancelled() {
+        let best = search.best().filter(|_| search.is_convincing());
+        let share = best.map_or(0.0, |best| (best.inliers.len() as f64 - 1.0) / count as f64);
+        let needed = TRIPLES_TO_MISS / share.powi(3);
+        if tried as f64 >= needed {
+            break;
+        }
+        let is_explained =
+            |index: &usize| best.is_some_and(|best| best.relative_residuals[*index] <= 1.0);
+        let batch = (32 + tried / 2).min((needed as usize).saturating_add(1) - tried);
+        let mut shortlist = Shortlist::new(FOLLOWED_IN_BATCH);
+        for _ in 0..batch {
+            let triple = [0; 3].map(|_| draws.below(count));
+            if triple.iter().filter(|index| is_explained(index)).count() < 2 {
+                for (linear, offset) in poses_of_triple(problem, triple).into_iter().flatten() {
+                    shortlist.offer(pool.score(&linear, &offset), || Some((linear, offset)));
+                }
+            }
+        }
+        tried += batch;
+        // The triple itself scores 3. A fit that does not convince sets no bar for the others.
+        let fraction = if search.is_convincing() { 0.5 } else { 0.0 };
+        for (score, (linear, translation)) in shortlist.into_ranked() {
+            bar = bar.max(score);
+            if score > (fraction * bar).max(3.001) {
+                let (rotation, scale) =
+                    (nearest_rotation(&linear.insert_row(2, 0.0)), linear.row(0).norm());
+                search
+                    .run(problem, Start::Near(Transform { rotation, translation, scale }, REACH))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The matches that starts are scored on.
+struct Pool {
+    model: Columns<3>,
+    pixels: Columns<2>,
+    inverse_reach: Vec<f64>,
+    /// The least squared scale at which the model covers more than the noise does.
+    least_squared_scale: f64,
+    residuals: Vec<f64>,
+}
+
+impl Pool {
+    fn new(problem: &ShapeAlignment, search: &Search<'_, Transform>, draws: &mut Draws) -> Self {
+        let rows = draws.sample(problem.measurement_count(), POOL);
+        let model = Columns::from_fn(rows.len(), |at| problem.model.point(rows[at]).into());
+        let size = (1..rows.len())
+            .map(|at| (model.point(at) - model.point(at - 1)).norm())
+            .fold(0.0, f64::max);
+        let least_bound = rows.iter().map(|&row| search.bound(row)).fold(f64::INFINITY, f64::min);
+        Self {
+            pixels: Columns::from_fn(rows.len(), |at| problem.pixels.point(rows[at]).into()),
+            inverse_reach: rows.iter().map(|&row| (REACH * search.bound(row)).powi(-2)).collect(),
+            least_squared_scale: (4.0 * least_bound / size).powi(2),
+            residuals: vec![0.0; rows.len()],
+            model,
+        }
+    }
+
+    fn score(&mut self, linear: &Matrix2x3<f64>, offset: &Vector2<f64>) -> f64 {
+        if linear.row(0).norm_squared() < self.least_squared_scale {
+            return 0.0;
+        }
+        affine_residuals(
+            (linear, offset),
+            (&self.model, 0),
+            (&self.pixels, 0),
+            &mut self.residuals,
+        );
+        sum_by(&self.residuals, &self.inverse_reach, |r2, scale| (1.0 - r2 * scale).max(0.0))
+    }
+}
+
+/// The plane of the triple maps to the image by a 2×2 matrix `A`. The image `w` of its normal
+/// must make the rows of `[A w]` orthogonal and equally long: `wwᵀ = s²I − AAᵀ`.
+fn poses_of_triple(
+    problem: &ShapeAlignment,
+    triple: [usize; 3],
+) -> Option<[(Matrix2x3<f64>, Vector2<f64>); 2]> {
+    let ([a, b, c], [p, q, r]) =
+        (triple.map(|i| problem.model.point(i)), triple.map(|i| problem.pixels.point(i)));
+    let (first, second): (Vector3<f64>, Vector3<f64>) = (b - a, c - a);
+    let normal = first.cross(&second);
+    let area = normal.norm_squared();
+    if area <= 1e-6 * first.norm_squared() * second.norm_squared() {
+        return None;
+    }
+    let flat = ((q - p) * second.cross(&normal).transpose()
+        + (r - p) * normal.cross(&first).transpose())
+        / area;
+    let gram: Matrix2<f64> = flat * flat.transpose();
+    let half_difference = (gram.m11 - gram.m22) / 2.0;
+    let radius = (half_difference * half_difference + gram.m12 * gram.m12).sqrt();
+    let root = |square: f64| square.max(0.0).sqrt();
+    let w = Vector2::new(
+        root(radius - half_difference),
+        root(radius + half_difference).copysign(-gram.m12),
+    );
+    let depth = w * normal.transpose() / area.sqrt();
+    Some([flat + depth, flat - depth].map(|linear| (linear, p - linear * a)))
+}

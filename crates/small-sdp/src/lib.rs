@@ -1,0 +1,24 @@
+//! Lower bounds for small problems of the form: minimise `xᵀQx` subject to `xᵀAₖx = 0` and
+//! `x₀² = 1`.
+//!
+//! For any multipliers `λ` and `γ`, let `Z = Q − Σ λₖAₖ − γ·e₀e₀ᵀ`. If `Z + εI` is positive
+//! semidefinite, every feasible `x` costs at least `γ − ε‖x‖²`. Both routes to multipliers end in
+//! that one check, made by a Cholesky factorisation; no solver's status is trusted.
+//!
+//! - [`Program::certify`] searches the multipliers that make a given local minimum stationary.
+//! - [`Program::relax`] solves the semidefinite relaxation with Clarabel.
+//!
+//! This crate serves `reg-mesh` and `shape-sos`, and is not part of the stable API.
+
+#[cfg(feature = "bundled-blas")]
+mod blas;
+mod certify;
+mod local;
+mod minimise;
+mod program;
+mod relax;
+
+pub use local::{descend, mixtures};
+pub use minimise::{Landscape, Minimum, minimise};
+pub use program::{Constraint, Program};
+pub use relax::Relaxed;

@@ -1,0 +1,94 @@
+//! Seeded scenes with known answers, for the tests, benchmarks and experiments of this workspace.
+//! Their functions panic on a failed solve.
+#![allow(missing_docs)]
+
+pub mod graphs;
+pub mod meshes;
+pub mod points;
+pub mod shapes;
+
+use gnc::{LossKind, Options, Strategy};
+use nalgebra::{Matrix3, Quaternion, UnitQuaternion, Vector3};
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+
+pub fn rng(seed: u64) -> ChaCha8Rng {
+    ChaCha8Rng::seed_from_u64(seed)
+}
+
+pub fn gaussian(rng: &mut ChaCha8Rng) -> Vector3<f64> {
+    Vector3::from_fn(|_, _| rng.sample(StandardNormal))
+}
+
+pub fn rotation(rng: &mut ChaCha8Rng) -> Matrix3<f64> {
+    let q = Quaternion::from_parts(rng.sample(StandardNormal), gaussian(rng));
+    UnitQuaternion::new_normalize(q).to_rotation_matrix().into_inner()
+}
+
+/// A point of a lumpy closed surface about 1 across.
+pub fn surface_point(rng: &mut ChaCha8Rng) -> Vector3<f64> {
+    let u = gaussian(rng).normalize();
+    u * (0.42 + 0.1 * (4.0 * u.x + 1.0).sin() * (3.0 * u.y).cos() + 0.06 * (5.0 * u.z).sin())
+}
+
+/// Both losses under both strategies.
+pub fn every_method(bound: f64) -> impl Iterator<Item = Options> {
+    let with = move |loss| {
+        [Strategy::Auto, Strategy::Plain]
+            .map(|s| Options::new(bound).with_loss(loss).with_strategy(s))
+    };
+    [LossKind::Tls, LossKind::Gm].into_iter().flat_map(with)
+}
+
+/// The least cost that descent from many random rotations finds, by compass search.
+pub fn multi_start_minimum(
+    rng: &mut ChaCha8Rng,
+    starts: usize,
+    cost: impl Fn(&Matrix3<f64>) -> f64,
+) -> f64 {
+    let mut sampled: Vec<_> =
+        (0..40 * starts).map(|_| rotation(rng)).map(|r| (cost(&r), r)).collect();
+    sampled.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let descend = |&(mut value, mut rotation): &(f64, Matrix3<f64>)| {
+        let mut step = 0.2;
+        for _ in 0..150 {
+            let turns = (0..6).map(|k| {
+                nalgebra::Rotation3::new(Vector3::ith(k % 3, if k < 3 { step } else { -step }))
+            });
+            match turns
+                .map(|turn| turn * rotation)
+                .map(|r| (cost(&r), r))
+                .find(|next| next.0 < value)
+            {
+                Some(next) => (value, rotation) = next,
+                None if step < 1e-4 => break,
+                None => step /= 3.0,
+            }
+        }
+        value
+    };
+    sampled[..starts].iter().map(descend).fold(f64::INFINITY, f64::min)
+}
+
+/// How the two routes to a global minimum compared on one random problem.
+#[derive(Clone, Copy, Debug)]
+pub struct Comparison {
+    pub fast_cost: f64,
+    pub relaxed_cost: f64,
+    pub searched_cost: f64,
+    pub certificate: gnc::Certificate,
+    pub fell_back: bool,
+    /// The cost of the whole data under no fit, which rounding errors scale with.
+    pub scale: f64,
+}
+
+impl Comparison {
+    /// Whether the routes agree, and the search finds nothing below them or their bound.
+    pub fn agrees(&self) -> bool {
+        let slack = 1e-5 * self.fast_cost + 1e-9 * self.scale;
+        (self.fast_cost - self.relaxed_cost).abs() <= slack
+            && self.fast_cost <= self.searched_cost + slack
+            && self.certificate.lower_bound <= self.searched_cost
+    }
+}
