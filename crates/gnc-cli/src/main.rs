@@ -37,6 +37,8 @@ enum Command {
     Shape(commands::shape::Arguments),
     /// Optimise a 2D or 3D pose graph with false loop closures
     Pgo(commands::pgo::Arguments),
+    /// Align two raw scans, with no matches given
+    Align(commands::align::Arguments),
 }
 
 fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
@@ -46,6 +48,7 @@ fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
         Command::Register(arguments) => commands::register::run(&arguments, &output),
         Command::RegisterMesh(arguments) => commands::register_mesh::run(&arguments, &output),
         Command::Shape(arguments) => commands::shape::run(&arguments, &output),
+        Command::Align(arguments) => commands::align::run(&arguments, &output),
         Command::Pgo(arguments) => commands::pgo::run(&arguments, &output),
     }
 }

@@ -2,7 +2,7 @@ use std::borrow::Cow;
 use std::collections::VecDeque;
 
 use gnc::support::check_weights;
-use gnc::{Certificate, Error, Fit, Problem, Result, Search};
+use gnc::{Certificate, Error, Fit, Problem, Report, Result, Search};
 
 use crate::edge::checked_pose;
 use crate::graph::{self, Link};
@@ -95,6 +95,21 @@ impl<const D: usize> PoseGraph<D> {
         )?;
         newton.minimise(&terms, &[], &mut poses, Effort { tolerance: 1e-10, ..Effort::EXACT })?;
         Ok(self.placed(poses, weights))
+    }
+
+    /// [`Self::refine`] on the inliers of a report. Adds a warning to it that its costs and its
+    /// certificate belong to its own estimate, and not to these poses.
+    pub fn refine_inliers(&mut self, report: &mut Report<Poses<D>>) -> Result<Poses<D>> {
+        if report.inliers.is_empty() {
+            return Ok(report.estimate.clone());
+        }
+        let weights: Vec<_> = (0..report.weights.len())
+            .map(|i| f64::from(report.inliers.binary_search(&i).is_ok()))
+            .collect();
+        report
+            .warnings
+            .push("the costs and the certificate belong to the poses before the refinement".into());
+        self.refine(&weights, &report.estimate)
     }
 
     fn check(&self, weights: &[f64]) -> Result<()> {

@@ -1,5 +1,6 @@
 //! One module for each subcommand.
 
+pub mod align;
 pub mod pgo;
 pub mod register;
 pub mod register_mesh;

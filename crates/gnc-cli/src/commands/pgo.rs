@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use clap::Args;
-use gnc::{Problem, Report, Status};
+use gnc::{Problem, Status};
 use gnc_io::{Graph, GraphFile, Source};
 use gnc_plot::{View, scenes};
 use pgo_sesync::{PoseGraph, Poses};
@@ -146,26 +146,21 @@ fn optimise<const D: usize>(
         trusted.extend(problem.default_trusted());
     }
     options.trusted = Some(trusted);
-    let report = spinner.solve(&mut problem, &options).map_err(|e| origin.locate(e))?;
-    let refined = (arguments.refine && !report.inliers.is_empty())
-        .then(|| refine(&mut problem, &report))
-        .transpose()?;
+    let mut report = spinner.solve(&mut problem, &options).map_err(|e| origin.locate(e))?;
+    let refined = arguments.refine.then(|| problem.refine_inliers(&mut report)).transpose()?;
     let seconds = spinner.seconds();
     drop(spinner);
 
-    let mut warnings = graph.warnings.clone();
-    if refined.is_some() {
-        warnings.push("the costs and the certificate belong to the poses before --refine".into());
-    }
     let poses = refined.as_ref().unwrap_or(&report.estimate);
     let solved = Solved::new(graph, poses, &report.inliers, refined.is_some());
-    let status = Outcome::new(&report, solved, &warnings, seconds).show(output, file, || {
-        let [odometry, kept, rejected] = drawn_edges(graph, poses, &report.inliers);
-        vec![
-            scenes::trajectory("Trajectory", [&odometry, &kept, &rejected]),
-            residual_panel(&problem, &report, &options),
-        ]
-    })?;
+    let status =
+        Outcome::new(&report, solved, &graph.warnings, seconds).show(output, file, || {
+            let [odometry, kept, rejected] = drawn_edges(graph, poses, &report.inliers);
+            vec![
+                scenes::trajectory("Trajectory", [&odometry, &kept, &rejected]),
+                residual_panel(&problem, &report, &options),
+            ]
+        })?;
     arguments
         .g2o
         .iter()
@@ -173,15 +168,6 @@ fn optimise<const D: usize>(
     arguments.tum.iter().try_for_each(|path| gnc_io::write_tum(path, poses))?;
     arguments.kitti.iter().try_for_each(|path| gnc_io::write_kitti(path, poses))?;
     Ok(status)
-}
-
-fn refine<const D: usize>(
-    problem: &mut PoseGraph<D>,
-    report: &Report<Poses<D>>,
-) -> gnc::Result<Poses<D>> {
-    let mut weights = vec![0.0; report.weights.len()];
-    report.inliers.iter().for_each(|&index| weights[index] = 1.0);
-    problem.refine(&weights, &report.estimate)
 }
 
 fn listed_edges<const D: usize>(list: &Source, graph: &Graph<D>) -> Result<Vec<usize>, Failure> {

@@ -1,12 +1,17 @@
 use std::path::Path;
 
-use pgo_sesync::Poses;
+use pgo_sesync::{Pose, Poses};
 
-use super::{Graph, spatial_numbers};
+use super::{Graph, pose_from_numbers, spatial_numbers};
 use crate::{Result, write_atomically};
 
 fn joined(numbers: &[f64]) -> String {
     numbers.iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(" ")
+}
+
+fn g2o_numbers<const D: usize>(pose: &Pose<D>) -> Vec<f64> {
+    let (t, r) = (&pose.translation, &pose.rotation);
+    if D == 2 { vec![t[0], t[1], r[(1, 0)].atan2(r[(0, 0)])] } else { spatial_numbers(pose) }
 }
 
 /// Writes `graph` as g2o, with these poses. Edges that are not among the sorted `inliers` become
@@ -20,15 +25,17 @@ pub fn write_g2o<const D: usize>(
     let kind = if D == 2 { "SE2" } else { "SE3:QUAT" };
     write_atomically(path, |out| {
         for (id, pose) in poses.iter() {
-            let (t, r) = (&pose.translation, &pose.rotation);
-            let numbers = if D == 2 {
-                vec![t[0], t[1], r[(1, 0)].atan2(r[(0, 0)])]
-            } else {
-                spatial_numbers(pose)
-            };
+            let numbers = g2o_numbers(pose);
             writeln!(out, "VERTEX_{kind} {id} {}", joined(&numbers))?;
         }
-        for (index, (edge, numbers)) in graph.edges.iter().zip(&graph.measurements).enumerate() {
+        for (index, edge) in graph.edges.iter().enumerate() {
+            let is_unchanged = |numbers: &&Vec<f64>| pose_from_numbers(numbers) == Ok(edge.pose);
+            let numbers = &graph
+                .measurements
+                .get(index)
+                .filter(is_unchanged)
+                .cloned()
+                .unwrap_or_else(|| g2o_numbers(&edge.pose));
             let mark = if inliers.binary_search(&index).is_ok() { "" } else { "# rejected: " };
             // Lower case keeps a search for `EDGE` from finding rejected lines; we read either.
             let tag = if mark.is_empty() {

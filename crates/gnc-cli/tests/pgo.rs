@@ -1,0 +1,155 @@
+//! `gnc pgo`, as a user runs it.
+
+mod common;
+
+use common::*;
+
+const INFORMATION: &str = "100 0 0 100 0 100";
+
+fn edge(from: u64, to: u64, x: f64) -> String {
+    format!("EDGE_SE2 {from} {to} {x} 0 0 {INFORMATION}\n")
+}
+
+#[test]
+fn the_sample_loses_its_false_closures_and_lists_them() {
+    let run = gnc(&["pgo", &sample("graph.g2o"), "--json"]);
+    let (result, count) = (run.json(), numbers(&run.json()["weights"]).len());
+    assert_eq!((run.code, &result["certificate"]["certified"]), (0, &true.into()));
+    assert_eq!(
+        numbers(&result["inliers"]),
+        (0..count - 172).map(|index| index as f64).collect::<Vec<_>>()
+    );
+    assert_eq!(result["rejected"][171]["line"], count + 1);
+    assert!(
+        gnc(&["pgo", &sample("graph.g2o")]).stdout.contains(&format!("(line {})", count - 170))
+    );
+}
+
+#[test]
+fn writing_over_the_input_loses_nothing_and_huge_ids_come_back_exactly() {
+    let (folder, id) = (tempfile::tempdir().unwrap(), u64::MAX - 3);
+    let edges = [
+        edge(id, id + 1, 1.0),
+        edge(id + 2, id + 1, -1.0),
+        edge(id, id + 2, 2.0),
+        edge(id, id + 2, 77.0),
+    ]
+    .concat();
+    let path = write_file(
+        &folder,
+        "graph.g2o",
+        &format!("# my robot\nVERTEX_XY 9 1 2\nVERTEX_SE2 {} 5 0 0\nFIX {0}\n{edges}", id + 1),
+    );
+    let result = gnc(&["pgo", &path, "-o", &path, "--json"]).json();
+    assert_eq!(result["poses"][2]["id"], (id + 2).to_string());
+    assert_close(&numbers(&result["poses"][2]["translation"]), &[6.0, 0.0], 1e-9);
+    assert!(result["warnings"][0].as_str().unwrap().contains("1 `VERTEX_XY`"));
+    let written = std::fs::read_to_string(&path).unwrap();
+    assert!(
+        ["# my robot", "VERTEX_XY 9 1 2", "FIX", "77.0"].iter().all(|kept| written.contains(kept))
+    );
+    assert_eq!(numbers(&gnc(&["pgo", &path, "--json"]).json()["weights"]), [1.0; 3]);
+    gnc(&["pgo", &path, "--tum", &path]).assert_refused("is an input");
+}
+
+#[test]
+fn trust_can_be_turned_off_or_listed() {
+    let folder = tempfile::tempdir().unwrap();
+    let graph = [
+        edge(0, 1, 1.0),
+        edge(1, 2, 30.0),
+        edge(2, 3, 1.0),
+        edge(0, 2, 2.0),
+        edge(1, 3, 2.0),
+        edge(0, 3, 3.0),
+    ]
+    .concat();
+    let inliers = |flags: &[&str]| {
+        numbers(
+            &gnc_with_input(&[&["pgo", "-", "--json"], flags].concat(), &graph).json()["inliers"],
+        )
+    };
+    assert_eq!(inliers(&[]), [0.0, 1.0, 2.0]);
+    assert_eq!(inliers(&["--no-trust-odometry"]), [0.0, 2.0, 3.0, 4.0, 5.0]);
+    assert!(
+        inliers(&["--no-trust-odometry", "--trusted", &write_file(&folder, "sure.txt", "2 1\n")])
+            .contains(&1.0)
+    );
+    gnc_with_input(&["pgo", "-", "--trusted", &write_file(&folder, "odd.txt", "\n7 8\n")], &graph)
+        .assert_refused("odd.txt, line 2");
+}
+
+#[test]
+fn refining_says_whom_the_certificate_belongs_to() {
+    assert!(
+        gnc(&["pgo", &sample("graph.g2o"), "--refine"])
+            .stdout
+            .contains("certificate belong to the poses before")
+    );
+}
+
+#[test]
+fn bad_edges_are_named_by_line() {
+    for (bad, cause) in
+        [(edge(4, 4, 1.0), "to itself"), (edge(1, 2, 1.0).replace("100", "0"), "information")]
+    {
+        let run = gnc_with_input(&["pgo", "-"], &format!("{}\n{bad}", edge(0, 1, 1.0)));
+        run.assert_refused("line 3");
+        run.assert_refused(cause);
+    }
+}
+
+/// The optima are those of Rosen, Carlone, Bandeira and Leonard (IJRR 2019).
+#[test]
+fn public_graphs_reach_their_published_optima() {
+    for (name, optimum) in [
+        ("CSAIL", 31.70),
+        ("intel", 52.35),
+        ("manhattan", 6432.0),
+        ("sphere2500", 1687.0),
+        ("cubicle", 717.1),
+    ] {
+        let Some(path) = public(&format!("pgo/sesync/{name}.g2o")) else { return };
+        let result = gnc(&["pgo", &path, "--loss", "none", "--json"]).json();
+        assert_close(&[numbers(&result["cost"])[0] / optimum], &[1.0], 3e-4);
+        assert_eq!(result["certificate"]["certified"], true);
+    }
+}
+
+#[test]
+fn every_public_graph_loads() {
+    let Some(root) = public("pgo/gtsam").map(|folder| std::path::Path::new(&folder).join(".."))
+    else {
+        return;
+    };
+    for entry in root.read_dir().unwrap().flat_map(|set| set.unwrap().path().read_dir().unwrap()) {
+        let path = entry.unwrap().path();
+        let loaded = gnc_io::read_graph(&gnc_io::Source::open(&path).unwrap());
+        assert_eq!(
+            loaded.is_ok(),
+            !path.to_string_lossy().ends_with("GT_LC.txt"),
+            "{}",
+            path.display()
+        );
+    }
+}
+
+#[test]
+fn a_real_drive_keeps_its_true_closures() {
+    let Some(folder) = public("pgo/kitti_latif") else { return };
+    let result = gnc(&["pgo", &format!("{folder}/kitti_05_alpha_0.00.g2o"), "--json"]).json();
+    let listed =
+        std::fs::read_to_string(format!("{folder}/kitti_05_alpha_0.00_GT_LC.txt")).unwrap();
+    let is_true = |edge: &&serde_json::Value| {
+        let ends = ["from", "to"].map(|end| edge[end].as_str().unwrap());
+        listed
+            .lines()
+            .any(|line| ends.iter().all(|end| line.split_whitespace().any(|id| id == *end)))
+    };
+    let rejected = result["rejected"].as_array().unwrap();
+    assert!(
+        result["status"] == "ok"
+            && rejected.len() >= 255
+            && rejected.iter().filter(is_true).count() <= 2
+    );
+}

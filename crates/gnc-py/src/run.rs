@@ -1,0 +1,89 @@
+//! Solving without the GIL, while the calling thread listens for Ctrl-C.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use gnc::{Options, Problem, Progress, Report, Solver, Start};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::convert::failed;
+
+const POLL: Duration = Duration::from_millis(50);
+const MOST_THREADS: usize = 256;
+
+/// What a job sees of its caller.
+pub struct Caller(AtomicBool);
+
+impl Caller {
+    pub fn observe(&self, _: &Progress) -> ControlFlow<()> {
+        if self.0.load(Ordering::Relaxed) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+
+    pub fn solve<P: Problem>(
+        &self,
+        problem: &mut P,
+        options: &Options,
+        start: Option<Start<P::Estimate>>,
+    ) -> gnc::Result<Report<P::Estimate>> {
+        let solver = Solver::new(options).observer(|progress| self.observe(progress));
+        start.into_iter().fold(solver, Solver::start).solve(problem)
+    }
+}
+
+/// The last pool is kept for the next call. A forked child inherits no threads, so it makes its own.
+fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
+    static LAST: Mutex<Option<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(None);
+    let (mut last, process) =
+        (LAST.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
+    std::mem::forget(last.take_if(|last| last.0 != process));
+    if let Some((.., pool)) =
+        last.as_ref().filter(|last| last.1 == threads && Arc::strong_count(&last.2) == 1)
+    {
+        return Ok(Arc::clone(pool));
+    }
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    let pool = Arc::new(pool.map_err(|error| PyRuntimeError::new_err(error.to_string()))?);
+    *last = Some((process, threads, Arc::clone(&pool)));
+    Ok(pool)
+}
+
+/// Runs `job` and gives its result with the seconds that it took.
+pub fn detached<T: Send>(
+    py: Python<'_>,
+    threads: Option<usize>,
+    job: impl FnOnce(&Caller) -> gnc::Result<T> + Send,
+) -> PyResult<(T, f64)> {
+    let (pool, caller) =
+        (pool(threads.unwrap_or(0).min(MOST_THREADS))?, &Caller(AtomicBool::new(false)));
+    py.detach(|| {
+        pool.in_place_scope(|scope| {
+            let (sender, receiver) = channel();
+            scope.spawn(move |_| {
+                let started = Instant::now();
+                let _ =
+                    sender.send(job(caller).map(|value| (value, started.elapsed().as_secs_f64())));
+            });
+            loop {
+                match receiver.recv_timeout(POLL) {
+                    Ok(outcome) => return outcome.map_err(failed),
+                    Err(RecvTimeoutError::Disconnected) => {
+                        return Err(PyRuntimeError::new_err("the solve broke off"));
+                    }
+                    Err(RecvTimeoutError::Timeout) => {
+                        Python::attach(|py| py.check_signals())
+                            .inspect_err(|_| caller.0.store(true, Ordering::Relaxed))?;
+                    }
+                }
+            }
+        })
+    })
+}

@@ -1,0 +1,128 @@
+//! Thinning a scan to one point for each voxel, and choosing the voxel.
+
+use gnc::support::sampling::Draws;
+use gnc::support::{LARGEST_COORDINATE, median};
+use gnc::{Error, Result};
+use nalgebra::Vector3;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The voxels that the chosen size aims for in the smaller scan, and allows in the larger.
+const WANTED_VOXELS: f64 = 3000.0;
+const AFFORDABLE_VOXELS: f64 = 40_000.0;
+/// Matching takes time in the product of the two counts.
+const MOST_VOXELS: usize = 300_000;
+pub(crate) const FEWEST_VOXELS: usize = 20;
+
+pub(crate) type Key = [i64; 3];
+
+/// Scanners mark holes with NaN.
+#[inline]
+fn is_point(point: &[f64; 3]) -> bool {
+    point[0].abs() + point[1].abs() + point[2].abs() <= LARGEST_COORDINATE
+}
+
+#[inline]
+pub(crate) fn key(offset: Vector3<f64>, inverse_size: f64) -> Key {
+    // Adding this rounds to a whole number and leaves it in the low bits, with no branch. Keys are
+    // only compared and stepped, so the constant high bits do no harm.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    let cell = |x: f64| (x * inverse_size - 0.5 + ROUNDER).to_bits() as i64;
+    [cell(offset.x), cell(offset.y), cell(offset.z)]
+}
+
+/// A scan as the user gave it.
+pub(crate) struct Scan<'a> {
+    points: &'a [[f64; 3]],
+    name: &'static str,
+    /// A random sample of it, without repeats or holes.
+    sample: Vec<Vector3<f64>>,
+    /// A point amid the scan. The grid is laid from it, so that the origin does not matter.
+    pub middle: Vector3<f64>,
+    radius: f64,
+}
+
+impl<'a> Scan<'a> {
+    pub fn new(points: &'a [[f64; 3]], name: &'static str) -> Result<Self> {
+        let (stride, mut draws) = (points.len().div_ceil(12_000).max(1), Draws::new(0));
+        let picks = points.chunks(stride).filter_map(|chunk| {
+            let (before, after) = chunk.split_at(draws.below(chunk.len()));
+            after.iter().chain(before).find(|point| is_point(point))
+        });
+        let sample: Vec<Vector3<f64>> = picks.map(|&point| point.into()).collect();
+        let too_few = || {
+            Error::InvalidInput(format!(
+                "the {name} has too few distinct points: at least {FEWEST_VOXELS} are needed"
+            ))
+        };
+        let few: Vec<_> = sample.iter().step_by(sample.len() / 63 + 1).collect();
+        let middle = Vector3::from_fn(|axis, _| {
+            median(&few.iter().map(|point| point[axis]).collect::<Vec<_>>())
+        });
+        let distances: Vec<f64> =
+            few.iter().map(|point| (*point - middle).norm()).filter(|&d| d > 0.0).collect();
+        if sample.len() < FEWEST_VOXELS || distances.is_empty() {
+            return Err(too_few());
+        }
+        Ok(Self { points, name, radius: median(&distances), sample, middle })
+    }
+
+    /// The size that gives about [`WANTED_VOXELS`], and the least that leaves few voxels empty.
+    fn natural_voxel(&self) -> (f64, f64) {
+        let wanted = WANTED_VOXELS.min(self.sample.len() as f64 / 2.0);
+        let mut voxel = self.radius / 12.0;
+        for _ in 0..8 {
+            let mut occupied =
+                FxHashSet::with_capacity_and_hasher(2 * WANTED_VOXELS as usize, Default::default());
+            occupied.extend(self.sample.iter().map(|point| key(point - self.middle, 1.0 / voxel)));
+            let excess = occupied.len() as f64 / wanted;
+            voxel *= excess.sqrt();
+            if (0.85..1.15).contains(&excess) {
+                break;
+            }
+        }
+        let finest = (wanted / AFFORDABLE_VOXELS.min(self.points.len() as f64 / 2.0)).sqrt();
+        (voxel, voxel * finest.min(1.0))
+    }
+
+    /// The centroid of the points in each voxel.
+    pub fn thinned(&self, voxel: f64) -> Result<Vec<Vector3<f64>>> {
+        let mut slots: FxHashMap<Key, u32> =
+            FxHashMap::with_capacity_and_hasher(4096, Default::default());
+        let mut sums: Vec<[f64; 4]> = Vec::new();
+        // Scanners sweep, so a point's voxel has nearly always been met a moment ago.
+        let mut recent = [([i64::MIN; 3], 0); 512];
+        let inverse = 1.0 / voxel;
+        for point in self.points.iter().filter(|point| is_point(point)) {
+            let offset = Vector3::from(*point) - self.middle;
+            let key = key(offset, inverse);
+            let (known, slot) =
+                &mut recent[((key[0] & 7) << 6 | (key[1] & 7) << 3 | key[2] & 7) as usize];
+            if (known[0] ^ key[0]) | (known[1] ^ key[1]) | (known[2] ^ key[2]) != 0 {
+                (*known, *slot) = (key, *slots.entry(key).or_insert(sums.len() as u32));
+                sums.resize(slots.len(), [0.0; 4]);
+                if sums.len() > MOST_VOXELS {
+                    return Err(self.unfit(
+                        voxel,
+                        &format!("over {MOST_VOXELS} points, the limit; choose a larger one"),
+                    ));
+                }
+            }
+            let sum = &mut sums[*slot as usize];
+            *sum = [sum[0] + offset.x, sum[1] + offset.y, sum[2] + offset.z, sum[3] + 1.0];
+        }
+        Ok(sums
+            .into_iter()
+            .map(|[x, y, z, count]| self.middle + Vector3::new(x, y, z) / count)
+            .collect())
+    }
+
+    pub fn unfit(&self, voxel: f64, what: &str) -> Error {
+        Error::InvalidOption(format!("a voxel of {voxel:.3e} leaves the {} with {what}", self.name))
+    }
+}
+
+/// The size that suits the smaller scan, unless the other is too sparse or too large for it.
+pub(crate) fn choose_voxel(source: &Scan<'_>, target: &Scan<'_>) -> f64 {
+    let (a, b) = (source.natural_voxel(), target.natural_voxel());
+    a.0.min(b.0).max(a.1).max(b.1)
+}
