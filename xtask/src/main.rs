@@ -1,6 +1,7 @@
 //! Project chores, run as `cargo xtask`.
 
 mod baselines;
+mod benchmark;
 mod fetch;
 mod figures;
 
@@ -17,6 +18,8 @@ enum Command {
     FetchData(fetch::Arguments),
     /// Run the paper's experiments and draw its figures
     ReproduceFigures(figures::Arguments),
+    /// Measure the command beside its peers, and at larger sizes
+    Benchmark(benchmark::Arguments),
     /// One pose-graph trial, in a process that can be stopped when its time is up
     #[command(hide = true)]
     GraphTrial(figures::graphs::TrialArguments),
@@ -39,6 +42,7 @@ fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::FetchData(arguments) => fetch::run(&arguments),
         Command::ReproduceFigures(arguments) => figures::run(&arguments),
+        Command::Benchmark(arguments) => benchmark::run(&arguments),
         Command::GraphTrial(arguments) => figures::graphs::print_trial(&arguments),
     };
     outcome.map_or_else(

@@ -1,5 +1,6 @@
 """Each solver from NumPy, against known answers."""
 
+import re
 from pathlib import Path
 
 import gnc_perception as gnc
@@ -155,3 +156,12 @@ def test_the_loop_drives_a_python_solver_and_passes_its_exceptions_on():
         gnc.solve(100, fit, lambda _: 1 / 0, noise_bound=0.1)
     with pytest.raises(ValueError, match="NaN"):
         gnc.solve(100, fit, lambda _: x * np.nan, noise_bound=0.1)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/own-problem.md"])
+def test_the_examples_of_the_manual_run(page, monkeypatch):
+    monkeypatch.chdir(SAMPLES.parents[1])
+    examples = re.findall(r"```python\n(.*?)```", Path(page).read_text(), re.DOTALL)
+    assert examples
+    for example in examples:
+        exec(example, {})

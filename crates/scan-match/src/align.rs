@@ -21,7 +21,9 @@ const LEAST_AGREEMENT: f64 = 0.1;
 const BROAD_CONTACT: f64 = 0.2;
 const LEAST_OVERLAP: f64 = 0.1;
 const LEAST_SUPPORT: usize = 100;
+/// The least resistance to any motion. Slight relief is enough where the surfaces clearly coincide.
 const LEAST_STIFFNESS: f64 = 0.006;
+const LEAST_CLEAR_STIFFNESS: f64 = 0.002;
 
 /// Settings of [`align`]. Begin with [`Settings::default`], then set fields.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -167,7 +169,9 @@ fn objection(contact: &Contact, agreement: f64) -> Option<(Status, String)> {
     let (name, axis) =
         if turn.norm() < 0.3 { ("slide along", shift) } else { ("turn about", turn) };
     let direction = format_direction(axis.normalize().as_slice());
-    (stiffness < LEAST_STIFFNESS).then(|| {
+    let least =
+        if coincidence < CLEAR_COINCIDENCE { LEAST_STIFFNESS } else { LEAST_CLEAR_STIFFNESS };
+    (stiffness < least).then(|| {
         (
             Status::Degenerate,
             format!("the overlap is free to {name} the target's direction {direction}"),

@@ -9,7 +9,7 @@ use test_scenes::{gaussian, rng, rotation};
 fn scan(world: u64, seed: u64, view: Vector3<f64>) -> Vec<[f64; 3]> {
     let (shape, rng) = (&mut rng(world), &mut rng(!seed));
     let bumps: Vec<_> =
-        (0..60).map(|_| (gaussian(shape).normalize(), 0.08 * gaussian(shape).x)).collect();
+        (0..60).map(|_| (gaussian(shape).normalize(), 0.14 * gaussian(shape).x)).collect();
     let directions: Vec<_> =
         (0..60_000).map(|_| gaussian(rng).normalize()).filter(|u| u.dot(&view) > 0.0).collect();
     let radius = |u: &Vector3<f64>| {

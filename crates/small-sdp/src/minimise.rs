@@ -52,7 +52,9 @@ pub fn minimise<L: Landscape>(
         && (state.try_from(warm.into_iter())
             || state.try_from(landscape.starts().take(2))
             || state.try_from(landscape.starts().skip(2)));
-    if !is_proved {
+    // With no bound on the minimiser, the relaxation could prove nothing either.
+    let was_relaxed = always_relax || (!is_proved && landscape.squared_norm().is_finite());
+    if was_relaxed {
         match landscape.program().relax(&state.cost, landscape.squared_norm()) {
             Some(relaxed) => {
                 state.lower_bound = state.lower_bound.max(relaxed.lower_bound);
@@ -61,7 +63,7 @@ pub fn minimise<L: Landscape>(
             None => state.try_from(landscape.starts()),
         };
     }
-    Some(Minimum { point: state.best?.0, lower_bound: state.lower_bound, was_relaxed: !is_proved })
+    Some(Minimum { point: state.best?.0, lower_bound: state.lower_bound, was_relaxed })
 }
 
 struct State<'a, L: Landscape> {

@@ -92,3 +92,9 @@ impl Comparison {
             && self.certificate.lower_bound <= self.searched_cost
     }
 }
+
+/// The Rust examples of the manual, as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+#[doc = include_str!("../../../docs/own-problem.md")]
+struct Manual;

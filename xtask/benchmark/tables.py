@@ -1,0 +1,195 @@
+"""Prints the tables of docs/benchmarks.md. `cargo xtask benchmark` runs it."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import problems
+import solvers
+from problems import Floats, Pair, Rng
+from scipy.linalg import orthogonal_procrustes
+from solvers import Answer, Command
+
+Method = Callable[[Pair], Answer]
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
+
+
+def degrees_off(found: Floats, truth: Floats) -> float:
+    chord = np.linalg.norm(found[:3, :3] - truth[:3, :3]) / np.sqrt(8)
+    return float(np.degrees(2 * np.arcsin(min(chord, 1)))) if np.isfinite(chord) else 180.0
+
+
+def pose_cell(solve: Method, pairs: list[Pair], tolerance: float) -> str:
+    answers = [solve(pair) for pair in pairs]
+    errors = np.array(
+        [degrees_off(pose, pair.pose) for (pose, _), pair in zip(answers, pairs, strict=True)]
+    )
+    seconds = float(np.median([seconds for _, seconds in answers]))
+    return (
+        f"{duration(seconds)}, {(errors < tolerance).sum()}/{len(pairs)}, {np.median(errors):.2f}°"
+    )
+
+
+def draws(count: int) -> Iterable[Rng]:
+    return map(np.random.default_rng, range(count))
+
+
+def points(gnc: Command, data: Path) -> None:
+    heading("Matches", "gnc", "KISS-Matcher", "Open3D RANSAC")
+    bunny, cases = problems.unit_bunny(data), {}
+    for count, wrong, in_ball in [
+        (100, 0.8, True),
+        (2000, 0.1, True),
+        (1000, 0.99, True),
+        (1000, 0.95, False),
+    ]:
+        name = f"{count}, {wrong:.0%} wrong, {'in a ball' if in_ball else 'on the object'}"
+        cases[name] = (
+            [problems.bunny_matches(rng, bunny, count, wrong, in_ball) for rng in draws(9)],
+            5,
+        )
+    cases["5678 real, 96% wrong"] = (
+        [problems.displaced(rng, problems.indoor_matches(data)) for rng in draws(3)],
+        15,
+    )
+    for name, (pairs, tolerance) in cases.items():
+        methods: list[Method] = [
+            gnc.register,
+            partial(solvers.kiss, has_matches=True),
+            solvers.open3d_ransac,
+        ]
+        row(name, *(pose_cell(method, pairs, tolerance) for method in methods))
+
+
+def scans(gnc: Command, data: Path) -> None:
+    heading("Scans", "Voxel", "gnc", "KISS-Matcher", "Open3D FPFH")
+    for name, pair in problems.scan_pairs(data).items():
+        pair.size = float(f"{gnc.run('align', *gnc.files(pair))['voxel']:.2g}")
+        pairs = [problems.displaced(rng, pair) for rng in draws(9)]
+        methods: list[Method] = [
+            gnc.align,
+            partial(solvers.kiss, has_matches=False),
+            solvers.open3d_fpfh,
+        ]
+        row(
+            name,
+            pair.size,
+            *(pose_cell(method, pairs, 3 if name == "kitchen" else 2) for method in methods),
+        )
+
+
+def track_cell(answer: Answer, reference: Floats) -> str:
+    count = min(len(answer[0]), len(reference))
+    found, truth = (track[:count] - track[:count].mean(axis=0) for track in (answer[0], reference))
+    error = np.linalg.norm(found @ orthogonal_procrustes(found, truth)[0] - truth, axis=1).mean()
+    return f"{duration(answer[1])}, {error:.2f} m"
+
+
+def graphs(gnc: Command, data: Path) -> None:
+    heading("Clean graph", "gnc, certified", "GTSAM LM")
+    for name in [
+        "CSAIL",
+        "intel",
+        "manhattan",
+        "city10000",
+        "sphere2500",
+        "torus3D",
+        "parking-garage",
+    ]:
+        path = data / f"pgo/sesync/{name}.g2o"
+        row(
+            name,
+            duration(gnc.track(path, "none")[1]),
+            duration(solvers.gtsam_track(path, False)[1]),
+        )
+    heading("Graph with false closures", "gnc", "GTSAM GNC")
+    clean, spoiled = data / "pgo/sesync/CSAIL.g2o", gnc.scratch / "spoiled.g2o"
+    problems.write_spoiled_graph(spoiled, np.random.default_rng(0), clean, 0.5)
+    cases = [("CSAIL, 50% false", spoiled, clean)]
+    for drive in ("00", "05"):
+        prefix = data / f"pgo/kitti_latif/kitti_{drive}"
+        cases.append(
+            (f"KITTI {drive}, real", Path(f"{prefix}_alpha_0.00.g2o"), Path(f"{prefix}_GT.g2o"))
+        )
+    for name, path, truth in cases:
+        reference = gnc.track(truth, "none")[0]
+        row(
+            name,
+            track_cell(gnc.track(path, "tls"), reference),
+            track_cell(solvers.gtsam_track(path, True), reference),
+        )
+
+
+def scale(gnc: Command, data: Path) -> None:
+    heading("Problem", "Size", "Status", "One thread", "Two threads", "Peak memory")
+    bunny, rng, table = (
+        problems.unit_bunny(data),
+        np.random.default_rng(0),
+        gnc.scratch / "table.csv",
+    )
+
+    def measure(name: str, size: int, *arguments: object) -> None:
+        one, two = (gnc.run(*arguments, threads=threads) for threads in (1, 2))
+        times = (duration(found["solve_seconds"]) for found in (one, two))
+        row(name, f"{size:,}", one["status"], *times, f"{one['megabytes']:.0f} MB")
+
+    for count in (1000, 10_000, 100_000, 1_000_000):
+        files = gnc.files(problems.bunny_matches(rng, bunny, count, 0.95, in_ball=False))
+        measure("points, 95% wrong", count, "register", *files, "--sigma", 0.01)
+    for count in (200, 2000, 20_000):
+        problems.write_primitives(table, rng, bunny, count, 0.8)
+        measure("mesh, 80% wrong", count, "register-mesh", table, "--sigma", 0.01)
+    for count in (100, 1000, 10_000):
+        problems.write_landmarks(table, rng, bunny, count, 0.8)
+        measure("shape, 80% wrong", count, "shape", table, "--sigma", 0.01)
+    for count in (1000, 10_000, 100_000):
+        generate = [
+            "cargo",
+            "run",
+            "--quiet",
+            "-p",
+            "test-scenes",
+            "--example",
+            "city_graph",
+            str(count),
+        ]
+        table.write_bytes(subprocess.run(generate, stdout=subprocess.PIPE, check=True).stdout)
+        measure("planar graph, 50% false", count, "pgo", table)
+    kitchen = problems.scan_pairs(data)["kitchen"]
+    for count in (100_000, 1_000_000, 10_000_000):
+        a, b = (
+            rng.choice(scan, count) + rng.normal(0, 0.002, (count, 3))
+            for scan in (kitchen.source, kitchen.target)
+        )
+        measure("kitchen scans, resampled", count, "align", *gnc.files(Pair(a, b, kitchen.pose, 0)))
+
+
+def main(binary: str, data: str, *chosen: str) -> None:
+    cores = os.sched_getaffinity(0)
+    with tempfile.TemporaryDirectory() as scratch:
+        for table in (points, scans, graphs, scale):
+            if table.__name__ in chosen:
+                os.sched_setaffinity(0, cores if table is scale else {max(cores)})
+                table(Command(Path(binary), Path(scratch)), Path(data))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
