@@ -126,3 +126,19 @@ fn real_indoor_matches_give_the_published_pose() {
         0.1,
     );
 }
+
+#[test]
+fn real_matches_give_the_same_inliers_in_reverse_order() {
+    let Some(path) = public("3dmatch/mac/corr_data.txt") else { return };
+    let text = std::fs::read_to_string(path).unwrap();
+    let inliers = |text: &str| {
+        numbers(
+            &gnc_with_input(&["register", "-", "--noise-bound", "0.1", "--json"], text).json()["inliers"],
+        )
+    };
+    let reversed = inliers(&text.lines().rev().collect::<Vec<_>>().join("\n"));
+    assert_eq!(
+        reversed.iter().rev().map(|index| 5677.0 - index).collect::<Vec<_>>(),
+        inliers(&text)
+    );
+}

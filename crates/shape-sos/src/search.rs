@@ -3,7 +3,7 @@
 
 use gnc::support::points::{Columns, affine_residuals};
 use gnc::support::rotation::nearest_rotation;
-use gnc::support::sampling::Draws;
+use gnc::support::sampling::{Draws, canonical_order};
 use gnc::support::shortlist::Shortlist;
 use gnc::support::simd::sum_by;
 use gnc::{Problem, Result, Search, Start};
@@ -33,7 +33,11 @@ pub(crate) fn run(problem: &mut ShapeAlignment, search: &mut Search<'_, Transfor
 
 fn follow_triples(problem: &mut ShapeAlignment, search: &mut Search<'_, Transform>) -> Result<()> {
     let (count, mut draws) = (problem.measurement_count(), Draws::new(0));
-    let mut pool = Pool::new(problem, search, &mut draws);
+    let order = canonical_order(count, |index| {
+        problem.pixels.point(index).push(problem.model.point(index).x).into()
+    });
+    let rows: Vec<usize> = draws.sample(count, POOL).into_iter().map(|at| order[at]).collect();
+    let mut pool = Pool::new(problem, search, &rows);
     // Random draws cover a small set of triples several times over.
     let most = MOST_TRIPLES.min(count.saturating_pow(3));
     let (mut tried, mut bar) = (0, 0.0_f64);
@@ -49,7 +53,7 @@ fn follow_triples(problem: &mut ShapeAlignment, search: &mut Search<'_, Transfor
         let batch = (32 + tried / 2).min((needed as usize).saturating_add(1) - tried);
         let mut shortlist = Shortlist::new(FOLLOWED_IN_BATCH);
         for _ in 0..batch {
-            let triple = [0; 3].map(|_| draws.below(count));
+            let triple = [0; 3].map(|_| order[draws.below(count)]);
             if triple.iter().filter(|index| is_explained(index)).count() < 2 {
                 for (linear, offset) in poses_of_triple(problem, triple).into_iter().flatten() {
                     shortlist.offer(pool.score(&linear, &offset), || Some((linear, offset)));
@@ -83,8 +87,7 @@ struct Pool {
 }
 
 impl Pool {
-    fn new(problem: &ShapeAlignment, search: &Search<'_, Transform>, draws: &mut Draws) -> Self {
-        let rows = draws.sample(problem.measurement_count(), POOL);
+    fn new(problem: &ShapeAlignment, search: &Search<'_, Transform>, rows: &[usize]) -> Self {
         let model = Columns::from_fn(rows.len(), |at| problem.model.point(rows[at]).into());
         let size = (1..rows.len())
             .map(|at| (model.point(at) - model.point(at - 1)).norm())

@@ -56,7 +56,7 @@ pub fn public(name: &str) -> Option<String> {
     if !path.exists() {
         assert!(required.is_none(), "{} is missing", path.display());
         // Written past the test harness, which hides what passing tests print.
-        writeln!(std::io::stderr(), "skipped: no {name}; see docs/reproduction.md").unwrap();
+        let _ = writeln!(std::io::stderr(), "skipped: no {name}; see docs/reproduction.md");
         return None;
     }
     Some(path.display().to_string())

@@ -1,6 +1,6 @@
 //! The matches that starts are drawn from and scored on, each in units of its own bound.
 
-use gnc::support::sampling::Draws;
+use gnc::support::sampling::{Draws, canonical_order};
 use gnc::support::simd::sum_by;
 use gnc::{Options, Problem, Result, Search, Solver, Start, Strategy};
 
@@ -27,10 +27,14 @@ impl Pool {
         draws: &mut Draws,
     ) -> Self {
         let all = &problem.rows.all;
-        let mut indices = Vec::new();
+        let (order, mut indices) =
+            (canonical_order(all.len(), |index| all[index].point.into()), Vec::new());
         for dimensions in [3, 2, 1] {
-            let kind: Vec<usize> =
-                (0..all.len()).filter(|&index| all[index].dimensions == dimensions).collect();
+            let kind: Vec<usize> = order
+                .iter()
+                .copied()
+                .filter(|&index| all[index].dimensions == dimensions)
+                .collect();
             indices.extend(draws.sample(kind.len(), MOST_OF_KIND).into_iter().map(|at| kind[at]));
         }
         let scaled =
