@@ -8,6 +8,7 @@ use crate::edge::checked_pose;
 use crate::graph::{self, Link};
 use crate::newton::{Effort, Newton};
 use crate::refine::Anisotropic;
+use crate::search::review::Finding;
 use crate::{Edge, Pose, Poses, search, sesync, verdict};
 
 /// Within `auto`, weights below this stay out of the Cholesky factor. GM leaves every false closure
@@ -28,6 +29,8 @@ pub struct PoseGraph<const D: usize> {
     pub(crate) newton: Option<Newton>,
     /// The last weights that were solved globally, and their lower bound.
     proved: Option<(Vec<f64>, f64)>,
+    /// The weights that `auto` chose and its review of them, which the verdict need not repeat.
+    pub(crate) reviewed: Option<(Vec<f64>, Vec<Finding>)>,
     /// While `auto` has a globally solved start in hand, weighted solves only descend from it.
     pub(crate) descends_only: bool,
 }
@@ -76,6 +79,7 @@ impl<const D: usize> PoseGraph<D> {
             ids,
             newton: None,
             proved: None,
+            reviewed: None,
             descends_only: false,
         })
     }

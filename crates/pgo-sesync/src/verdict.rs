@@ -39,22 +39,19 @@ pub(crate) fn doubt<const D: usize>(
             name(graph, index)
         ));
     }
-    let context = Context::new(graph, &fit.trusted, &vec![fit.noise_bound; kept.len()]);
-    let weights =
-        context.order.iter().map(|&index| fit.weights[index] * f64::from(kept[index])).collect();
-    let (selection, mut cache) = (Selection { weights, poses: fit.estimate.poses.clone() }, None);
-    let review = match Review::new(&context, &mut cache, &selection) {
-        Ok(review) => review,
-        Err(error) => return Some(format!("the kept closures could not be checked: {error}")),
-    };
-    let tested =
-        || review.findings.iter().filter(|f| f.is_kept && !context.links[f.members[0]].is_step());
+    let reviewed = graph.reviewed.take().filter(|(weights, _)| *weights == fit.weights);
+    let findings =
+        match reviewed.map_or_else(|| review(graph, fit, &kept), |(_, findings)| Ok(findings)) {
+            Ok(findings) => findings,
+            Err(error) => return Some(format!("the kept closures could not be checked: {error}")),
+        };
+    let tested = || findings.iter().filter(|f| f.is_kept && !graph.links[f.members[0]].is_step());
     let worth = |finding: &Finding| finding.allowance.max(fit.noise_bound.powi(2));
     let strained = tested().filter(|finding| finding.test.rise > STRAIN * worth(finding));
     if let Some(worst) = strained.max_by(|a, b| a.test.rise.total_cmp(&b.test.rise)) {
         return Some(format!(
             "the graph is bent to fit the closure {}: without it the cost would fall by about {:.0}",
-            name(graph, context.order[worst.members[0]]),
+            name(graph, worst.members[0]),
             worst.test.rise
         ));
     }
@@ -64,12 +61,24 @@ pub(crate) fn doubt<const D: usize>(
     if let Some(weak) = tested().find(|finding| finding.is_leap_of_faith(CONVINCING)) {
         return Some(format!(
             "the map rests on the closure {}, which the drift lets fit but which could be as false as the {} rejected",
-            name(graph, context.order[weak.members[0]]),
+            name(graph, weak.members[0]),
             offered - accepted
         ));
     }
     (tested().next().is_some() && tested().all(|finding| finding.log_odds < CONVINCING))
         .then(chance)
+}
+
+fn review<const D: usize>(
+    graph: &PoseGraph<D>,
+    fit: &Fit<Poses<D>>,
+    kept: &[bool],
+) -> gnc::Result<Vec<Finding>> {
+    let context = Context::new(graph, &fit.trusted, &vec![fit.noise_bound; kept.len()]);
+    let weights =
+        context.order.iter().map(|&index| fit.weights[index] * f64::from(kept[index])).collect();
+    let selection = Selection { weights, poses: fit.estimate.poses.clone() };
+    Ok(context.in_input_order(Review::new(&context, &mut None, &selection)?.findings))
 }
 
 pub(crate) fn warnings<const D: usize>(graph: &PoseGraph<D>, fit: &Fit<Poses<D>>) -> Vec<String> {

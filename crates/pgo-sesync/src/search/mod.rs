@@ -60,6 +60,7 @@ struct Repaired<const D: usize> {
     selection: Selection<D>,
     odds: Odds,
     undecided: Vec<usize>,
+    findings: Vec<Finding>,
 }
 
 impl<const D: usize> Selection<D> {
@@ -84,7 +85,7 @@ pub(crate) fn run<const D: usize>(
     }
     let bounds: Vec<f64> = (0..graph.links.len()).map(|index| search.bound(index)).collect();
     let context = Context::new(graph, search.trusted(), &bounds);
-    let chosen = context.choose(search)?;
+    let Repaired { selection: chosen, findings, .. } = context.choose(search)?;
     let mut weights = vec![0.0; bounds.len()];
     for (&index, weight) in context.order.iter().zip(&chosen.weights) {
         weights[index] = weight * (context.bound / bounds[index]).powi(2);
@@ -94,6 +95,7 @@ pub(crate) fn run<const D: usize>(
     } else {
         graph.solve_globally(&weights, Some(chosen.poses))?
     };
+    graph.reviewed = Some((weights.clone(), context.in_input_order(findings)));
     let start = Start::Near(graph.placed(poses, &weights), 1.0);
     graph.descends_only = true;
     let outcome = search.run(graph, start);
@@ -121,7 +123,16 @@ impl<const D: usize> Context<D> {
         Self { groups, looks_clean, links, order, trusted, bound, track }
     }
 
-    fn choose(&self, search: Running<'_, '_, D>) -> Result<Selection<D>> {
+    /// The findings, with the indices that their members have in the input.
+    pub fn in_input_order(&self, mut findings: Vec<Finding>) -> Vec<Finding> {
+        findings
+            .iter_mut()
+            .flat_map(|finding| &mut finding.members)
+            .for_each(|index| *index = self.order[*index]);
+        findings
+    }
+
+    fn choose(&self, search: Running<'_, '_, D>) -> Result<Repaired<D>> {
         let agreeing = self.with_backbone(self.groups.iter());
         let odometry =
             || Start::Estimate(self.track.iter().map(|reckoning| reckoning.pose).collect());
@@ -140,9 +151,9 @@ impl<const D: usize> Context<D> {
         };
         let mut starts = vec![
             (agreeing.clone(), odometry()),
-            (largest(16), odometry()),
-            (agreeing.clone(), Start::LeastSquares),
             (largest(4), odometry()),
+            (agreeing.clone(), Start::LeastSquares),
+            (largest(16), odometry()),
         ];
         // Only the start from least squares does not lean on the odometry.
         if self.links.iter().zip(&self.trusted).any(|(link, &trusted)| link.is_step() && !trusted) {
@@ -179,7 +190,7 @@ impl<const D: usize> Context<D> {
 
     /// Tries each undecided closure the other way. One that is unlikely alone can open the way for
     /// others, where drift is large.
-    fn gamble(&self, mut best: Repaired<D>, search: Running<'_, '_, D>) -> Result<Selection<D>> {
+    fn gamble(&self, mut best: Repaired<D>, search: Running<'_, '_, D>) -> Result<Repaired<D>> {
         let mut untried = best.undecided.clone();
         for _ in 0..GAMBLE_BUDGET / self.links.len().max(1000) {
             let Some(index) = untried.pop().filter(|_| !search.is_cancelled()) else { break };
@@ -191,7 +202,7 @@ impl<const D: usize> Context<D> {
                 best = forced;
             }
         }
-        Ok(best.selection)
+        Ok(best)
     }
 
     /// Each is scored by the odds of both, since each has its own view of the noise.
@@ -229,7 +240,7 @@ impl<const D: usize> Context<D> {
         let links = subset.iter().map(|&index| self.links[index]).collect();
         let mut options = Options::new(self.bound).with_strategy(Strategy::Plain);
         options.trusted = Some((0..subset.len()).filter(|&at| self.trusted[subset[at]]).collect());
-        options.mu_factor = 2.0;
+        options.mu_factor = 3.0;
         // Stretches of odometry that nothing joins have no common frame to take residuals in.
         let is_unbroken = subset.iter().all(|&i| {
             self.track[self.links[i].from].stretch == self.track[self.links[i].to].stretch
@@ -281,8 +292,9 @@ impl<const D: usize> Context<D> {
                 || round == MOST_ROUNDS
                 || search.is_cancelled()
             {
-                let (undecided, odds) = (review.undecided(self.bound), review.odds);
-                return Ok(Repaired { selection, odds, undecided });
+                let (undecided, odds, findings) =
+                    (review.undecided(self.bound), review.odds, review.findings);
+                return Ok(Repaired { selection, odds, undecided, findings });
             }
             for (index, weight) in next.weights {
                 times_added[index] += u8::from(weight > selection.weights[index]);

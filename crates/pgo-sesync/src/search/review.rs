@@ -4,7 +4,7 @@ use gnc::Result;
 use rayon::prelude::*;
 
 use super::audit::{Audit, Signature, Test};
-use super::odds::Odds;
+use super::odds::{Census, Odds};
 use super::{Context, Selection};
 use crate::graph::{Link, roots};
 use crate::newton::Newton;
@@ -75,24 +75,30 @@ impl<'a, const D: usize> Review<'a, D> {
         let test = |members: Vec<usize>| Some((audit.test(&members)?, members));
         let tests: Vec<(Test, Vec<usize>)> =
             units.into_par_iter().with_min_len(256).filter_map(test).collect();
-        let is_refuted = |(test, members): &&(Test, Vec<usize>)| {
-            members.len() == 1 && test.rise > 2.0 * context.bound.powi(2)
-        };
         let kept_links = || (0..links.len()).filter(|&i| is_kept(i)).map(|i| &links[i]);
         let root = roots(poses.len(), kept_links().map(Link::ends));
         let loops =
             kept_links().count() - (0..poses.len()).filter(|&node| root[node] != node).count();
-        let odds = Odds::new(
-            poses,
-            context.bound,
-            selection.cost(links),
+        let is_refuted = |(test, members): &&(Test, Vec<usize>)| {
+            test.rise > (members.len() + 1) as f64 * context.bound.powi(2)
+        };
+        let refuted_sizes = || tests.iter().filter(is_refuted).map(|(_, members)| members.len());
+        let is_closure = |index: usize| is_kept(index) && !links[index].is_step();
+        let kept_closures =
+            tests.iter().filter(|(_, members)| members.len() == 1 && is_closure(members[0]));
+        let mut census = Census {
+            cost: selection.cost(links),
             loops,
-            tests.iter().filter(is_refuted).count(),
-        );
+            kept_softness: kept_closures.map(|(test, _)| test.softness).collect(),
+            refuted: refuted_sizes().filter(|&size| size == 1).count(),
+            refuted_groups: refuted_sizes().filter(|&size| size > 1).collect(),
+        };
+        census.kept_softness.sort_by(f64::total_cmp);
+        census.refuted_groups.sort_by(|a, b| b.cmp(a));
+        let odds = Odds::new(poses, context.bound, census);
         let finding = |(test, members): (Test, Vec<usize>)| {
             let (link, count) = (&links[members[0]], members.len());
-            let (allowance, log_odds) =
-                (odds.allowance(link, count, &test), odds.of(link, count, &test));
+            let (allowance, log_odds) = odds.judge(link, count, is_kept(members[0]), &test);
             Finding { is_kept: is_kept(members[0]), members, test, allowance, log_odds }
         };
         let findings = tests.into_iter().filter(|(test, _)| !test.is_bridge).map(finding).collect();
