@@ -8,6 +8,8 @@ use crate::{PoseGraph, Poses, graph};
 
 /// With at least this many closures on offer, keeping none is a failure and not a result.
 const MANY_CLOSURES: usize = 5;
+/// With this few kept, any one of them can decide the shape of the whole map.
+const FEW_CLOSURES: usize = 50;
 /// Kept closures are false beyond doubt if their rise is this many times their worth.
 const STRAIN: f64 = 2.0;
 const CONVINCING: f64 = 3.0;
@@ -58,7 +60,9 @@ pub(crate) fn doubt<const D: usize>(
     if offered - accepted < MANY_CLOSURES {
         return None;
     }
-    if let Some(weak) = tested().find(|finding| finding.is_leap_of_faith(CONVINCING)) {
+    if let Some(weak) =
+        tested().find(|finding| accepted <= FEW_CLOSURES && finding.is_leap_of_faith(CONVINCING))
+    {
         return Some(format!(
             "the map rests on the closure {}, which the drift lets fit but which could be as false as the {} rejected",
             name(graph, weak.members[0]),
