@@ -62,14 +62,16 @@ def test_gtsam_and_evo_load_what_we_write_and_gtsam_finds_the_refined_poses_opti
         )
 
 
-def test_another_thread_runs_during_a_solve_and_its_ctrl_c_ends_it():
-    """Unrelated matches keep the search going for far longer than the timer waits."""
-    source, target = np.random.default_rng(3).random((2, 1_000_000, 3))
-    timer, returned = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)), []
+def test_another_thread_runs_during_a_solve_and_its_ctrl_c_ends_it(tmp_path):
+    """The solve would last far longer than the timer waits, and would write a file at its end."""
+    jumps = np.random.default_rng(3).integers(1000, size=(800, 2)) + [0, 1000]
+    ids = [(i, i + 1) for i in range(2000)] + jumps.tolist()
+    step = [[[1, 0, 1], [0, 1, 0], [0, 0, 1]]] * len(ids)
+    timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        returned.append(gnc.register(source, target, noise_bound=0.01, estimate_scale=True))
-    assert not returned
+        gnc.pgo(ids, step, 100 * np.eye(3), strategy="plain", output=tmp_path / "out.g2o")
+    assert not (tmp_path / "out.g2o").exists()
 
 
 def count_inliers(_):

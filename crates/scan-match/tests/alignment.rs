@@ -69,7 +69,8 @@ fn unrelated_scans_and_bare_planes_are_not_ok() {
             &Settings::default(),
         )
         .unwrap();
-        assert_eq!(found.report.status, Status::NoConsensus);
+        // The worlds share their underlying sphere, so `degenerate` is as true as `no_consensus`.
+        assert_ne!(found.report.status, Status::Ok);
     }
     let plane = |seed| {
         let mut rng = rng(seed);
