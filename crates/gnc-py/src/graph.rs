@@ -1,6 +1,7 @@
 //! Pose graphs. Poses cross the boundary as homogeneous matrices, row by row.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use gnc::{Problem, Start};
 use gnc_io::{Graph, GraphFile};
@@ -47,7 +48,7 @@ pub fn pgo<'py>(
         ids: &[[u64; 2]],
         measurements: &Array<'_>,
         information: &Array<'_>,
-    ) -> PyResult<Graph<D>> {
+    ) -> PyResult<Arc<Graph<D>>> {
         let rows = ids
             .iter()
             .zip(poses(measurements)?)
@@ -56,7 +57,7 @@ pub fn pgo<'py>(
         graph.edges = rows
             .map(|((&[from, to], pose), entries)| Edge::with_information(from, to, pose, entries))
             .collect();
-        Ok(graph)
+        Ok(Arc::new(graph))
     }
     let py = measurements.py();
     match measurements.shape() {
@@ -75,14 +76,14 @@ pub fn pgo_file<'py>(
     settings: Settings,
 ) -> PyResult<Dict<'py>> {
     match py.detach(|| gnc_io::read_graph(&gnc_io::Source::open(path)?)).map_err(invalid)? {
-        GraphFile::Planar(graph) => optimise(py, &graph, &extra, &settings),
-        GraphFile::Spatial(graph) => optimise(py, &graph, &extra, &settings),
+        GraphFile::Planar(graph) => optimise(py, &Arc::new(graph), &extra, &settings),
+        GraphFile::Spatial(graph) => optimise(py, &Arc::new(graph), &extra, &settings),
     }
 }
 
 fn optimise<'py, const D: usize>(
     py: Python<'py>,
-    graph: &Graph<D>,
+    graph: &Arc<Graph<D>>,
     extra: &GraphSettings<'py>,
     settings: &Settings,
 ) -> PyResult<Dict<'py>> {
@@ -92,7 +93,9 @@ fn optimise<'py, const D: usize>(
         poses::<D>(matrices).map(|poses| ids.iter().copied().zip(poses).collect::<Vec<_>>())
     });
     let start = start.transpose()?.map(|pairs| Start::Near(pairs.into(), 2.0));
-    let ((mut report, found), seconds) = detached(py, settings.threads, |caller| {
+    let shared = Arc::clone(graph);
+    let ((mut report, found), seconds) = detached(py, settings.threads, move |caller| {
+        let graph = shared;
         let mut problem = PoseGraph::with_vertices(&graph.edges, &graph.vertices, &graph.fixed)
             .map_err(|error| match error {
                 gnc::Error::InvalidMeasurement { index, cause } if index < graph.lines.len() => {

@@ -41,7 +41,7 @@ fn register_in<'py, const D: usize>(
 ) -> PyResult<Dict<'py>> {
     let (py, options, source, target) =
         (source.py(), settings.options(D)?, rows::<D>(source)?, rows::<D>(target)?);
-    let (report, seconds) = detached(py, settings.threads, |caller| {
+    let (report, seconds) = detached(py, settings.threads, move |caller| {
         caller.solve(&mut PointRegistration::with_motion(&source, &target, motion)?, &options, None)
     })?;
     let (out, found) = (convert::report(py, &report, seconds)?, &report.estimate);
@@ -85,7 +85,7 @@ pub fn register_mesh<'py>(
             .zip(rows::<3>(&information)?.as_chunks().0)
             .for_each(|(found, &w)| found.information = Some(w));
     }
-    let (report, seconds) = detached(py, settings.threads, |caller| {
+    let (report, seconds) = detached(py, settings.threads, move |caller| {
         caller.solve(
             &mut MeshRegistration::new(&matches)?.with_full_relaxation(full_relaxation),
             &options,
@@ -107,7 +107,7 @@ pub fn shape<'py>(
 ) -> PyResult<Dict<'py>> {
     let (py, options, model, pixels) =
         (model.py(), settings.options(2)?, rows(&model)?, rows(&pixels)?);
-    let (report, seconds) = detached(py, settings.threads, |caller| {
+    let (report, seconds) = detached(py, settings.threads, move |caller| {
         caller.solve(
             &mut ShapeAlignment::new(&model, &pixels)?.with_full_relaxation(full_relaxation),
             &options,
@@ -137,7 +137,7 @@ pub fn align<'py>(
     let (py, source, target, mut chosen) =
         (source.py(), rows(&source)?, rows(&target)?, scan_match::Settings::default());
     (chosen.voxel, chosen.options) = (voxel, settings.options(3)?);
-    let (found, seconds) = detached(py, settings.threads, |caller| {
+    let (found, seconds) = detached(py, settings.threads, move |caller| {
         scan_match::align_with_observer(&source, &target, &chosen, |progress| {
             caller.observe(progress)
         })

@@ -50,40 +50,41 @@ fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
     {
         return Ok(Arc::clone(pool));
     }
-    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    // Without a handler, a panic in a job would abort the interpreter.
+    let pool = ThreadPoolBuilder::new().num_threads(threads).panic_handler(drop).build();
     let pool = Arc::new(pool.map_err(|error| PyRuntimeError::new_err(error.to_string()))?);
     *last = Some((process, threads, Arc::clone(&pool)));
     Ok(pool)
 }
 
-/// Runs `job` and gives its result with the seconds that it took.
-pub fn detached<T: Send>(
+/// Runs `job` and gives its result with the seconds that it took. Ctrl-C returns at once, and the
+/// job stops by itself after its current weighted solve.
+pub fn detached<T: Send + 'static>(
     py: Python<'_>,
     threads: Option<usize>,
-    job: impl FnOnce(&Caller) -> gnc::Result<T> + Send,
+    job: impl FnOnce(&Caller) -> gnc::Result<T> + Send + 'static,
 ) -> PyResult<(T, f64)> {
-    let (pool, caller) =
-        (pool(threads.unwrap_or(0).min(MOST_THREADS))?, &Caller(AtomicBool::new(false)));
-    py.detach(|| {
-        pool.in_place_scope(|scope| {
-            let (sender, receiver) = channel();
-            scope.spawn(move |_| {
-                let started = Instant::now();
-                let _ =
-                    sender.send(job(caller).map(|value| (value, started.elapsed().as_secs_f64())));
-            });
-            loop {
-                match receiver.recv_timeout(POLL) {
-                    Ok(outcome) => return outcome.map_err(failed),
-                    Err(RecvTimeoutError::Disconnected) => {
-                        return Err(PyRuntimeError::new_err("the solve broke off"));
-                    }
-                    Err(RecvTimeoutError::Timeout) => {
-                        Python::attach(|py| py.check_signals())
-                            .inspect_err(|_| caller.0.store(true, Ordering::Relaxed))?;
-                    }
+    let pool = pool(threads.unwrap_or(0).min(MOST_THREADS))?;
+    let (caller, (sender, receiver)) = (Arc::new(Caller(AtomicBool::new(false))), channel());
+    let (watched, in_use) = (Arc::clone(&caller), Arc::clone(&pool));
+    pool.spawn(move || {
+        let started = Instant::now();
+        let outcome = job(&watched).map(|value| (value, started.elapsed().as_secs_f64()));
+        drop(in_use);
+        let _ = sender.send(outcome);
+    });
+    py.detach(move || {
+        loop {
+            match receiver.recv_timeout(POLL) {
+                Ok(outcome) => return outcome.map_err(failed),
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(PyRuntimeError::new_err("the solve broke off"));
+                }
+                Err(RecvTimeoutError::Timeout) => {
+                    Python::attach(|py| py.check_signals())
+                        .inspect_err(|_| caller.0.store(true, Ordering::Relaxed))?;
                 }
             }
-        })
+        }
     })
 }
