@@ -6,14 +6,10 @@ use nalgebra::{DMatrix, Matrix3, Matrix6, Vector3, Vector6};
 use crate::Pose;
 use crate::graph::{Link, negligible_cost};
 use crate::pose::{spatial_rotation, spatial_vector};
-use crate::sparse::{Cholesky, Pattern};
+use crate::sparse::{Cholesky, LinkBlocks, Pattern};
 
-/// Half the derivatives of a term in the twists of its two poses. See [`Pose::stepped`].
-pub(crate) struct Curvature {
-    pub from_from: Matrix6<f64>,
-    pub to_from: Matrix6<f64>,
-    pub to_to: Matrix6<f64>,
-}
+/// Half the second derivatives of a term in the twists of its two poses. See [`Pose::stepped`].
+pub(crate) type Curvature = LinkBlocks<6>;
 
 /// One term of a cost over poses.
 pub(crate) trait Term<const D: usize> {
@@ -25,6 +21,7 @@ pub(crate) trait Term<const D: usize> {
     fn curvature(&self, poses: &[Pose<D>], exact: bool) -> Curvature;
 }
 
+#[inline(always)]
 pub(crate) fn twist(translation: Vector3<f64>, rotation: Vector3<f64>) -> Vector6<f64> {
     Vector6::new(translation.x, translation.y, translation.z, rotation.x, rotation.y, rotation.z)
 }
@@ -110,16 +107,15 @@ impl Newton {
         nodes: usize,
         links: &[Link<D>],
     ) -> Result<&'a mut Self> {
-        let fits =
-            |newton: &Self| newton.pattern.pairs.iter().copied().eq(links.iter().map(Link::ends));
-        let newton = match cache.take().filter(fits) {
-            Some(newton) => newton,
-            None => {
-                let pattern = Pattern::new(nodes, links)?;
-                Self {
-                    hessian: Cholesky::new(&pattern, Pose::<D>::FREEDOM, Pose::<D>::FREEDOM)?,
-                    pattern,
-                }
+        let newton = match cache.take() {
+            Some(newton) if newton.pattern.fits(links) => newton,
+            other => {
+                let (pattern, size) = (Pattern::new(nodes, links)?, Pose::<D>::FREEDOM);
+                let hessian = match other {
+                    Some(other) => other.hessian.recycled(&pattern)?,
+                    None => Cholesky::new(&pattern, size, size)?,
+                };
+                Self { pattern, hessian }
             }
         };
         Ok(cache.insert(newton))
@@ -154,7 +150,7 @@ impl Newton {
                     if inexact_steps > 0 || !is_close {
                         inexact_steps -= i32::from(inexact_steps > 0);
                         self.factorize_gauss_newton(terms, poses)?;
-                    } else if !self.assemble(terms, poses, true).factorize() {
+                    } else if !self.factorize_exact(terms, poses) {
                         inexact_steps = 2;
                         self.factorize_gauss_newton(terms, poses)?;
                     }
@@ -185,27 +181,34 @@ impl Newton {
         terms: &[impl Term<D>],
         poses: &[Pose<D>],
     ) -> Result<()> {
-        self.assemble(terms, poses, false).factorize_damped()
+        self.assemble(terms, poses, false);
+        self.hessian.factorize_damped(&self.pattern)
     }
 
-    fn assemble<const D: usize>(
+    fn factorize_exact<const D: usize>(
         &mut self,
         terms: &[impl Term<D>],
         poses: &[Pose<D>],
-        exact: bool,
-    ) -> &mut Cholesky {
-        let (pattern, hessian, axes) = (&self.pattern, &mut self.hessian, Pose::<D>::AXES);
-        hessian.clear(pattern);
-        for term in terms {
-            let (link, curvature) = (term.link(), term.curvature(poses, exact));
-            hessian
-                .add_diagonal(pattern, link.from, |r, c| curvature.from_from[(axes[r], axes[c])]);
-            hessian.add_diagonal(pattern, link.to, |r, c| curvature.to_to[(axes[r], axes[c])]);
-            hessian.add_coupling(pattern, (link.to, link.from), |r, c| {
-                curvature.to_from[(axes[r], axes[c])]
+    ) -> bool {
+        self.assemble(terms, poses, true);
+        self.hessian.factorize(&self.pattern)
+    }
+
+    fn assemble<const D: usize>(&mut self, terms: &[impl Term<D>], poses: &[Pose<D>], exact: bool) {
+        let curvatures = terms.iter().map(|term| term.curvature(poses, exact));
+        if D == 2 {
+            let planar = |block: Matrix6<f64>| {
+                Matrix3::from_fn(|r, c| block[(Pose::<2>::AXES[r], Pose::<2>::AXES[c])])
+            };
+            let restricted = curvatures.map(|full| LinkBlocks {
+                from_from: planar(full.from_from),
+                to_from: planar(full.to_from),
+                to_to: planar(full.to_to),
             });
+            self.hessian.assemble(&self.pattern, restricted);
+        } else {
+            self.hessian.assemble(&self.pattern, curvatures);
         }
-        hessian
     }
 
     fn gradient<'a, const D: usize, T: Term<D> + 'a>(

@@ -55,21 +55,21 @@ impl<const D: usize> Pose<D> {
     ///
     /// The path is a screw, so that a step which turns a whole stretch of trajectory keeps it rigid.
     pub(crate) fn stepped(&self, twist: &Vector6<f64>) -> Self {
-        let (velocity, turn) = (twist.fixed_rows::<3>(0), twist.fixed_rows::<3>(3).into_owned());
-        let angle = turn.norm();
+        let (velocity, turn) =
+            (twist.fixed_rows::<D>(0).into_owned(), twist.fixed_rows::<3>(3).into_owned());
+        let angle = if D == 2 { turn.z.abs() } else { turn.norm() };
         let (sin, cos) = angle.sin_cos();
         let (first, second, third) = if angle < 1e-4 {
             (1.0 - angle * angle / 6.0, 0.5, 1.0 / 6.0)
         } else {
             (sin / angle, (1.0 - cos) / angle.powi(2), (angle - sin) / angle.powi(3))
         };
-        let cross = turn.cross_matrix();
-        let square = cross * cross;
-        let rotation = Matrix3::identity() + cross * first + square * second;
-        let shift = (Matrix3::identity() + cross * second + square * third) * velocity;
+        let cross = turn.cross_matrix().fixed_view::<D, D>(0, 0).into_owned();
+        let (square, identity) = (cross * cross, SMatrix::<f64, D, D>::identity());
+        let shift = (identity + cross * second + square * third) * velocity;
         Self {
-            rotation: rotation.fixed_view::<D, D>(0, 0) * self.rotation,
-            translation: self.translation + shift.fixed_rows::<D>(0),
+            rotation: (identity + cross * first + square * second) * self.rotation,
+            translation: self.translation + shift,
         }
     }
 }

@@ -9,6 +9,7 @@ use crate::graph::{self, Link};
 use crate::newton::{Effort, Newton};
 use crate::refine::Anisotropic;
 use crate::search::review::Finding;
+use crate::sesync::Solution;
 use crate::{Edge, Pose, Poses, search, sesync, verdict};
 
 /// Within `auto`, weights below this stay out of the Cholesky factor. GM leaves every false closure
@@ -27,8 +28,8 @@ pub struct PoseGraph<const D: usize> {
     /// Nodes that were asked to stay, in order of preference.
     pub(crate) fixed: Vec<usize>,
     pub(crate) newton: Option<Newton>,
-    /// The last weights that were solved globally, and their lower bound.
-    proved: Option<(Vec<f64>, f64)>,
+    /// The last weights that were solved globally, and their solution.
+    proved: Option<(Vec<f64>, Solution<D>)>,
     /// The weights that `auto` chose and its review of them, which the verdict need not repeat.
     pub(crate) reviewed: Option<(Vec<f64>, Vec<Finding>)>,
     /// While `auto` has a globally solved start in hand, weighted solves only descend from it.
@@ -176,11 +177,17 @@ impl<const D: usize> PoseGraph<D> {
         let links = graph::weighted(&self.links, weights);
         let solution =
             sesync::solve(Newton::reuse(&mut self.newton, self.ids.len(), &links)?, &links, warm)?;
-        self.proved = Some((weights.to_vec(), solution.lower_bound));
-        Ok(solution.poses)
+        Ok(self.proved.insert((weights.to_vec(), solution)).1.poses.clone())
+    }
+
+    fn proved_for(&self, weights: &[f64]) -> Option<&Solution<D>> {
+        self.proved.as_ref().filter(|proved| proved.0 == weights).map(|proved| &proved.1)
     }
 
     fn descend(&mut self, weights: &[f64], mut poses: Vec<Pose<D>>) -> Result<Vec<Pose<D>>> {
+        if let Some(solution) = self.proved_for(weights) {
+            return Ok(solution.poses.clone());
+        }
         let root = self.parts(|index| weights[index] >= FAINT_WEIGHT);
         let is_faint = |i: usize| {
             weights[i] < FAINT_WEIGHT && root[self.links[i].from] == root[self.links[i].to]
@@ -255,7 +262,7 @@ impl<const D: usize> Problem for PoseGraph<D> {
         self.check(weights).ok()?;
         let (links, poses) = (graph::weighted(&self.links, weights), self.conform(poses));
         let is_proved =
-            |graph: &Self| graph.proved.as_ref().filter(|proved| proved.0 == weights).map(|p| p.1);
+            |graph: &Self| graph.proved_for(weights).map(|solution| solution.lower_bound);
         let lower_bound = is_proved(self).or_else(|| {
             self.solve_globally(weights, Some(poses.to_vec())).ok()?;
             is_proved(self)

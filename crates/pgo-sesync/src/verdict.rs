@@ -82,7 +82,7 @@ fn review<const D: usize>(
     let weights =
         context.order.iter().map(|&index| fit.weights[index] * f64::from(kept[index])).collect();
     let selection = Selection { weights, poses: fit.estimate.poses.clone() };
-    Ok(context.in_input_order(Review::new(&context, &mut None, &selection)?.findings))
+    Ok(context.in_input_order(Review::new(&context, &mut Default::default(), &selection)?.findings))
 }
 
 pub(crate) fn warnings<const D: usize>(graph: &PoseGraph<D>, fit: &Fit<Poses<D>>) -> Vec<String> {

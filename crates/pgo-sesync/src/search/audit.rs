@@ -6,7 +6,8 @@
 
 use gnc::Result;
 use gnc::support::sampling::Draws;
-use nalgebra::{Matrix6, SMatrix, Vector3, Vector6};
+use gnc::support::simd::{LANES, accumulate, product, vectorized};
+use nalgebra::{Matrix6, SMatrix, SVector, Vector3, Vector6};
 
 use crate::Pose;
 use crate::graph::{Link, weighted};
@@ -15,8 +16,15 @@ use crate::pose::{rotation_vector, spatial_vector};
 
 const SAMPLES: usize = 48;
 
-/// One column for each axis of a twist.
-type Samples = SMatrix<f64, SAMPLES, 6>;
+/// One number under each sample of noise.
+type Samples = [f64; SAMPLES];
+
+/// Memory that one audit leaves to the next.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    pub newton: Option<Newton>,
+    fitted: Vec<Samples>,
+}
 
 /// The test of one closure, or of a group against a common offset.
 pub(crate) struct Test {
@@ -28,131 +36,43 @@ pub(crate) struct Test {
     pub is_bridge: bool,
 }
 
+/// Its private methods take the number of parameters of a pose as `F`.
 pub(crate) struct Audit<'a, const D: usize> {
     links: &'a [Link<D>],
     weights: &'a [f64],
     poses: &'a [Pose<D>],
     newton: &'a Newton,
     /// The twists that fit each sample of noise, by node.
-    fitted: Vec<[f64; SAMPLES]>,
+    fitted: &'a [Samples],
+}
+
+/// What some links put on their later ends.
+struct Wrench<const F: usize> {
+    value: SVector<f64, F>,
+    samples: [Samples; F],
+    /// Its covariance if the graph were rigid.
+    rigid: SMatrix<f64, F, F>,
 }
 
 impl<'a, const D: usize> Audit<'a, D> {
-    const FREEDOM: usize = Pose::<D>::FREEDOM;
-
     /// `poses` minimise the cost with these weights.
     pub fn new(
-        cache: &'a mut Option<Newton>,
+        workspace: &'a mut Workspace,
         links: &'a [Link<D>],
         weights: &'a [f64],
         poses: &'a [Pose<D>],
     ) -> Result<Self> {
+        let Workspace { newton, fitted } = workspace;
         let active = weighted(links, weights);
-        let newton = Newton::reuse(cache, poses.len(), &active)?;
+        let newton = Newton::reuse(newton, poses.len(), &active)?;
         newton.factorize_gauss_newton(&active, poses)?;
-        let mut audit = Self { links, weights, poses, newton, fitted: Vec::new() };
-        let mut sides = vec![[0.0; SAMPLES]; Self::FREEDOM * poses.len()];
-        for index in (0..links.len()).filter(|&index| weights[index] > 0.0) {
-            let (link, (scale, lever)) = (&links[index], audit.whitening(index));
-            let [from, to] = [link.from, link.to]
-                .map(|node| Self::FREEDOM * audit.newton.pattern.position[node]);
-            let (noise, cross) = (Self::noise(index), lever.cross_matrix());
-            for (entry, &axis) in Pose::<D>::AXES[..Self::FREEDOM].iter().enumerate() {
-                add_scaled(&mut sides[to + entry], &noise.data.0[axis], scale[axis]);
-                add_scaled(&mut sides[from + entry], &noise.data.0[axis], -scale[axis]);
-                for along in (0..D).filter(|_| axis >= 3) {
-                    add_scaled(
-                        &mut sides[from + entry],
-                        &noise.data.0[along],
-                        -cross[(axis - 3, along)] * scale[0],
-                    );
-                }
-            }
+        let audit = Self { links, weights, poses, newton, fitted: &[] };
+        if D == 2 {
+            audit.fit_noise::<3>(fitted)
+        } else {
+            audit.fit_noise::<6>(fitted)
         }
-        audit.newton.hessian.solve_rows(&audit.newton.pattern, &mut sides);
-        audit.fitted = sides;
-        Ok(audit)
-    }
-
-    /// Random signs, which have the covariance of unit noise.
-    fn noise(index: usize) -> Samples {
-        let (mut draws, mut noise) = (Draws::new(index as u64), Samples::zeros());
-        for &axis in &Pose::<D>::AXES[..Self::FREEDOM] {
-            let bits = draws.bits();
-            noise.data.0[axis] = std::array::from_fn(|sample| {
-                f64::from_bits(1f64.to_bits() | (bits >> sample) << 63)
-            });
-        }
-        noise
-    }
-
-    /// The square roots of a link's weights by axis, and its measured offset in the reference frame.
-    fn whitening(&self, index: usize) -> (Vector6<f64>, Vector3<f64>) {
-        let link = &self.links[index];
-        let weight = if self.weights[index] > 0.0 { self.weights[index] } else { 1.0 };
-        let scale =
-            twist(Vector3::repeat(link.tau * weight), Vector3::repeat(2.0 * link.kappa * weight));
-        (
-            scale.map(f64::sqrt),
-            spatial_vector(&(self.poses[link.from].rotation * link.pose.translation)),
-        )
-    }
-
-    /// What the fit leaves of the noise of a link.
-    fn misfit(&self, index: usize) -> Samples {
-        let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
-        let [from, to] = [link.from, link.to]
-            .map(|node| &self.fitted[Self::FREEDOM * self.newton.pattern.position[node]..]);
-        let (mut misfit, cross) = (Self::noise(index), lever.cross_matrix());
-        for (entry, &axis) in Pose::<D>::AXES[..Self::FREEDOM].iter().enumerate() {
-            add_scaled(&mut misfit.data.0[axis], &to[entry], -scale[axis]);
-            add_scaled(&mut misfit.data.0[axis], &from[entry], scale[axis]);
-            for along in (0..D).filter(|_| axis >= 3) {
-                add_scaled(
-                    &mut misfit.data.0[along],
-                    &from[entry],
-                    -cross[(along, axis - 3)] * scale[0],
-                );
-            }
-        }
-        misfit
-    }
-
-    /// The wrench that these links put on their later ends: its value, its samples, and its
-    /// covariance if the graph were rigid.
-    fn wrench(&self, members: &[usize]) -> (Vector6<f64>, Samples, Matrix6<f64>) {
-        let position = |node: usize| spatial_vector(&self.poses[node].translation);
-        let centre = position(self.links[members[0]].ends().1);
-        let (mut value, mut samples, mut rigid) =
-            (Vector6::zeros(), Samples::zeros(), Matrix6::zeros());
-        for &index in members {
-            let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
-            let (from, to) = (&self.poses[link.from], &self.poses[link.to]);
-            let turn =
-                rotation_vector(&(to.rotation * (from.rotation * link.pose.rotation).transpose()));
-            // A kept link pulls with the sine of its angle, and only that balances at the minimum.
-            let turn = if self.weights[index] > 0.0 { turn * sinc(turn.norm()) } else { turn };
-            let residual =
-                twist(position(link.to) - position(link.from) - lever, turn).component_mul(&scale);
-            let (sign, at) = if link.from < link.to {
-                (1.0, position(link.to))
-            } else {
-                (-1.0, position(link.from) + lever)
-            };
-            let mut to_wrench = Matrix6::from_diagonal(&(scale * sign));
-            to_wrench
-                .fixed_view_mut::<3, 3>(3, 0)
-                .copy_from(&((at - centre).cross_matrix() * (sign * scale[0])));
-            value += to_wrench * residual;
-            let misfit = self.misfit(index);
-            for (entry, &factor) in
-                to_wrench.iter().enumerate().filter(|(_, factor)| **factor != 0.0)
-            {
-                add_scaled(&mut samples.data.0[entry % 6], &misfit.data.0[entry / 6], factor);
-            }
-            rigid += to_wrench * to_wrench.transpose();
-        }
-        (value, samples, rigid)
+        Ok(Self { fitted, ..audit })
     }
 
     /// Tests links that are all kept or all rejected. `None` if they join different parts.
@@ -161,46 +81,203 @@ impl<'a, const D: usize> Audit<'a, D> {
         if members.iter().any(|&index| root[self.links[index].from] != root[self.links[index].to]) {
             return None;
         }
-        let (value, samples, rigid) = self.wrench(members);
-        let (covariance, rigid) = (covariance(&samples), restricted::<D>(&rigid));
-        let factor = restricted::<D>(&(covariance + rigid * 1e-12)).cholesky()?;
-        let rigid_factor = rigid.cholesky()?;
-        let log_ratio =
-            (factor.l_dirty().diagonal().component_div(&rigid_factor.l_dirty().diagonal()))
-                .product()
-                .ln();
-        // The inverse of a sample covariance is too large by a known factor.
-        let bias = (SAMPLES - Self::FREEDOM - 1) as f64 / SAMPLES as f64;
         let is_kept = self.weights[members[0]] > 0.0;
-        Some(Test {
-            rise: bias * value.dot(&factor.solve(&value)),
-            softness: if is_kept { -log_ratio } else { log_ratio }.max(0.0),
-            is_bridge: is_kept && rigid_factor.solve(&covariance).trace() < 1e-9,
-        })
+        if D == 2 {
+            self.wrench::<3>(members).test(is_kept)
+        } else {
+            self.wrench::<6>(members).test(is_kept)
+        }
     }
 
     /// The samples of these links' wrench with unit covariance, to compare with others'.
     pub fn signature(&self, members: &[usize]) -> Signature {
-        let (_, samples, rigid) = self.wrench(members);
-        let factor = restricted::<D>(&(covariance(&samples) + rigid * 1e-12)).cholesky();
-        let whitened =
-            factor.and_then(|factor| factor.l().solve_lower_triangular(&samples.transpose()));
-        Signature(whitened.map_or(samples, |whitened| whitened.transpose()))
+        if D == 2 {
+            self.wrench::<3>(members).signature()
+        } else {
+            self.wrench::<6>(members).signature()
+        }
+    }
+
+    fn fit_noise<const F: usize>(&self, sides: &mut Vec<Samples>) {
+        sides.clear();
+        sides.resize(F * self.poses.len(), [0.0; SAMPLES]);
+        let (pattern, by_place) = (&self.newton.pattern, sides.as_chunks_mut::<F>().0);
+        vectorized(
+            #[inline(always)]
+            || {
+                for index in (0..self.links.len()).filter(|&index| self.weights[index] > 0.0) {
+                    let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
+                    let (from, to) = (pattern.position[link.from], pattern.position[link.to]);
+                    let (noise, cross) = (noise::<F>(index), lever.cross_matrix() * scale[0]);
+                    for entry in 0..F {
+                        let axis = Pose::<D>::AXES[entry];
+                        let mut pull = [0.0; SAMPLES];
+                        add_scaled(&mut pull, &noise[entry], scale[axis]);
+                        add_scaled(&mut by_place[to][entry], &pull, 1.0);
+                        for along in 0..if axis >= 3 { D } else { 0 } {
+                            add_scaled(&mut pull, &noise[along], cross[(axis - 3, along)]);
+                        }
+                        add_scaled(&mut by_place[from][entry], &pull, -1.0);
+                    }
+                }
+            },
+        );
+        self.newton.hessian.solve_rows::<F, SAMPLES>(pattern, sides);
+    }
+
+    /// The square roots of a link's weights by axis, and its measured offset in the reference frame.
+    #[inline(always)]
+    fn whitening(&self, index: usize) -> (Vector6<f64>, Vector3<f64>) {
+        let link = &self.links[index];
+        let weight = if self.weights[index] > 0.0 { self.weights[index] } else { 1.0 };
+        let [shift, turn] = [link.tau, 2.0 * link.kappa].map(|part| (part * weight).sqrt());
+        (
+            twist(Vector3::repeat(shift), Vector3::repeat(turn)),
+            spatial_vector(&(self.poses[link.from].rotation * link.pose.translation)),
+        )
+    }
+
+    /// A link's whitened residual, and what the fit leaves of its noise.
+    fn misfit<const F: usize>(&self, index: usize) -> Wrench<F> {
+        let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
+        let (from, to) = (&self.poses[link.from], &self.poses[link.to]);
+        let turn =
+            rotation_vector(&(to.rotation * (from.rotation * link.pose.rotation).transpose()));
+        // A kept link pulls with the sine of its angle, and only that balances at the minimum.
+        let turn = if self.weights[index] > 0.0 { turn * sinc(turn.norm()) } else { turn };
+        let gap = spatial_vector(&(to.translation - from.translation)) - lever;
+        let residual = twist(gap, turn).component_mul(&scale);
+        let [from, to] = [link.from, link.to]
+            .map(|node| &self.fitted.as_chunks::<F>().0[self.newton.pattern.position[node]]);
+        let samples = vectorized(
+            #[inline(always)]
+            || {
+                let (mut misfit, cross) = (noise::<F>(index), lever.cross_matrix() * scale[0]);
+                for entry in 0..F {
+                    let axis = Pose::<D>::AXES[entry];
+                    add_scaled(&mut misfit[entry], &to[entry], -scale[axis]);
+                    add_scaled(&mut misfit[entry], &from[entry], scale[axis]);
+                    for along in 0..if axis >= 3 { D } else { 0 } {
+                        add_scaled(&mut misfit[along], &from[entry], -cross[(along, axis - 3)]);
+                    }
+                }
+                misfit
+            },
+        );
+        let value = SVector::from_fn(|entry, _| residual[Pose::<D>::AXES[entry]]);
+        Wrench { value, samples, rigid: SMatrix::identity() }
+    }
+
+    fn wrench<const F: usize>(&self, members: &[usize]) -> Wrench<F> {
+        // No test depends on the axes, so a lone link can keep its own.
+        if let [index] = *members {
+            return self.misfit(index);
+        }
+        let position = |node: usize| spatial_vector(&self.poses[node].translation);
+        let centre = position(self.links[members[0]].ends().1);
+        let mut sum = Wrench {
+            value: SVector::zeros(),
+            samples: [[0.0; SAMPLES]; F],
+            rigid: SMatrix::zeros(),
+        };
+        for &index in members {
+            let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
+            let (sign, at) = if link.from < link.to {
+                (1.0, position(link.to))
+            } else {
+                (-1.0, position(link.from) + lever)
+            };
+            let mut map = Matrix6::from_diagonal(&(scale * sign));
+            map.fixed_view_mut::<3, 3>(3, 0)
+                .copy_from(&((at - centre).cross_matrix() * (sign * scale[0])));
+            let map =
+                SMatrix::<f64, F, F>::from_fn(|r, c| map[(Pose::<D>::AXES[r], Pose::<D>::AXES[c])]);
+            let misfit = self.misfit::<F>(index);
+            sum.value += map * misfit.value;
+            sum.rigid += map * map.transpose();
+            add_mapped(&mut sum.samples, &map, &misfit.samples);
+        }
+        sum
     }
 }
 
-pub(crate) struct Signature(Samples);
+impl<const F: usize> Wrench<F> {
+    fn covariance(&self) -> SMatrix<f64, F, F> {
+        let mut covariance = SMatrix::zeros();
+        vectorized(
+            #[inline(always)]
+            || {
+                for row in 0..F {
+                    for column in 0..row + 1 {
+                        let entry = mean_product(&self.samples[row], &self.samples[column]);
+                        (covariance[(row, column)], covariance[(column, row)]) = (entry, entry);
+                    }
+                }
+            },
+        );
+        covariance
+    }
+
+    fn test(&self, is_kept: bool) -> Option<Test> {
+        let covariance = self.covariance();
+        let factor = (covariance + self.rigid * 1e-12).cholesky()?;
+        let rigid_factor = self.rigid.cholesky()?;
+        let ratio =
+            |axis: usize| factor.l_dirty()[(axis, axis)] / rigid_factor.l_dirty()[(axis, axis)];
+        let log_ratio = (0..F).map(ratio).product::<f64>().ln();
+        // The inverse of a sample covariance is too large by a known factor.
+        let bias = (SAMPLES - F - 1) as f64 / SAMPLES as f64;
+        let is_slack = || log_ratio < -9.0 && rigid_factor.solve(&covariance).trace() < 1e-9;
+        Some(Test {
+            rise: bias * self.value.dot(&factor.solve(&self.value)),
+            softness: if is_kept { -log_ratio } else { log_ratio }.max(0.0),
+            is_bridge: is_kept && is_slack(),
+        })
+    }
+
+    fn signature(&self) -> Signature {
+        let factor = (self.covariance() + self.rigid * 1e-12).cholesky();
+        let whiten =
+            factor.and_then(|factor| factor.l().solve_lower_triangular(&SMatrix::identity()));
+        let mut whitened = [[0.0; SAMPLES]; F];
+        add_mapped(&mut whitened, &whiten.unwrap_or_else(SMatrix::identity), &self.samples);
+        Signature(whitened.to_vec())
+    }
+}
+
+pub(crate) struct Signature(Vec<Samples>);
 
 impl Signature {
     /// Whether changing one set of links would change the test of the other.
-    pub fn interferes<const D: usize>(&self, other: &Self) -> bool {
-        let axes = &Pose::<D>::AXES[..Pose::<D>::FREEDOM];
-        let overlap = |a: usize, b: usize| {
-            (self.0.column(a).dot(&other.0.column(b)) / SAMPLES as f64).powi(2)
-        };
-        let sum: f64 = axes.iter().flat_map(|&a| axes.iter().map(move |&b| overlap(a, b))).sum();
-        sum > (axes.len() * axes.len()) as f64 / SAMPLES as f64 + 0.3 + 0.05 * axes.len() as f64
+    pub fn interferes(&self, other: &Self) -> bool {
+        let overlap = vectorized(
+            #[inline(always)]
+            || {
+                let mut sum = 0.0;
+                for ours in &self.0 {
+                    for theirs in &other.0 {
+                        sum += mean_product(ours, theirs).powi(2);
+                    }
+                }
+                sum
+            },
+        );
+        let axes = self.0.len() as f64;
+        overlap > axes * axes / SAMPLES as f64 + 0.3 + 0.05 * axes
     }
+}
+
+/// Random signs for a link, which have the covariance of unit noise.
+#[inline(always)]
+fn noise<const F: usize>(index: usize) -> [Samples; F] {
+    let (mut draws, mut noise) = (Draws::new(index as u64), [[0.0; SAMPLES]; F]);
+    for samples in &mut noise {
+        let bits = draws.bits();
+        for sample in 0..SAMPLES {
+            samples[sample] = f64::from_bits(1f64.to_bits() | (bits >> sample) << 63);
+        }
+    }
+    noise
 }
 
 fn sinc(angle: f64) -> f64 {
@@ -208,20 +285,39 @@ fn sinc(angle: f64) -> f64 {
 }
 
 #[inline(always)]
-fn add_scaled(sum: &mut [f64; SAMPLES], term: &[f64; SAMPLES], factor: f64) {
-    sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
+fn add_scaled(sum: &mut Samples, term: &Samples, factor: f64) {
+    let (mut total, term) = (*sum, *term);
+    for sample in 0..SAMPLES {
+        total[sample] += factor * term[sample];
+    }
+    *sum = total;
 }
 
-fn covariance(samples: &Samples) -> Matrix6<f64> {
-    samples.tr_mul(samples) / SAMPLES as f64
+/// `sum += map·terms`, for a lower triangular `map`.
+fn add_mapped<const F: usize>(
+    sum: &mut [Samples; F],
+    map: &SMatrix<f64, F, F>,
+    terms: &[Samples; F],
+) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for row in 0..F {
+                for column in 0..row + 1 {
+                    add_scaled(&mut sum[row], &terms[column], map[(row, column)]);
+                }
+            }
+        },
+    );
 }
 
-/// The matrix with the axes that `D` dimensions lack replaced by the identity.
-fn restricted<const D: usize>(matrix: &Matrix6<f64>) -> Matrix6<f64> {
-    let is_used = |axis: usize| Pose::<D>::AXES.contains(&axis);
-    Matrix6::from_fn(
-        |r, c| if is_used(r) && is_used(c) { matrix[(r, c)] } else { f64::from(r == c) },
-    )
+#[inline(always)]
+fn mean_product(a: &Samples, b: &Samples) -> f64 {
+    let mut sums = [0.0; LANES];
+    for (&a, &b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+        accumulate(&mut sums, product(a, b));
+    }
+    sums.iter().sum::<f64>() / SAMPLES as f64
 }
 
 #[cfg(test)]
@@ -245,9 +341,9 @@ mod tests {
             (0..11).map(|i| (i, i + 1)).chain([(2, 7), (9, 1)]).map(link).collect();
         links[12].pose = links[12].pose.stepped(&Vector6::new(0.2, -0.1, 0.0, 0.0, 0.0, 0.05));
         let [without, with] = [0.0, 1.0].map(|last| {
-            let (weights, cache) = ([&[1.0; 12][..], &[last]].concat(), &mut None);
+            let (weights, cache) = ([&[1.0; 12][..], &[last]].concat(), &mut Workspace::default());
             let active = weighted(&links, &weights);
-            let newton = Newton::reuse(cache, 12, &active).unwrap();
+            let newton = Newton::reuse(&mut cache.newton, 12, &active).unwrap();
             let mut poses = chordal_start(&newton.pattern, &active).unwrap();
             let cost = newton.minimise(&active, &[], &mut poses, Effort::EXACT).unwrap();
             let audit = Audit::new(cache, &links, &weights, &poses).unwrap();

@@ -18,6 +18,7 @@ use std::ops::ControlFlow;
 use gnc::{Options, Result, Search, Solver, Start, Strategy};
 
 use self::agreement::{Reckoning, agreeing_groups, dead_reckoning};
+use self::audit::Workspace;
 use self::odds::Odds;
 use self::review::{Finding, Review};
 use self::subgraph::Subgraph;
@@ -162,22 +163,23 @@ impl<const D: usize> Context<D> {
         if self.looks_clean && Pattern::new(self.track.len(), &self.links)?.is_sparse() {
             starts.insert(0, ((0..self.links.len()).collect(), Start::LeastSquares));
         }
+        let workspace = &mut Workspace::default();
         let mut expected = starts[0].0.clone();
         let first = match given {
             Some(given) => given,
-            None => self.graduate(&expected, starts.remove(0).1, search)?,
+            None => self.graduate(&expected, starts.remove(0).1, workspace, search)?,
         };
-        let mut best = self.repair(first, None, search)?;
+        let mut best = self.repair(first, None, workspace, search)?;
         for (subset, start) in starts {
             if !self.is_contested(&best.selection, &expected) || search.is_cancelled() {
                 break;
             }
             expected.clone_from(&agreeing);
-            let challenger = self.graduate(&subset, start, search)?;
+            let challenger = self.graduate(&subset, start, workspace, search)?;
             if challenger.weights == best.selection.weights {
                 break;
             }
-            let challenger = self.repair(challenger, None, search)?;
+            let challenger = self.repair(challenger, None, workspace, search)?;
             if challenger.selection.weights == best.selection.weights {
                 break;
             }
@@ -185,18 +187,23 @@ impl<const D: usize> Context<D> {
                 best = challenger;
             }
         }
-        self.gamble(best, search)
+        self.gamble(best, workspace, search)
     }
 
     /// Tries each undecided closure the other way. One that is unlikely alone can open the way for
     /// others, where drift is large.
-    fn gamble(&self, mut best: Repaired<D>, search: Running<'_, '_, D>) -> Result<Repaired<D>> {
+    fn gamble(
+        &self,
+        mut best: Repaired<D>,
+        workspace: &mut Workspace,
+        search: Running<'_, '_, D>,
+    ) -> Result<Repaired<D>> {
         let mut untried = best.undecided.clone();
         for _ in 0..GAMBLE_BUDGET / self.links.len().max(1000) {
             let Some(index) = untried.pop().filter(|_| !search.is_cancelled()) else { break };
             let mut selection = best.selection.clone();
             selection.weights[index] = 1.0 - selection.weights[index];
-            let forced = self.repair(selection, Some(index), search)?;
+            let forced = self.repair(selection, Some(index), workspace, search)?;
             if self.is_better(&forced, &best) {
                 untried.clone_from(&forced.undecided);
                 best = forced;
@@ -235,6 +242,7 @@ impl<const D: usize> Context<D> {
         &self,
         subset: &[usize],
         start: Start<Vec<Pose<D>>>,
+        workspace: &mut Workspace,
         search: Running<'_, '_, D>,
     ) -> Result<Selection<D>> {
         let links = subset.iter().map(|&index| self.links[index]).collect();
@@ -249,7 +257,8 @@ impl<const D: usize> Context<D> {
         let observer = |_: &gnc::Progress| {
             if search.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        let mut subgraph = Subgraph { nodes: self.track.len(), links, newton: None };
+        let mut subgraph =
+            Subgraph { nodes: self.track.len(), links, newton: &mut workspace.newton };
         let report = Solver::new(&options).start(start).observer(observer).solve(&mut subgraph)?;
         let mut weights = vec![0.0; self.links.len()];
         report.inliers.iter().for_each(|&at| weights[subset[at]] = 1.0);
@@ -262,9 +271,10 @@ impl<const D: usize> Context<D> {
         &self,
         mut selection: Selection<D>,
         mut held: Option<usize>,
+        workspace: &mut Workspace,
         search: Running<'_, '_, D>,
     ) -> Result<Repaired<D>> {
-        let (mut cache, mut times_added) = (None, vec![0u8; self.links.len()]);
+        let mut times_added = vec![0u8; self.links.len()];
         let (mut round, mut minor_rounds) = (0, 0);
         loop {
             round += 1;
@@ -272,8 +282,8 @@ impl<const D: usize> Context<D> {
             for index in graph::contested_bridges(self.track.len(), &self.links, &kept) {
                 selection.weights[index] = f64::from(self.trusted[index]);
             }
-            selection.descend(&self.links, &mut cache)?;
-            let review = Review::new(self, &mut cache, &selection)?;
+            selection.descend(&self.links, &mut workspace.newton)?;
+            let review = Review::new(self, workspace, &selection)?;
             let changes = |held: Option<usize>| {
                 let may_add = |index: &usize| times_added[*index] < 2 && round < MOST_ROUNDS - 5;
                 let is_open = |f: &Finding| {

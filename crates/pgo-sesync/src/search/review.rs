@@ -3,11 +3,10 @@
 use gnc::Result;
 use rayon::prelude::*;
 
-use super::audit::{Audit, Signature, Test};
+use super::audit::{Audit, Signature, Test, Workspace};
 use super::odds::{Census, Odds};
 use super::{Context, Selection};
 use crate::graph::{Link, roots};
-use crate::newton::Newton;
 
 /// The audit is a sample, so a change needs a margin of this factor.
 const HYSTERESIS: f64 = 1.2;
@@ -17,7 +16,9 @@ const STIFF: f64 = 1.5;
 const SOFT: f64 = 5.0;
 /// Log-odds that leave little doubt.
 const DECIDED: f64 = 8.0;
+/// The changes that bend the graph in one round: this many, or one for each so many poses.
 const MOST_CHANGES: usize = 200;
+const POSES_PER_CHANGE: usize = 100;
 
 /// One closure, or the closures of a group that are all kept or all rejected.
 pub(crate) struct Finding {
@@ -53,16 +54,17 @@ pub(crate) struct Review<'a, const D: usize> {
     audit: Audit<'a, D>,
     pub findings: Vec<Finding>,
     pub odds: Odds,
+    most_changes: usize,
 }
 
 impl<'a, const D: usize> Review<'a, D> {
     pub fn new(
         context: &'a Context<D>,
-        cache: &'a mut Option<Newton>,
+        workspace: &'a mut Workspace,
         selection: &'a Selection<D>,
     ) -> Result<Self> {
         let (links, Selection { weights, poses }) = (&context.links, selection);
-        let audit = Audit::new(cache, links, weights, poses)?;
+        let audit = Audit::new(workspace, links, weights, poses)?;
         let is_kept = |index: usize| weights[index] > 0.0;
         let mut units: Vec<Vec<usize>> =
             (0..links.len()).filter(|&i| !context.trusted[i]).map(|i| vec![i]).collect();
@@ -102,7 +104,8 @@ impl<'a, const D: usize> Review<'a, D> {
             Finding { is_kept: is_kept(members[0]), members, test, allowance, log_odds }
         };
         let findings = tests.into_iter().filter(|(test, _)| !test.is_bridge).map(finding).collect();
-        Ok(Self { audit, findings, odds })
+        let most_changes = MOST_CHANGES.max(poses.len() / POSES_PER_CHANGE);
+        Ok(Self { audit, findings, odds, most_changes })
     }
 
     /// The changes to make among the findings that `is_open` accepts. No allowance counts as less
@@ -150,11 +153,11 @@ impl<'a, const D: usize> Review<'a, D> {
     /// Each finding that no earlier one that was taken interferes with.
     fn independent<'f>(&self, mut findings: Vec<&'f Finding>) -> Vec<&'f Finding> {
         let mut taken: Vec<Signature> = Vec::new();
-        findings.truncate(8 * MOST_CHANGES);
+        findings.truncate(8 * self.most_changes);
         findings.retain(|finding| {
             let signature = self.audit.signature(&finding.members);
-            let is_free = taken.len() < MOST_CHANGES
-                && !taken.iter().any(|other| signature.interferes::<D>(other));
+            let is_free = taken.len() < self.most_changes
+                && !taken.iter().any(|other| signature.interferes(other));
             taken.extend(is_free.then_some(signature));
             is_free
         });

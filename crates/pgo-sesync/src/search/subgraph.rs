@@ -10,13 +10,13 @@ use crate::sesync::chordal_start;
 /// The next weights will move the minimum again, so there is no use in reaching it.
 const EFFORT: Effort = Effort { tolerance: 1e-2, most_steps: 6 };
 
-pub(super) struct Subgraph<const D: usize> {
+pub(super) struct Subgraph<'a, const D: usize> {
     pub nodes: usize,
     pub links: Vec<Link<D>>,
-    pub newton: Option<Newton>,
+    pub newton: &'a mut Option<Newton>,
 }
 
-impl<const D: usize> Problem for Subgraph<D> {
+impl<const D: usize> Problem for Subgraph<'_, D> {
     type Estimate = Vec<Pose<D>>;
 
     fn measurement_count(&self) -> usize {
@@ -29,7 +29,7 @@ impl<const D: usize> Problem for Subgraph<D> {
         previous: Option<&Vec<Pose<D>>>,
     ) -> Result<Vec<Pose<D>>> {
         let links = weighted(&self.links, weights);
-        let newton = Newton::reuse(&mut self.newton, self.nodes, &links)?;
+        let newton = Newton::reuse(self.newton, self.nodes, &links)?;
         let mut poses =
             previous.cloned().map_or_else(|| chordal_start(&newton.pattern, &links), Ok)?;
         newton.minimise(&links, &[], &mut poses, EFFORT)?;

@@ -2,36 +2,30 @@
 
 use gnc::Result;
 use gnc::support::rotation::nearest_rotation;
-use nalgebra::{DMatrix, SMatrix};
+use nalgebra::{DMatrix, Matrix1, SMatrix};
 
 use crate::Pose;
 use crate::graph::Link;
-use crate::sparse::{Cholesky, Pattern};
+use crate::sparse::{Cholesky, LinkBlocks, Pattern};
 
 pub(crate) fn chordal_start<const D: usize>(
     pattern: &Pattern,
     links: &[Link<D>],
 ) -> Result<Vec<Pose<D>>> {
     // The unknowns are the transposed rotations, with Rⱼᵀ = R̃ᵀRᵢᵀ and the roots at the identity.
-    let mut laplacian = Cholesky::new(pattern, D, D)?;
-    laplacian.clear(pattern);
+    let laplacian = factorize_laplacian(pattern, links, |link| (link.kappa, link.pose.rotation))?;
     let mut sides = DMatrix::zeros(D * pattern.nodes(), D);
     for link in links {
         let coupling = link.pose.rotation * link.kappa;
         for (node, other, block) in
             [(link.from, link.to, coupling), (link.to, link.from, coupling.transpose())]
         {
-            laplacian
-                .add_diagonal(pattern, node, |row, column| link.kappa * f64::from(row == column));
             if pattern.is_root(other) {
                 let mut side = sides.fixed_view_mut::<D, D>(D * pattern.position[node], 0);
                 side += block;
             }
         }
-        laplacian
-            .add_coupling(pattern, (link.from, link.to), |row, column| -coupling[(row, column)]);
     }
-    laplacian.factorize_damped()?;
     laplacian.solve(pattern, &mut sides);
     let rotation = |node: usize| {
         nearest_rotation(&sides.fixed_view::<D, D>(D * pattern.position[node], 0).transpose())
@@ -43,20 +37,28 @@ pub(crate) fn chordal_start<const D: usize>(
     ))
 }
 
+/// The Laplacian of `Σ weight·‖xⱼ − mapᵀ·xᵢ‖²`, where `term` gives the weight and the rotation `map`.
+fn factorize_laplacian<const D: usize, const B: usize>(
+    pattern: &Pattern,
+    links: &[Link<D>],
+    term: impl Fn(&Link<D>) -> (f64, SMatrix<f64, B, B>),
+) -> Result<Cholesky> {
+    let mut laplacian = Cholesky::new(pattern, B, B)?;
+    let blocks = links.iter().map(term).map(|(weight, map)| {
+        let own = SMatrix::identity() * weight;
+        LinkBlocks { from_from: own, to_from: map.transpose() * -weight, to_to: own }
+    });
+    laplacian.assemble(pattern, blocks);
+    laplacian.factorize_damped(pattern)?;
+    Ok(laplacian)
+}
+
 /// The factor of the graph Laplacian under the weights `τ`.
 pub(super) struct Translations(pub Cholesky);
 
 impl Translations {
     pub fn new<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Result<Self> {
-        let mut laplacian = Cholesky::new(pattern, 1, 1)?;
-        laplacian.clear(pattern);
-        for link in links {
-            laplacian.add_diagonal(pattern, link.from, |_, _| link.tau);
-            laplacian.add_diagonal(pattern, link.to, |_, _| link.tau);
-            laplacian.add_coupling(pattern, (link.from, link.to), |_, _| -link.tau);
-        }
-        laplacian.factorize_damped()?;
-        Ok(Self(laplacian))
+        factorize_laplacian(pattern, links, |link| (link.tau, Matrix1::identity())).map(Self)
     }
 
     /// These rotations with their best translations.

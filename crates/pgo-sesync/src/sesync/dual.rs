@@ -43,7 +43,7 @@ impl<'a, const D: usize> Dual<'a, D> {
         let shift = gap / (rank * self.multipliers.len() as f64);
         self.relaxation.assemble(&mut self.matrix, Some(&self.multipliers), shift);
         let trace = self.multipliers.iter().map(Matrix4::trace).sum::<f64>() * rank / D as f64;
-        self.matrix.factorize().then_some(trace - gap)
+        self.matrix.factorize(self.relaxation.pattern).then_some(trace - gap)
     }
 
     /// After a failed [`Self::verify`]: a weaker bound, and a direction of negative curvature.

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, Matrix4, SMatrix, Vector4};
 
 use crate::Pose;
 use crate::graph::Link;
-use crate::sparse::{Cholesky, Pattern};
+use crate::sparse::{Cholesky, LinkBlocks, Pattern};
 
 pub(super) type Lifted = DMatrix<f64>;
 
@@ -157,22 +157,16 @@ impl<'a, const D: usize> Relaxation<'a, D> {
         multipliers: Option<&[Matrix4<f64>]>,
         shift: f64,
     ) {
-        matrix.clear(self.pattern);
-        for spring in &self.springs {
-            let weighted = Matrix4::from_diagonal(&spring.weights) * spring.map;
-            let own = spring.map.tr_mul(&weighted);
-            matrix.add_diagonal(self.pattern, spring.from, |r, c| own[(r, c)]);
-            matrix.add_diagonal(self.pattern, spring.to, |r, c| {
-                if r == c { spring.weights[r] } else { 0.0 }
-            });
-            matrix.add_coupling(self.pattern, (spring.to, spring.from), |r, c| -weighted[(r, c)]);
-        }
-        for (node, &place) in self.pattern.position.iter().enumerate() {
-            let lambda = multipliers.map_or_else(Matrix4::zeros, |all| all[place]);
-            let shift = |r: usize, c: usize| {
-                if r == c && r >= Self::TRANSLATION_ROWS { shift } else { 0.0 }
-            };
-            matrix.add_diagonal(self.pattern, node, |r, c| shift(r, c) - lambda[(r, c)]);
+        let blocks = self.springs.iter().map(|spring| {
+            let to_to = Matrix4::from_diagonal(&spring.weights);
+            let weighted = to_to * spring.map;
+            LinkBlocks { from_from: spring.map.tr_mul(&weighted), to_from: -weighted, to_to }
+        });
+        matrix.assemble(self.pattern, blocks);
+        let shift =
+            Matrix4::from_fn(|r, c| shift * f64::from(r == c && r >= Self::TRANSLATION_ROWS));
+        for place in 0..self.pattern.nodes() {
+            matrix.add_diagonal(place, &multipliers.map_or(shift, |all| shift - all[place]));
         }
     }
 

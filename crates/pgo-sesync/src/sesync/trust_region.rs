@@ -33,7 +33,7 @@ impl<'a, const D: usize> TrustRegion<'a, D> {
         let mut preconditioner = Cholesky::new(pattern, 4, Self::ROWS)?;
         // The Hessian differs from M by multipliers of about the cost per node.
         relaxation.assemble(&mut preconditioner, None, 0.1 * cost / pattern.nodes() as f64);
-        preconditioner.factorize_damped()?;
+        preconditioner.factorize_damped(pattern)?;
         Ok(Self {
             relaxation,
             translations: Translations::new(pattern, links)?,

@@ -1,0 +1,273 @@
+//! Left-looking Cholesky factorisation in blocks of a size fixed at compile time.
+//!
+//! Trajectories give factors with a few blocks in each column. There a general library spends its
+//! time on indices; here one index serves a whole block, and one analysis every size of block.
+
+use gnc::support::simd::{LANES, Lanes, vectorized};
+
+use super::{Block, as_blocks, as_blocks_mut};
+
+const NONE: u32 = u32::MAX;
+
+/// A loop over `0..count`, for a count of at most 6 that is known after inlining. Given a real loop, the compiler vectorises
+/// across its turns with gathers, which is several times slower than within a column.
+macro_rules! unrolled {
+    ($index:ident in $count:ident $body:block) => {
+        unrolled!($index in $count $body 0 1 2 3 4 5)
+    };
+    ($index:ident in $count:ident $body:block $($turn:literal)+) => {
+        $(if $turn < $count {
+            let $index = $turn % $count;
+            $body
+        })+
+    };
+}
+
+/// Where the blocks of the factor are. Each column holds its diagonal block, then rows in order.
+pub(super) struct Structure {
+    starts: Vec<u32>,
+    rows: Vec<u32>,
+    /// For each row, the columns left of the diagonal that have a block in it.
+    row_starts: Vec<u32>,
+    row_columns: Vec<u32>,
+    /// The block of the factor at which each link's block starts out.
+    slots: Vec<u32>,
+}
+
+impl Structure {
+    /// `places` are the row and the column of each link's block below the diagonal.
+    pub fn new(size: usize, places: &[(usize, usize)]) -> Self {
+        let (mut first_link, mut next_link) = (vec![NONE; size], vec![NONE; places.len()]);
+        for (link, &(row, _)) in places.iter().enumerate() {
+            next_link[link] = std::mem::replace(&mut first_link[row], link as u32);
+        }
+        // A row of the factor is the union of paths up the elimination tree (Liu, 1990).
+        let (mut parent, mut seen_in) = (vec![NONE; size], vec![NONE; size]);
+        let (mut starts, mut row_starts) = (vec![1; size + 1], vec![0; size + 1]);
+        let mut row_columns = Vec::with_capacity(2 * places.len());
+        for row in 0..size {
+            seen_in[row] = row as u32;
+            let mut link = first_link[row];
+            while link != NONE {
+                let mut column = places[link as usize].1;
+                while seen_in[column] != row as u32 {
+                    seen_in[column] = row as u32;
+                    starts[column + 1] += 1;
+                    row_columns.push(column as u32);
+                    parent[column] = parent[column].min(row as u32);
+                    column = parent[column] as usize;
+                }
+                link = next_link[link as usize];
+            }
+            row_starts[row + 1] = row_columns.len() as u32;
+        }
+        starts[0] = 0;
+        (0..size).for_each(|column| starts[column + 1] += starts[column]);
+
+        let (mut rows, mut slots) = (vec![0; starts[size] as usize], vec![0; places.len()]);
+        let mut last = starts.clone();
+        for row in 0..size {
+            rows[starts[row] as usize] = row as u32;
+            for &column in &row_columns[span(&row_starts, row)] {
+                last[column as usize] += 1;
+                rows[last[column as usize] as usize] = row as u32;
+            }
+            let mut link = first_link[row];
+            while link != NONE {
+                slots[link as usize] = last[places[link as usize].1];
+                link = next_link[link as usize];
+            }
+        }
+        Self { starts, rows, row_starts, row_columns, slots }
+    }
+
+    /// Writes the factor, whose diagonal entries are stored as reciprocals. False if the matrix is
+    /// not positive definite. The columns of its blocks are padded to `W` lanes.
+    pub fn factorize<const B: usize, const W: usize>(
+        &self,
+        diagonal: &[f64],
+        couplings: &[f64],
+        factor: &mut Vec<f64>,
+    ) -> bool {
+        factor.clear();
+        factor.resize(self.rows.len() * B * W + LANES, 0.0);
+        let start = aligned_start(factor);
+        let factor = as_blocks_mut::<B, W>(&mut factor[start..]);
+        for (blocks, slots) in [(diagonal, &self.starts), (couplings, &self.slots)] {
+            for (block, &slot) in as_blocks::<B, B>(blocks).iter().zip(slots) {
+                for (sums, terms) in factor[slot as usize].iter_mut().zip(block) {
+                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                }
+            }
+        }
+        let size = self.starts.len() - 1;
+        let (mut offset_of, mut reached) = (vec![0; size], self.starts.clone());
+        vectorized(
+            #[inline(always)]
+            move || {
+                for column in 0..size {
+                    let own = span(&self.starts, column);
+                    let (done, blocks) = factor[..own.end].split_at_mut(own.start);
+                    for (offset, &row) in self.rows[own].iter().enumerate() {
+                        offset_of[row as usize] = offset as u32;
+                    }
+                    for &left in &self.row_columns[span(&self.row_starts, column)] {
+                        let left = left as usize;
+                        reached[left] += 1;
+                        let below = reached[left] as usize..self.starts[left + 1] as usize;
+                        let across = &done[below.start];
+                        for (block, &row) in done[below.clone()].iter().zip(&self.rows[below]) {
+                            let target = &mut blocks[offset_of[row as usize] as usize];
+                            subtract_product(target, block, across);
+                        }
+                    }
+                    if !finish_column(blocks) {
+                        return false;
+                    }
+                }
+                true
+            },
+        )
+    }
+
+    /// Overwrites `N` right-hand sides, stored row by row, with solutions.
+    pub fn solve<const B: usize, const W: usize, const N: usize>(
+        &self,
+        factor: &[f64],
+        sides: &mut [[f64; N]],
+    ) {
+        let factor = as_blocks::<B, W>(&factor[aligned_start(factor)..]);
+        let sides = sides.as_chunks_mut::<B>().0;
+        vectorized(
+            #[inline(always)]
+            move || {
+                for column in 0..sides.len() {
+                    let own = span(&self.starts, column);
+                    let (blocks, (x, later)) =
+                        (&factor[own.clone()], sides[column..].split_at_mut(1));
+                    divide(&mut x[0], &blocks[0]);
+                    for (block, &row) in blocks.iter().zip(&self.rows[own]).skip(1) {
+                        subtract_image(&mut later[row as usize - column - 1], &x[0], |r, c| {
+                            block[c][r]
+                        });
+                    }
+                }
+                for column in (0..sides.len()).rev() {
+                    let own = span(&self.starts, column);
+                    let (blocks, (x, later)) =
+                        (&factor[own.clone()], sides[column..].split_at_mut(1));
+                    for (block, &row) in blocks.iter().zip(&self.rows[own]).skip(1) {
+                        subtract_image(&mut x[0], &later[row as usize - column - 1], |r, c| {
+                            block[r][c]
+                        });
+                    }
+                    divide_transposed(&mut x[0], &blocks[0]);
+                }
+            },
+        );
+    }
+}
+
+#[inline(always)]
+fn span(starts: &[u32], index: usize) -> std::ops::Range<usize> {
+    starts[index] as usize..starts[index + 1] as usize
+}
+
+/// Vectors that straddle two cache lines are slower to load and store.
+fn aligned_start(values: &[f64]) -> usize {
+    values.as_ptr().align_offset(size_of::<Lanes>()).min(LANES)
+}
+
+#[inline(always)]
+fn minus_scaled<const W: usize>(mut sum: [f64; W], term: &[f64; W], factor: f64) -> [f64; W] {
+    for lane in 0..W {
+        sum[lane] -= factor * term[lane];
+    }
+    sum
+}
+
+/// `target −= a·bᵀ`.
+#[inline(always)]
+fn subtract_product<const B: usize, const W: usize>(
+    target: &mut Block<B, W>,
+    a: &Block<B, W>,
+    b: &Block<B, W>,
+) {
+    let a = *a;
+    unrolled!(column in B {
+        let mut sum = target[column];
+        unrolled!(k in B { sum = minus_scaled(sum, &a[k], b[k][column]) });
+        target[column] = sum;
+    });
+}
+
+/// Factorises the diagonal block, and divides the others by it.
+#[inline(always)]
+fn finish_column<const B: usize, const W: usize>(blocks: &mut [Block<B, W>]) -> bool {
+    let mut pivot = blocks[0];
+    let mut is_definite = true;
+    unrolled!(c in B {
+        unrolled!(k in c { pivot[c] = minus_scaled(pivot[c], &pivot[k], pivot[k][c]) });
+        is_definite &= pivot[c][c] > 0.0 && pivot[c][c] < f64::INFINITY;
+        let scale = pivot[c][c].sqrt().recip();
+        pivot[c].iter_mut().for_each(|entry| *entry *= scale);
+        pivot[c][c] = scale;
+    });
+    blocks[0] = pivot;
+    for block in &mut blocks[1..] {
+        // Keeps the compiler from vectorising across blocks.
+        let block = std::hint::black_box(block);
+        let mut x = *block;
+        unrolled!(c in B {
+            unrolled!(k in c { x[c] = minus_scaled(x[c], &x[k], pivot[k][c]) });
+            x[c].iter_mut().for_each(|entry| *entry *= pivot[c][c]);
+        });
+        *block = x;
+    }
+    is_definite
+}
+
+/// `target −= M·x`, where `entry` gives `M` by row and column.
+#[inline(always)]
+fn subtract_image<const B: usize, const N: usize>(
+    target: &mut [[f64; N]; B],
+    x: &[[f64; N]; B],
+    entry: impl Fn(usize, usize) -> f64,
+) {
+    for lane in 0..N {
+        unrolled!(row in B {
+            let mut sum = target[row][lane];
+            unrolled!(k in B { sum -= entry(row, k) * x[k][lane] });
+            target[row][lane] = sum;
+        });
+    }
+}
+
+/// `x ← L⁻¹x`, for a diagonal block `L` of the factor.
+#[inline(always)]
+fn divide<const B: usize, const W: usize, const N: usize>(
+    x: &mut [[f64; N]; B],
+    pivot: &Block<B, W>,
+) {
+    for lane in 0..N {
+        unrolled!(row in B {
+            unrolled!(k in row { x[row][lane] -= pivot[k][row] * x[k][lane] });
+            x[row][lane] *= pivot[row][row];
+        });
+    }
+}
+
+/// `x ← L⁻ᵀx`.
+#[inline(always)]
+fn divide_transposed<const B: usize, const W: usize, const N: usize>(
+    x: &mut [[f64; N]; B],
+    pivot: &Block<B, W>,
+) {
+    for lane in 0..N {
+        unrolled!(turn in B {
+            let row = B - 1 - turn;
+            x[row][lane] *= pivot[row][row];
+            unrolled!(k in row { x[k][lane] -= pivot[k][row] * x[row][lane] });
+        });
+    }
+}

@@ -1,0 +1,199 @@
+//! Sparse Cholesky factorisation of matrices with one block for each node and link.
+
+mod blockwise;
+mod pattern;
+mod supernodal;
+
+use faer::MatMut;
+use gnc::{Error, Result};
+use nalgebra::{DMatrix, SMatrix};
+
+pub(crate) use self::pattern::Pattern;
+use self::supernodal::Supernodal;
+
+/// The most entries in a factor: 4 GiB.
+const LARGEST_FACTOR: usize = 1 << 29;
+
+/// `B` columns of `W` entries.
+type Block<const B: usize, const W: usize> = [[f64; W]; B];
+
+#[inline(always)]
+fn as_blocks<const B: usize, const W: usize>(values: &[f64]) -> &[Block<B, W>] {
+    values.as_chunks().0.as_chunks().0
+}
+
+#[inline(always)]
+fn as_blocks_mut<const B: usize, const W: usize>(values: &mut [f64]) -> &mut [Block<B, W>] {
+    values.as_chunks_mut().0.as_chunks_mut().0
+}
+
+fn too_dense<T>(_: T) -> Error {
+    Error::Solver(
+        "the Cholesky factor would pass the limit of 4 GiB: too many edges join distant poses, as \
+         false closures do under `plain`"
+            .into(),
+    )
+}
+
+/// What one link adds to a symmetric matrix, by the ends that the rows and columns belong to.
+pub(crate) struct LinkBlocks<const B: usize> {
+    pub from_from: SMatrix<f64, B, B>,
+    pub to_from: SMatrix<f64, B, B>,
+    pub to_to: SMatrix<f64, B, B>,
+}
+
+/// A symmetric matrix and its factor. Vectors are indexed by `position · block + entry`.
+#[derive(Default)]
+pub(crate) struct Cholesky {
+    /// 1, 2, 3, 4 or 6.
+    block: usize,
+    /// How many leading entries of a root's block are held at zero.
+    pinned: usize,
+    /// A block for each place in the order.
+    diagonal: Vec<f64>,
+    /// The block below the diagonal for each link.
+    couplings: Vec<f64>,
+    factor: Vec<f64>,
+    supernodal: Option<Supernodal>,
+}
+
+impl Cholesky {
+    pub fn new(pattern: &Pattern, block: usize, pinned: usize) -> Result<Self> {
+        Self { block, pinned, ..Self::default() }.recycled(pattern)
+    }
+
+    /// A matrix for another pattern, in the same memory.
+    pub fn recycled(mut self, pattern: &Pattern) -> Result<Self> {
+        self.supernodal = None;
+        if pattern.structure.is_none() {
+            self.supernodal = Some(Supernodal::new(pattern, self.block)?);
+        }
+        self.diagonal.resize(pattern.nodes() * self.block.pow(2), 0.0);
+        self.couplings.resize(pattern.links() * self.block.pow(2), 0.0);
+        Ok(self)
+    }
+
+    /// Sets the matrix to the sum of these blocks, one set for each link of the pattern.
+    #[inline(always)]
+    pub fn assemble<const B: usize>(
+        &mut self,
+        pattern: &Pattern,
+        links: impl Iterator<Item = LinkBlocks<B>>,
+    ) {
+        debug_assert_eq!(B, self.block);
+        self.diagonal.fill(0.0);
+        for (link, LinkBlocks { from_from, to_from, to_to }) in links.enumerate() {
+            let (from, to) = pattern.places(link);
+            self.add_diagonal(from, &from_from);
+            self.add_diagonal(to, &to_to);
+            let lower = if from < to { to_from } else { to_from.transpose() };
+            as_blocks_mut(&mut self.couplings)[link] = lower.data.0;
+        }
+    }
+
+    /// Adds to the diagonal block at a place in the order.
+    #[inline(always)]
+    pub fn add_diagonal<const B: usize>(&mut self, place: usize, term: &SMatrix<f64, B, B>) {
+        let block = &mut as_blocks_mut::<B, B>(&mut self.diagonal)[place];
+        *block = (SMatrix::from(*block) + term).data.0;
+    }
+
+    /// Gives each pinned entry the row and the column of the identity.
+    fn pin(&mut self, pattern: &Pattern) {
+        let (size, area) = (self.block, self.block.pow(2));
+        for &place in &pattern.root_places {
+            for (at, entry) in self.diagonal[place * area..][..area].iter_mut().enumerate() {
+                if (at % size).min(at / size) < self.pinned {
+                    *entry = f64::from(at % size == at / size);
+                }
+            }
+        }
+        for &link in &pattern.root_links {
+            let is_row_pinned = pattern.is_root(pattern.lower_nodes(link).0);
+            for (at, entry) in self.couplings[link * area..][..area].iter_mut().enumerate() {
+                if (if is_row_pinned { at % size } else { at / size }) < self.pinned {
+                    *entry = 0.0;
+                }
+            }
+        }
+    }
+
+    /// Factorises, and says whether the matrix is positive definite.
+    pub fn factorize(&mut self, pattern: &Pattern) -> bool {
+        self.pin(pattern);
+        let Self { diagonal, couplings, factor, .. } = self;
+        match (&mut self.supernodal, &pattern.structure) {
+            (Some(supernodal), _) => supernodal.factorize(diagonal, couplings, factor),
+            (None, Some(structure)) => match self.block {
+                1 => structure.factorize::<1, 1>(diagonal, couplings, factor),
+                2 => structure.factorize::<2, 2>(diagonal, couplings, factor),
+                3 => structure.factorize::<3, 3>(diagonal, couplings, factor),
+                4 => structure.factorize::<4, 4>(diagonal, couplings, factor),
+                _ => structure.factorize::<6, 8>(diagonal, couplings, factor),
+            },
+            (None, None) => false,
+        }
+    }
+
+    /// Factorises a matrix that is positive definite but for rounding.
+    pub fn factorize_damped(&mut self, pattern: &Pattern) -> Result<()> {
+        for amount in [1e-14, 1e-12, 1e-9, 1e-6, 1e-3, 1.0] {
+            if self.factorize(pattern) {
+                return Ok(());
+            }
+            for block in self.diagonal.chunks_exact_mut(self.block.pow(2)) {
+                block.iter_mut().step_by(self.block + 1).for_each(|entry| *entry *= 1.0 + amount);
+            }
+        }
+        Err(Error::Solver("the weights of the edges span too many orders of magnitude".into()))
+    }
+
+    /// Overwrites right-hand sides with solutions, whose pinned entries are zero.
+    pub fn solve(&self, pattern: &Pattern, sides: &mut DMatrix<f64>) {
+        let (rows, columns) = sides.shape();
+        if let Some(supernodal) = &self.supernodal {
+            let mut sides =
+                MatMut::from_column_major_slice_mut(sides.as_mut_slice(), rows, columns);
+            for &place in &pattern.root_places {
+                sides.as_mut().subrows_mut(place * self.block, self.pinned).fill(0.0);
+            }
+            return supernodal.solve(&self.factor, sides);
+        }
+        for side in sides.as_mut_slice().chunks_exact_mut(rows) {
+            let side = side.as_chunks_mut::<1>().0;
+            match self.block {
+                1 => self.solve_rows::<1, 1>(pattern, side),
+                2 => self.solve_rows::<2, 1>(pattern, side),
+                3 => self.solve_rows::<3, 1>(pattern, side),
+                4 => self.solve_rows::<4, 1>(pattern, side),
+                _ => self.solve_rows::<6, 1>(pattern, side),
+            }
+        }
+    }
+
+    /// The same for blocks of size `B`, and `N` right-hand sides that are stored row by row.
+    pub fn solve_rows<const B: usize, const N: usize>(
+        &self,
+        pattern: &Pattern,
+        sides: &mut [[f64; N]],
+    ) {
+        debug_assert_eq!(B, self.block);
+        for &place in &pattern.root_places {
+            sides[place * B..][..self.pinned].fill([0.0; N]);
+        }
+        if let Some(supernodal) = &self.supernodal {
+            let rows = sides.len();
+            let sides = MatMut::from_row_major_slice_mut(sides.as_flattened_mut(), rows, N);
+            supernodal.solve(&self.factor, sides);
+        } else if let Some(structure) = &pattern.structure {
+            if B == 6 {
+                structure.solve::<B, 8, N>(&self.factor, sides);
+            } else {
+                structure.solve::<B, B, N>(&self.factor, sides);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

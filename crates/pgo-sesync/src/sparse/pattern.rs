@@ -1,0 +1,124 @@
+//! The order of elimination, which matrices of every block size share.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::SymbolicSparseColMat;
+use faer::sparse::linalg::amd;
+use gnc::Result;
+
+use super::blockwise::Structure;
+use super::{LARGEST_FACTOR, too_dense};
+use crate::graph::{Link, roots};
+
+/// Up to this many products for each block of the factor, dense panels do not pay for themselves.
+const MOST_PRODUCTS_PER_BLOCK: f64 = 40.0;
+/// The entries of the largest block, with its padding.
+const LARGEST_BLOCK: f64 = 48.0;
+
+pub(crate) struct Pattern {
+    /// The nodes that each link goes from and to.
+    pairs: Vec<(usize, usize)>,
+    /// The place of each node in the order.
+    pub position: Vec<usize>,
+    /// The first node of each node's connected part. It is held still, which fixes the gauge.
+    pub root: Vec<usize>,
+    pub(super) root_places: Vec<usize>,
+    /// The links that touch a root.
+    pub(super) root_links: Vec<usize>,
+    /// `None` if the factor is dense enough for supernodes.
+    pub(super) structure: Option<Structure>,
+    block_products: f64,
+}
+
+/// The compressed columns of a matrix with these `(column, row)` entries, sorted and not repeated.
+pub(super) fn compress(
+    size: usize,
+    entries: impl Iterator<Item = (usize, usize)>,
+) -> SymbolicSparseColMat<usize> {
+    let mut entries: Vec<_> = entries.collect();
+    entries.sort_unstable();
+    entries.dedup();
+    let mut starts = vec![0; size + 1];
+    entries.iter().for_each(|&(column, _)| starts[column + 1] += 1);
+    (0..size).for_each(|column| starts[column + 1] += starts[column]);
+    let rows = entries.into_iter().map(|(_, row)| row).collect();
+    SymbolicSparseColMat::new_checked(size, size, starts, None, rows)
+}
+
+impl Pattern {
+    pub fn new<const D: usize>(nodes: usize, links: &[Link<D>]) -> Result<Self> {
+        let pairs = links.iter().map(|link| (link.from, link.to)).collect();
+        Self::of_pairs(nodes, pairs, MOST_PRODUCTS_PER_BLOCK)
+    }
+
+    pub(super) fn of_pairs(
+        nodes: usize,
+        pairs: Vec<(usize, usize)>,
+        most_products_per_block: f64,
+    ) -> Result<Self> {
+        let graph = compress(nodes, pairs.iter().map(|&(a, b)| (a.min(b), a.max(b))));
+        let mut scratch = MemBuffer::new(amd::order_scratch::<usize>(nodes, graph.compute_nnz()));
+        let (mut order, mut position) = (vec![0; nodes], vec![0; nodes]);
+        let stack = MemStack::new(&mut scratch);
+        let work = amd::order(&mut order, &mut position, graph.as_ref(), Default::default(), stack)
+            .map_err(too_dense)?;
+        let root = roots(nodes, pairs.iter().copied());
+        let is_root = |node: usize| root[node] == node;
+        let mut pattern = Self {
+            root_places: (0..nodes).filter(|&n| is_root(n)).map(|n| position[n]).collect(),
+            root_links: (0..pairs.len())
+                .filter(|&link| is_root(pairs[link].0) || is_root(pairs[link].1))
+                .collect(),
+            block_products: work.n_mult_subs_ldl,
+            structure: None,
+            pairs,
+            position,
+            root,
+        };
+        if work.n_mult_subs_ldl <= most_products_per_block * work.n_div
+            && (work.n_div + nodes as f64) * LARGEST_BLOCK <= LARGEST_FACTOR as f64
+        {
+            pattern.structure = Some(Structure::new(nodes, &pattern.lower_places()));
+        }
+        Ok(pattern)
+    }
+
+    /// Whether it was made for these links, in this order.
+    pub fn fits<const D: usize>(&self, links: &[Link<D>]) -> bool {
+        self.pairs.iter().copied().eq(links.iter().map(|link| (link.from, link.to)))
+    }
+
+    /// Whether a factorisation costs about what it does for a mesh, and not for a random graph.
+    pub fn is_sparse(&self) -> bool {
+        self.block_products < 50.0 * (self.pairs.len() as f64).powf(1.5)
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.position.len()
+    }
+
+    pub(super) fn links(&self) -> usize {
+        self.pairs.len()
+    }
+
+    pub fn is_root(&self, node: usize) -> bool {
+        self.root[node] == node
+    }
+
+    /// The places of the nodes that a link goes from and to.
+    #[inline(always)]
+    pub(super) fn places(&self, link: usize) -> (usize, usize) {
+        let (from, to) = self.pairs[link];
+        (self.position[from], self.position[to])
+    }
+
+    /// The nodes at the row and the column of a link's block below the diagonal.
+    pub(super) fn lower_nodes(&self, link: usize) -> (usize, usize) {
+        let (from, to) = self.pairs[link];
+        if self.position[from] < self.position[to] { (to, from) } else { (from, to) }
+    }
+
+    /// The row and the column of each link's block below the diagonal.
+    pub(super) fn lower_places(&self) -> Vec<(usize, usize)> {
+        (0..self.links()).map(|link| self.places(link)).map(|(a, b)| (a.max(b), a.min(b))).collect()
+    }
+}

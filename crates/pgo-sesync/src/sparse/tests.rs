@@ -1,0 +1,62 @@
+use gnc::support::sampling::Draws;
+
+use super::*;
+
+const NODES: usize = 23;
+
+/// Both factorisations against a dense one, on graphs with repeated links and several parts.
+fn agrees_with_a_dense_factor<const B: usize>(pinned: usize) {
+    for (seed, most_products) in (0..6).flat_map(|seed| [(seed, 0.0), (seed, 1e9)]) {
+        let draws = &mut Draws::new(seed);
+        let mut pairs: Vec<_> =
+            (0..12 + 15 * seed).map(|_| (draws.below(NODES), draws.below(NODES))).collect();
+        pairs.retain(|(from, to)| from != to);
+        pairs.extend([pairs[0], (pairs[1].1, pairs[1].0)]);
+        let pattern = Pattern::of_pairs(NODES, pairs.clone(), most_products).unwrap();
+        assert_eq!(pattern.structure.is_some(), most_products > 0.0);
+
+        let mut dense = DMatrix::zeros(NODES * B, NODES * B);
+        let mut matrix = Cholesky::new(&pattern, B, pinned).unwrap();
+        let link_blocks = |&(from, to): &(usize, usize)| {
+            let [a, b] = [0; 2].map(|_| SMatrix::<f64, B, B>::from_fn(|_, _| draws.noise()));
+            let mut jacobian = DMatrix::zeros(B, NODES * B);
+            jacobian.columns_mut(pattern.position[from] * B, B).copy_from(&a);
+            jacobian.columns_mut(pattern.position[to] * B, B).copy_from(&b);
+            dense += jacobian.tr_mul(&jacobian);
+            LinkBlocks { from_from: a.tr_mul(&a), to_from: b.tr_mul(&a), to_to: b.tr_mul(&b) }
+        };
+        matrix.assemble(&pattern, pairs.iter().map(link_blocks));
+        let is_free = |&row: &usize| row % B >= pinned || !pattern.root_places.contains(&(row / B));
+        let free: Vec<usize> = (0..NODES * B).filter(is_free).collect();
+        let dense = dense.select_rows(&free).select_columns(&free);
+
+        // Definiteness must change at the least eigenvalue, since certificates rest on that.
+        let least = dense.symmetric_eigenvalues().min();
+        for (shift, is_definite) in [(-least - 1e-7, false), (2e-7, true), (1.0, true)] {
+            let shift = SMatrix::<f64, B, B>::identity() * shift;
+            (0..NODES).for_each(|place| matrix.add_diagonal(place, &shift));
+            assert_eq!(matrix.factorize(&pattern), is_definite);
+        }
+        let dense = dense + DMatrix::identity(free.len(), free.len()) * (1.0 + 1e-7 - least);
+        let sides = DMatrix::from_fn(NODES * B, 2, |_, _| draws.noise());
+        let mut rows: Vec<[f64; 2]> = sides.row_iter().map(|row| [row[0], row[1]]).collect();
+        let mut solved = sides.clone();
+        matrix.solve(&pattern, &mut solved);
+        matrix.solve_rows::<B, 2>(&pattern, &mut rows);
+        assert!((dense * solved.select_rows(&free) - sides.select_rows(&free)).amax() < 1e-10);
+        assert!((0..NODES * B).all(|row| is_free(&row) || solved.row(row).amax() == 0.0));
+        assert!(
+            (solved - DMatrix::from_row_slice(NODES * B, 2, rows.as_flattened())).amax() < 1e-12
+        );
+    }
+}
+
+#[test]
+fn every_size_of_block_agrees_with_a_dense_factor() {
+    agrees_with_a_dense_factor::<1>(1);
+    agrees_with_a_dense_factor::<2>(2);
+    agrees_with_a_dense_factor::<3>(3);
+    agrees_with_a_dense_factor::<4>(1);
+    agrees_with_a_dense_factor::<4>(2);
+    agrees_with_a_dense_factor::<6>(6);
+}
