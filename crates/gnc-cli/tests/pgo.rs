@@ -116,6 +116,27 @@ fn public_graphs_reach_their_published_optima() {
     }
 }
 
+/// The heading of MIT's odometry drifts by over a radian, so a false closure can fit it better than
+/// the true ones that close the same loop.
+#[test]
+fn a_false_closure_that_drift_lets_fit_gives_way_to_the_true_ones() {
+    let Some(path) = public("pgo/sesync/MIT.g2o") else { return };
+    let graph = std::fs::read_to_string(path).unwrap();
+    let closure =
+        |from: i32, to: i32, pose: String| format!("EDGE_SE2 {from} {to} {pose} 2 0 0 16 0 300\n");
+    for draw in [7, 16, 20] {
+        let wild = |k: i32| {
+            let pose = format!("{} {} {}", k % 7 - 3, k % 5 - 2, f64::from((k + draw) % 6) - 2.5);
+            closure((37 * k * k + 11 * draw) % 400, 400 + (91 * k + 53 * draw) % 400, pose)
+        };
+        let wild: String = (0..20).map(wild).collect();
+        let spoiled = [graph.clone(), wild, closure(63, 294, "3.4 2.4 1.2".into())].concat();
+        let result = gnc_with_input(&["pgo", "-", "--json"], &spoiled).json();
+        assert_eq!(result["status"], "ok");
+        assert_eq!(numbers(&result["inliers"]), (0..827).map(f64::from).collect::<Vec<_>>());
+    }
+}
+
 #[test]
 fn every_public_graph_loads() {
     let Some(root) = public("pgo/gtsam").map(|folder| std::path::Path::new(&folder).join(".."))

@@ -28,6 +28,7 @@ mod refine;
 mod search;
 mod sesync;
 mod sparse;
+mod term;
 mod verdict;
 
 pub use edge::Edge;

@@ -283,3 +283,20 @@ impl<const D: usize> std::fmt::Debug for PoseGraph<D> {
             .finish()
     }
 }
+
+/// The copy starts with no factor in hand.
+impl<const D: usize> Clone for PoseGraph<D> {
+    fn clone(&self) -> Self {
+        Self {
+            ids: self.ids.clone(),
+            links: self.links.clone(),
+            edges: self.edges.clone(),
+            vertices: self.vertices.clone(),
+            fixed: self.fixed.clone(),
+            newton: None,
+            proved: None,
+            reviewed: None,
+            descends_only: false,
+        }
+    }
+}

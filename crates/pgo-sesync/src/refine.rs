@@ -3,8 +3,8 @@
 use nalgebra::{Matrix3, Matrix6, Vector6};
 
 use crate::graph::Link;
-use crate::newton::{Curvature, Term, blocks, twist};
 use crate::pose::rotation_vector;
+use crate::term::{Curvature, Term, blocks, twist};
 use crate::{Edge, Pose};
 
 pub(crate) struct Anisotropic<const D: usize> {
@@ -78,7 +78,7 @@ mod tests {
     use gnc::support::sampling::Draws;
 
     use super::*;
-    use crate::newton::tests::{check_derivatives, random_pose};
+    use crate::term::tests::{check_derivatives, random_pose};
 
     #[test]
     fn the_gradient_matches_finite_differences() {

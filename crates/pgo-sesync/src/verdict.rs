@@ -2,14 +2,12 @@
 
 use gnc::Fit;
 
-use crate::search::review::{Finding, Review};
+use crate::search::review::{FEW_CLOSURES, Finding, Review};
 use crate::search::{Context, Selection};
 use crate::{PoseGraph, Poses, graph};
 
 /// With at least this many closures on offer, keeping none is a failure and not a result.
 const MANY_CLOSURES: usize = 5;
-/// With this few kept, any one of them can decide the shape of the whole map.
-const FEW_CLOSURES: usize = 50;
 /// Kept closures are false beyond doubt if their rise is this many times their worth.
 const STRAIN: f64 = 2.0;
 const CONVINCING: f64 = 3.0;

@@ -21,7 +21,7 @@ const CHANCE: f64 = 0.02;
 pub(super) struct Reckoning<const D: usize> {
     pub pose: Pose<D>,
     pub stretch: usize,
-    turn_variance: f64,
+    pub turn_variance: f64,
     shift_variance: f64,
 }
 

@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use super::audit::Test;
+use super::wrench::Test;
 use crate::Pose;
 use crate::graph::Link;
 

@@ -3,8 +3,9 @@
 use gnc::Result;
 use rayon::prelude::*;
 
-use super::audit::{Audit, Signature, Test, Workspace};
+use super::audit::{Audit, Workspace};
 use super::odds::{Census, Odds};
+use super::wrench::{Signature, Test};
 use super::{Context, Selection};
 use crate::graph::{Link, roots};
 
@@ -16,6 +17,10 @@ const STIFF: f64 = 1.5;
 const SOFT: f64 = 5.0;
 /// Log-odds that leave little doubt.
 const DECIDED: f64 = 8.0;
+/// With this few kept, any one closure can decide the shape of the whole map.
+pub(crate) const FEW_CLOSURES: usize = 50;
+/// The drift of heading round a loop, in radians, from which its shape is far from linear.
+const CURLING: f64 = 0.5;
 /// The changes that bend the graph in one round: this many, or one for each so many poses.
 const MOST_CHANGES: usize = 200;
 const POSES_PER_CHANGE: usize = 100;
@@ -137,15 +142,17 @@ impl<'a, const D: usize> Review<'a, D> {
     }
 
     /// Closures that would bend the graph and whose test was no clear answer, the closest call last.
-    pub fn undecided(&self, bound: f64) -> Vec<usize> {
+    pub fn undecided(&self, context: &Context<D>) -> Vec<usize> {
+        let singles = || self.findings.iter().filter(|finding| finding.members.len() == 1);
+        let is_closure = |f: &&Finding| !context.links[f.members[0]].is_step();
+        let is_loose = singles().filter(is_closure).filter(|f| f.is_kept).count() <= FEW_CLOSURES;
         let is_open = |f: &&Finding| {
-            let is_near_miss = !f.is_kept
-                && f.members.len() == 1
-                && f.test.softness > SOFT
-                && f.test.rise < 4.0 * bound * bound;
-            is_near_miss || f.is_leap_of_faith(DECIDED)
+            let is_near_miss = f.test.softness > SOFT && f.test.rise < 4.0 * context.bound.powi(2);
+            // The test is linear, so it overstates the rise where a loop has to curl to close.
+            let may_curl = is_loose && context.turn_drift(f.members[0]) > CURLING;
+            if f.is_kept { f.is_leap_of_faith(DECIDED) } else { is_near_miss || may_curl }
         };
-        let mut open: Vec<_> = self.findings.iter().filter(is_open).collect();
+        let mut open: Vec<_> = singles().filter(is_open).collect();
         open.sort_by(|a, b| b.log_odds.abs().total_cmp(&a.log_odds.abs()));
         open.iter().map(|finding| finding.members[0]).collect()
     }

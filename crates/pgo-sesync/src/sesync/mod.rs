@@ -117,7 +117,7 @@ mod tests {
     use nalgebra::Vector6;
 
     use super::*;
-    use crate::newton::tests::random_pose;
+    use crate::term::tests::random_pose;
 
     /// A ring of 30 poses with a few chords.
     fn ring<const D: usize>(draws: &mut Draws, noise: f64) -> Vec<Link<D>> {
