@@ -102,7 +102,7 @@ impl Loop<'_> {
         // Settling first makes every start in a basin end at the same answer.
         let mut settling = if reach.is_some() { MOST_SETTLING_SOLVES } else { 0 };
         // The basin is already chosen, so such a run can also take longer strides.
-        let factor = self.options.mu_factor.powi(if reach.is_some() { 3 } else { 1 });
+        let factor = reach.map_or(self.options.mu_factor, |_| self.options.mu_factor.powi(3));
         let mut next_weights = vec![0.0; run.weights.len()];
         loop {
             loss.weights(&run.relative, mu, &mut next_weights);

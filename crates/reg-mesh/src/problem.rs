@@ -1,7 +1,7 @@
 use gnc::support::rotation::nearest_rotation;
 use gnc::support::{check_count, check_weights, weighted_cost};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
-use small_sdp::Landscape;
+use small_sdp::Minimiser;
 
 use crate::quadratic::Quadratic;
 use crate::rows::{Row, Rows};
@@ -11,10 +11,7 @@ use crate::{Match, Transform, search, verdict};
 #[derive(Clone, Debug)]
 pub struct MeshRegistration {
     pub(crate) rows: Rows,
-    always_relax: bool,
-    relaxations: usize,
-    /// While `auto` follows its starts, weighted solves only descend.
-    pub(crate) descends_only: bool,
+    pub(crate) minimiser: Minimiser,
 }
 
 impl MeshRegistration {
@@ -33,38 +30,24 @@ impl MeshRegistration {
     }
 
     pub(crate) fn from_rows(rows: Vec<Row>) -> Self {
-        Self { rows: Rows::new(rows), always_relax: false, relaxations: 0, descends_only: false }
+        Self { rows: Rows::new(rows), minimiser: Minimiser::default() }
     }
 
     /// Whether every global solve goes through the full relaxation. By default that happens only
     /// when a local solution has no dual certificate.
     #[must_use]
-    pub fn with_full_relaxation(self, always_relax: bool) -> Self {
-        Self { always_relax, ..self }
+    pub fn with_full_relaxation(mut self, always_relax: bool) -> Self {
+        self.minimiser.always_relax = always_relax;
+        self
     }
 
     /// How many times the full relaxation has been solved.
     pub fn relaxations_solved(&self) -> usize {
-        self.relaxations
+        self.minimiser.relaxations
     }
 
     pub(crate) fn quadratic(&self, weights: &[f64]) -> Quadratic {
         Quadratic::new(self.rows.all.iter().zip(weights.iter().copied()))
-    }
-
-    /// The global minimum and a lower bound on its cost.
-    fn minimise(
-        &mut self,
-        quadratic: &Quadratic,
-        warm: Option<&Transform>,
-    ) -> Result<(Transform, f64)> {
-        let warm = warm.map(|warm| nearest_rotation(&warm.rotation));
-        let minimum = small_sdp::minimise(quadratic, warm, self.always_relax);
-        let minimum = minimum.ok_or_else(|| Error::Solver("the cost is not finite".into()))?;
-        self.relaxations += usize::from(minimum.was_relaxed);
-        // A direction that was too weak to eliminate could still lower the cost from far enough away.
-        let lower_bound = if quadratic.is_translation_fixed { minimum.lower_bound } else { 0.0 };
-        Ok((quadratic.transform(minimum.point), lower_bound * quadratic.cost_unit))
     }
 }
 
@@ -82,12 +65,8 @@ impl Problem for MeshRegistration {
     ) -> Result<Transform> {
         check_weights(weights, self.rows.all.len())?;
         let quadratic = self.quadratic(weights);
-        match previous {
-            Some(previous) if self.descends_only => {
-                Ok(quadratic.transform(quadratic.descend(&previous.rotation).0))
-            }
-            _ => Ok(self.minimise(&quadratic, previous)?.0),
-        }
+        let warm = previous.map(|previous| nearest_rotation(&previous.rotation));
+        Ok(quadratic.transform(self.minimiser.solve(&quadratic, warm)?))
     }
 
     fn squared_residuals(&self, transform: &Transform, out: &mut [f64]) {
@@ -109,11 +88,15 @@ impl Problem for MeshRegistration {
     fn certify(&mut self, weights: &[f64], transform: &Transform) -> Option<Certificate> {
         check_weights(weights, self.rows.all.len()).ok()?;
         let quadratic = self.quadratic(weights);
-        let lower_bound =
-            self.minimise(&quadratic, Some(transform)).map_or(0.0, |minimum| minimum.1);
+        // A direction that was too weak to eliminate could still lower the cost from far enough away.
+        let lower_bound = if quadratic.is_translation_fixed {
+            self.minimiser.lower_bound(&quadratic, nearest_rotation(&transform.rotation))
+        } else {
+            0.0
+        };
         Some(Certificate::new(
             weighted_cost(self, weights, transform),
-            lower_bound,
+            lower_bound * quadratic.cost_unit,
             1e-8 * quadratic.cost_unit,
         ))
     }

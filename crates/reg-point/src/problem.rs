@@ -1,7 +1,7 @@
 use gnc::support::moments::Moments;
 use gnc::support::points::{Columns, affine_residuals};
 use gnc::support::simd::fill_blocks;
-use gnc::support::{check_coordinates, check_count, check_weights, weighted_cost};
+use gnc::support::{check_count, check_matches, check_weights, weighted_cost};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
 
 use crate::{Motion, Transform, horn, search, verdict};
@@ -35,10 +35,7 @@ impl<const D: usize> PointRegistration<D> {
         if u32::try_from(source.len()).is_err() {
             return Err(Error::InvalidInput("the limit is 4,294,967,295 matches".into()));
         }
-        for (index, (a, b)) in source.iter().zip(target).enumerate() {
-            check_coordinates(index, a)?;
-            check_coordinates(index, b)?;
-        }
+        check_matches(source, target)?;
         let columns = |points: &[[f64; D]]| Columns::from_fn(points.len(), |index| points[index]);
         Ok(Self { source: columns(source), target: columns(target), motion })
     }

@@ -108,7 +108,7 @@ fn line_through_all_but_lucky_inliers<const D: usize>(
 
 /// The top eigenvector of a positive semidefinite matrix, by repeated squaring.
 fn dominant_axis<const D: usize>(matrix: &SMatrix<f64, D, D>) -> SVector<f64, D> {
-    let unit = |matrix: SMatrix<f64, D, D>| matrix / matrix.trace();
+    let unit = |matrix: SMatrix<f64, D, D>| matrix * matrix.trace().recip();
     let power = (0..8).fold(unit(*matrix), |power, _| unit(power * power));
     let largest = SVector::<f64, D>::from_fn(|axis, _| power[(axis, axis)]).imax();
     power.column(largest).normalize()

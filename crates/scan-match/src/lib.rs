@@ -27,6 +27,8 @@ mod refine;
 mod voxels;
 
 pub use align::{Alignment, Settings, align, align_with_observer};
-pub use gnc::{self, Error, LossKind, Options, Report, Result, Status, Strategy};
+pub use gnc::{
+    self, Certificate, Error, LossKind, Options, Report, Result, Status, Strategy, Termination,
+};
 pub use nalgebra;
 pub use reg_point::Transform;

@@ -1,10 +1,10 @@
 use gnc::support::moments::Moments;
 use gnc::support::points::{Columns, affine_residuals};
 use gnc::support::simd::fill_blocks;
-use gnc::support::{check_coordinates, check_count, check_weights, weighted_cost};
+use gnc::support::{check_count, check_matches, check_weights, weighted_cost};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
 use nalgebra::Matrix3;
-use small_sdp::Landscape;
+use small_sdp::Minimiser;
 
 use crate::quartic::Quartic;
 use crate::{Transform, search, verdict};
@@ -14,10 +14,7 @@ use crate::{Transform, search, verdict};
 pub struct ShapeAlignment {
     pub(crate) model: Columns<3>,
     pub(crate) pixels: Columns<2>,
-    always_relax: bool,
-    relaxations: usize,
-    /// While `auto` follows its starts, weighted solves only descend.
-    pub(crate) descends_only: bool,
+    pub(crate) minimiser: Minimiser,
 }
 
 impl ShapeAlignment {
@@ -30,45 +27,29 @@ impl ShapeAlignment {
             )));
         }
         check_count(model.len(), 4)?;
-        for (index, (point, pixel)) in model.iter().zip(pixels).enumerate() {
-            check_coordinates(index, point.iter().chain(pixel))?;
-        }
+        check_matches(model, pixels)?;
         Ok(Self {
             model: Columns::from_fn(model.len(), |index| model[index]),
             pixels: Columns::from_fn(pixels.len(), |index| pixels[index]),
-            always_relax: false,
-            relaxations: 0,
-            descends_only: false,
+            minimiser: Minimiser::default(),
         })
     }
 
     /// Whether every global solve goes through the full relaxation. By default that happens only
     /// when a local solution has no dual certificate.
     #[must_use]
-    pub fn with_full_relaxation(self, always_relax: bool) -> Self {
-        Self { always_relax, ..self }
+    pub fn with_full_relaxation(mut self, always_relax: bool) -> Self {
+        self.minimiser.always_relax = always_relax;
+        self
     }
 
     /// How many times the full relaxation has been solved.
     pub fn relaxations_solved(&self) -> usize {
-        self.relaxations
+        self.minimiser.relaxations
     }
 
     pub(crate) fn moments(&self, weights: &[f64]) -> Moments<3, 2> {
         Moments::central(&self.model, &self.pixels, weights)
-    }
-
-    /// The global minimum and a lower bound on its cost.
-    fn minimise(
-        &mut self,
-        quartic: &Quartic,
-        warm: Option<&Transform>,
-    ) -> Result<(Transform, f64)> {
-        let warm = warm.map(|warm| quartic.point(&warm.rotation));
-        let minimum = small_sdp::minimise(quartic, warm, self.always_relax);
-        let minimum = minimum.ok_or_else(|| Error::Solver("the cost is not finite".into()))?;
-        self.relaxations += usize::from(minimum.was_relaxed);
-        Ok((quartic.transform(&minimum.point), minimum.lower_bound * quartic.cost_unit()))
     }
 }
 
@@ -86,17 +67,12 @@ impl Problem for ShapeAlignment {
     ) -> Result<Transform> {
         check_weights(weights, self.model.count())?;
         let moments = self.moments(weights);
-        match (Quartic::new(&moments), previous) {
-            (None, _) => Ok(Transform {
-                rotation: Matrix3::identity(),
-                translation: moments.mean_b,
-                scale: 0.0,
-            }),
-            (Some(quartic), Some(previous)) if self.descends_only => {
-                Ok(quartic.transform(&quartic.descend(&quartic.point(&previous.rotation)).0))
-            }
-            (Some(quartic), _) => Ok(self.minimise(&quartic, previous)?.0),
-        }
+        let Some(quartic) = Quartic::new(&moments) else {
+            let (rotation, translation) = (Matrix3::identity(), moments.mean_b);
+            return Ok(Transform { rotation, translation, scale: 0.0 });
+        };
+        let warm = previous.map(|previous| quartic.point(&previous.rotation));
+        Ok(quartic.transform(&self.minimiser.solve(&quartic, warm)?))
     }
 
     fn squared_residuals(&self, transform: &Transform, out: &mut [f64]) {
@@ -121,9 +97,10 @@ impl Problem for ShapeAlignment {
     fn certify(&mut self, weights: &[f64], transform: &Transform) -> Option<Certificate> {
         check_weights(weights, self.model.count()).ok()?;
         let moments = self.moments(weights);
-        let minimum = Quartic::new(&moments)
-            .and_then(|quartic| self.minimise(&quartic, Some(transform)).ok());
-        let lower_bound = minimum.map_or(0.0, |minimum| minimum.1);
+        let lower_bound = Quartic::new(&moments).map_or(0.0, |quartic| {
+            let near = quartic.point(&transform.rotation);
+            self.minimiser.lower_bound(&quartic, near) * quartic.cost_unit()
+        });
         Some(Certificate::new(
             weighted_cost(self, weights, transform),
             lower_bound,

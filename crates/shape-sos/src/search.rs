@@ -1,11 +1,11 @@
 //! The `auto` strategy: starts from triples of matches, each of which gives two mirror poses in
 //! closed form.
 
-use gnc::support::points::{Columns, affine_residuals};
+use gnc::support::points::Columns;
 use gnc::support::rotation::nearest_rotation;
 use gnc::support::sampling::{Draws, canonical_order};
 use gnc::support::shortlist::Shortlist;
-use gnc::support::simd::sum_by;
+use gnc::support::simd::{LANES, accumulate, product, total, vectorized};
 use gnc::{Problem, Result, Search, Start};
 use nalgebra::{Matrix2, Matrix2x3, Vector2, Vector3};
 
@@ -24,9 +24,9 @@ pub(crate) fn run(problem: &mut ShapeAlignment, search: &mut Search<'_, Transfor
     if gnc::support::run_if_clean(problem, search)? {
         return Ok(());
     }
-    problem.descends_only = true;
+    problem.minimiser.descends_only = true;
     let outcome = follow_triples(problem, search);
-    problem.descends_only = false;
+    problem.minimiser.descends_only = false;
     outcome?;
     gnc::support::run_globally(problem, search)
 }
@@ -37,7 +37,7 @@ fn follow_triples(problem: &mut ShapeAlignment, search: &mut Search<'_, Transfor
         problem.pixels.point(index).push(problem.model.point(index).x).into()
     });
     let rows: Vec<usize> = draws.sample(count, POOL).into_iter().map(|at| order[at]).collect();
-    let mut pool = Pool::new(problem, search, &rows);
+    let pool = Pool::new(problem, search, &rows);
     // Random draws cover a small set of triples several times over.
     let most = MOST_TRIPLES.min(count.saturating_pow(3));
     let (mut tried, mut bar) = (0, 0.0_f64);
@@ -56,7 +56,7 @@ fn follow_triples(problem: &mut ShapeAlignment, search: &mut Search<'_, Transfor
             let triple = [0; 3].map(|_| order[draws.below(count)]);
             if triple.iter().filter(|index| is_explained(index)).count() < 2 {
                 for (linear, offset) in poses_of_triple(problem, triple).into_iter().flatten() {
-                    shortlist.offer(pool.score(&linear, &offset), || Some((linear, offset)));
+                    shortlist.offer(pool.score(&linear, &offset), (linear, offset));
                 }
             }
         }
@@ -80,10 +80,10 @@ fn follow_triples(problem: &mut ShapeAlignment, search: &mut Search<'_, Transfor
 struct Pool {
     model: Columns<3>,
     pixels: Columns<2>,
-    inverse_reach: Vec<f64>,
+    /// For each match: 1, and the inverse of its squared reach.
+    worth: Columns<2>,
     /// The least squared scale at which the model covers more than the noise does.
     least_squared_scale: f64,
-    residuals: Vec<f64>,
 }
 
 impl Pool {
@@ -95,24 +95,46 @@ impl Pool {
         let least_bound = rows.iter().map(|&row| search.bound(row)).fold(f64::INFINITY, f64::min);
         Self {
             pixels: Columns::from_fn(rows.len(), |at| problem.pixels.point(rows[at]).into()),
-            inverse_reach: rows.iter().map(|&row| (REACH * search.bound(row)).powi(-2)).collect(),
+            worth: Columns::from_fn(rows.len(), |at| {
+                [1.0, (REACH * search.bound(rows[at])).powi(-2)]
+            }),
             least_squared_scale: (4.0 * least_bound / size).powi(2),
-            residuals: vec![0.0; rows.len()],
             model,
         }
     }
 
-    fn score(&mut self, linear: &Matrix2x3<f64>, offset: &Vector2<f64>) -> f64 {
+    /// The matches within reach, each counted by how well it fits.
+    fn score(&self, linear: &Matrix2x3<f64>, offset: &Vector2<f64>) -> f64 {
         if linear.row(0).norm_squared() < self.least_squared_scale {
             return 0.0;
         }
-        affine_residuals(
-            (linear, offset),
-            (&self.model, 0),
-            (&self.pixels, 0),
-            &mut self.residuals,
+        let (linear, offset) = (linear.data.0, offset.data.0[0]);
+        let sums = vectorized(
+            #[inline(always)]
+            move || {
+                let groups = self.model.count().div_ceil(LANES);
+                let (model, pixels) = (self.model.groups(0, groups), self.pixels.groups(0, groups));
+                let ([worth, scale], mut sums) = (self.worth.groups(0, groups), [0.0; LANES]);
+                for at in 0..groups {
+                    let mut r2 = [0.0; LANES];
+                    for row in 0..2 {
+                        let mut error = [-offset[row]; LANES];
+                        accumulate(&mut error, pixels[row][at]);
+                        for axis in 0..3 {
+                            let entry = [-linear[axis][row]; LANES];
+                            accumulate(&mut error, product(entry, model[axis][at]));
+                        }
+                        accumulate(&mut r2, product(error, error));
+                    }
+                    for lane in 0..LANES {
+                        let score = worth[at][lane] - r2[lane] * scale[at][lane];
+                        sums[lane] += if score > 0.0 { score } else { 0.0 };
+                    }
+                }
+                sums
+            },
         );
-        sum_by(&self.residuals, &self.inverse_reach, |r2, scale| (1.0 - r2 * scale).max(0.0))
+        total(sums)
     }
 }
 

@@ -17,7 +17,7 @@ impl Program {
     /// A lower bound that meets the cost of `x`, if there is one; otherwise a weaker bound.
     ///
     /// `cost` has entries of order 1, and a minimiser has `‖x‖² ≤ squared_norm`.
-    pub fn certify(&self, cost: &DMatrix<f64>, x: &DVector<f64>, squared_norm: f64) -> f64 {
+    pub(crate) fn certify(&self, cost: &DMatrix<f64>, x: &DVector<f64>, squared_norm: f64) -> f64 {
         let (mut multipliers, free) = self.stationary_multipliers(cost, x);
         let mut padded = cost.clone();
         let mut first = 0;

@@ -5,8 +5,8 @@
 //! semidefinite, every feasible `x` costs at least `γ − ε‖x‖²`. Both routes to multipliers end in
 //! that one check, made by a Cholesky factorisation; no solver's status is trusted.
 //!
-//! - [`Program::certify`] searches the multipliers that make a given local minimum stationary.
-//! - [`Program::relax`] solves the semidefinite relaxation with Clarabel.
+//! [`Minimiser`] first searches the multipliers that make a local minimum stationary. Only if that
+//! fails does it solve the semidefinite relaxation with Clarabel.
 //!
 //! This crate serves `reg-mesh` and `shape-sos`, and is not part of the stable API.
 
@@ -19,6 +19,5 @@ mod program;
 mod relax;
 
 pub use local::{descend, mixtures};
-pub use minimise::{Landscape, Minimum, minimise};
+pub use minimise::{Landscape, Minimiser};
 pub use program::{Constraint, Program};
-pub use relax::Relaxed;

@@ -1,5 +1,6 @@
 //! Global minimisation: descend, certify, and relax only if that fails.
 
+use gnc::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 
 use crate::Program;
@@ -28,42 +29,67 @@ pub trait Landscape {
     fn round(&self, moments: &DMatrix<f64>) -> Vec<Self::Point>;
 }
 
-/// The best point found, and how far from optimal it can be.
-#[derive(Clone, Debug)]
-pub struct Minimum<Point> {
-    /// The point.
-    pub point: Point,
-    /// No feasible point costs less.
-    pub lower_bound: f64,
-    /// Whether Clarabel was called.
-    pub was_relaxed: bool,
+/// The weighted solver of a problem, with what it keeps between solves.
+#[derive(Clone, Debug, Default)]
+pub struct Minimiser {
+    /// Whether the point of a global solve comes from the relaxation alone.
+    pub always_relax: bool,
+    /// How many times Clarabel was called.
+    pub relaxations: usize,
+    /// While `auto` follows its starts, solves that have a start only descend from it.
+    pub descends_only: bool,
+    /// The last cost that was minimised globally, and its lower bound.
+    proved: Option<(DMatrix<f64>, f64)>,
 }
 
-/// Minimises globally, beginning at `warm`. With `always_relax`, the point comes from the
-/// relaxation alone. `None` if no finite point was found.
-pub fn minimise<L: Landscape>(
-    landscape: &L,
-    warm: Option<L::Point>,
-    always_relax: bool,
-) -> Option<Minimum<L::Point>> {
-    let mut state =
-        State { landscape, cost: landscape.cost_matrix(), best: None, lower_bound: 0.0 };
-    let is_proved = !always_relax
-        && (state.try_from(warm.into_iter())
-            || state.try_from(landscape.starts().take(2))
-            || state.try_from(landscape.starts().skip(2)));
-    // With no bound on the minimiser, the relaxation could prove nothing either.
-    let was_relaxed = always_relax || (!is_proved && landscape.squared_norm().is_finite());
-    if was_relaxed {
-        match landscape.program().relax(&state.cost, landscape.squared_norm()) {
-            Some(relaxed) => {
-                state.lower_bound = state.lower_bound.max(relaxed.lower_bound);
-                state.try_from(landscape.round(&relaxed.moments).into_iter())
-            }
-            None => state.try_from(landscape.starts()),
-        };
+impl Minimiser {
+    /// Minimises, beginning at `warm`.
+    pub fn solve<L: Landscape>(
+        &mut self,
+        landscape: &L,
+        warm: Option<L::Point>,
+    ) -> Result<L::Point> {
+        match warm {
+            Some(warm) if self.descends_only => Ok(landscape.descend(&warm).0),
+            warm => self
+                .solve_globally(landscape, warm)
+                .ok_or_else(|| Error::Solver("the cost is not finite".into())),
+        }
     }
-    Some(Minimum { point: state.best?.0, lower_bound: state.lower_bound, was_relaxed })
+
+    /// No feasible point costs less than this. `near` is where to look for the minimum.
+    pub fn lower_bound<L: Landscape>(&mut self, landscape: &L, near: L::Point) -> f64 {
+        if self.proved.as_ref().is_none_or(|(cost, _)| *cost != landscape.cost_matrix()) {
+            self.solve_globally(landscape, Some(near));
+        }
+        self.proved.as_ref().map_or(0.0, |&(_, bound)| bound)
+    }
+
+    fn solve_globally<L: Landscape>(
+        &mut self,
+        landscape: &L,
+        warm: Option<L::Point>,
+    ) -> Option<L::Point> {
+        let mut state =
+            State { landscape, cost: landscape.cost_matrix(), best: None, lower_bound: 0.0 };
+        let is_proved = !self.always_relax
+            && (state.try_from(warm.into_iter())
+                || state.try_from(landscape.starts().take(2))
+                || state.try_from(landscape.starts().skip(2)));
+        // With no bound on the minimiser, the relaxation could prove nothing either.
+        if self.always_relax || (!is_proved && landscape.squared_norm().is_finite()) {
+            self.relaxations += 1;
+            match landscape.program().relax(&state.cost, landscape.squared_norm()) {
+                Some(relaxed) => {
+                    state.lower_bound = state.lower_bound.max(relaxed.lower_bound);
+                    state.try_from(landscape.round(&relaxed.moments).into_iter())
+                }
+                None => state.try_from(landscape.starts()),
+            };
+        }
+        self.proved = Some((state.cost, state.lower_bound));
+        state.best.map(|(point, _)| point)
+    }
 }
 
 struct State<'a, L: Landscape> {

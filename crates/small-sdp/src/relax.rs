@@ -10,7 +10,7 @@ use crate::Program;
 
 /// A solution of the relaxation.
 #[derive(Clone, Debug)]
-pub struct Relaxed {
+pub(crate) struct Relaxed {
     /// The relaxed `xxᵀ`, good to about four digits. Only its diagonal blocks are filled.
     pub moments: DMatrix<f64>,
     /// The bound that its multipliers prove.
@@ -21,7 +21,7 @@ impl Program {
     /// Maximises `γ` subject to `Z ⪰ 0`. `None` if the data or the answer is not finite.
     ///
     /// `cost` has entries of order 1, and a minimiser has `‖x‖² ≤ squared_norm`.
-    pub fn relax(&self, cost: &DMatrix<f64>, squared_norm: f64) -> Option<Relaxed> {
+    pub(crate) fn relax(&self, cost: &DMatrix<f64>, squared_norm: f64) -> Option<Relaxed> {
         // Clarabel panics on these.
         if !cost.iter().all(|entry| entry.is_finite()) {
             return None;

@@ -1,7 +1,8 @@
 //! Measures how often the mesh and shape relaxations are tight, and how often Clarabel is needed.
 
 use rayon::prelude::*;
-use test_scenes::{Comparison, meshes, shapes};
+use test_scenes::routes::Comparison;
+use test_scenes::{meshes, shapes};
 
 fn main() {
     println!(

@@ -5,6 +5,7 @@
 pub mod graphs;
 pub mod meshes;
 pub mod points;
+pub mod routes;
 pub mod shapes;
 
 use gnc::{LossKind, Options, Strategy};
@@ -69,28 +70,6 @@ pub fn multi_start_minimum(
         value
     };
     sampled[..starts].iter().map(descend).fold(f64::INFINITY, f64::min)
-}
-
-/// How the two routes to a global minimum compared on one random problem.
-#[derive(Clone, Copy, Debug)]
-pub struct Comparison {
-    pub fast_cost: f64,
-    pub relaxed_cost: f64,
-    pub searched_cost: f64,
-    pub certificate: gnc::Certificate,
-    pub fell_back: bool,
-    /// The cost of the whole data under no fit, which rounding errors scale with.
-    pub scale: f64,
-}
-
-impl Comparison {
-    /// Whether the routes agree, and the search finds nothing below them or their bound.
-    pub fn agrees(&self) -> bool {
-        let slack = 1e-5 * self.fast_cost + 1e-9 * self.scale;
-        (self.fast_cost - self.relaxed_cost).abs() <= slack
-            && self.fast_cost <= self.searched_cost + slack
-            && self.certificate.lower_bound <= self.searched_cost
-    }
 }
 
 /// The Rust examples of the manual, as doctests.

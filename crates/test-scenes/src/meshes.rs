@@ -1,12 +1,12 @@
 //! Points matched to the points, lines and planes of an object about 5 long.
 
 use gnc::support::rotation::degrees_between;
-use gnc::support::weighted_cost;
 use nalgebra::{Matrix3, Vector3};
 use rand::RngExt;
-use reg_mesh::{Match, MeshRegistration, Options, Primitive, Problem, Report, Transform};
+use reg_mesh::{Match, MeshRegistration, Options, Primitive, Report, Transform};
 
-use crate::{Comparison, gaussian, multi_start_minimum, rng, rotation, surface_point};
+use crate::routes::Comparison;
+use crate::{gaussian, multi_start_minimum, rng, rotation, surface_point};
 
 pub const SIGMA: f64 = 0.05;
 pub const BOUND: f64 = 0.168;
@@ -90,18 +90,6 @@ pub fn compare_routes(seed: u64) -> Comparison {
         ([0.002, 0.05, 0.5, 3.0][seed as usize % 4], [MIXED, LINES, PLANES][seed as usize % 3]);
     let scene = scene(seed, count, rng.random_range(0..=2 * count), sigma, kinds);
     let weights: Vec<f64> = (0..count).map(|_| rng.random_range(0.05..1.0)).collect();
-    let (mut fast, mut relaxed) = (scene.problem(), scene.problem().with_full_relaxation(true));
-    let estimate = fast.solve_weighted(&weights, None).unwrap();
-    Comparison {
-        fast_cost: weighted_cost(&fast, &weights, &estimate),
-        relaxed_cost: weighted_cost(
-            &fast,
-            &weights,
-            &relaxed.solve_weighted(&weights, None).unwrap(),
-        ),
-        searched_cost: multi_start_minimum(rng, 6, scene.cost_of_rotation(&weights)),
-        fell_back: fast.relaxations_solved() > 0,
-        certificate: fast.certify(&weights, &estimate).unwrap(),
-        scale: weights.iter().sum(),
-    }
+    let searched = multi_start_minimum(rng, 6, scene.cost_of_rotation(&weights));
+    Comparison::new(scene.problem(), &weights, searched, |_, _| weights.iter().sum())
 }

@@ -4,9 +4,10 @@ use gnc::support::rotation::degrees_between;
 use gnc::support::weighted_cost;
 use nalgebra::{Matrix3, Vector2, Vector3};
 use rand::RngExt;
-use shape_sos::{Options, Problem, Report, ShapeAlignment, Transform};
+use shape_sos::{Options, Report, ShapeAlignment, Transform};
 
-use crate::{Comparison, gaussian, multi_start_minimum, rng, rotation, surface_point};
+use crate::routes::Comparison;
+use crate::{gaussian, multi_start_minimum, rng, rotation, surface_point};
 
 pub const SIGMA: f64 = 2.0;
 pub const BOUND: f64 = 6.07;
@@ -80,20 +81,9 @@ pub fn compare_routes(seed: u64) -> Comparison {
         ([0.1, 2.0, 30.0, 200.0][seed as usize % 4], [1.5, 1.5, 0.05][seed as usize % 3]);
     let scene = scene(seed, count, rng.random_range(0..=2 * count), sigma, [4.0, 2.0, thickness]);
     let weights: Vec<f64> = (0..count).map(|_| rng.random_range(0.05..1.0)).collect();
-    let (mut fast, mut relaxed) = (scene.problem(), scene.problem().with_full_relaxation(true));
-    let estimate = fast.solve_weighted(&weights, None).unwrap();
-    Comparison {
-        fast_cost: weighted_cost(&fast, &weights, &estimate),
-        relaxed_cost: weighted_cost(
-            &fast,
-            &weights,
-            &relaxed.solve_weighted(&weights, None).unwrap(),
-        ),
-        searched_cost: multi_start_minimum(rng, 6, |rotation| {
-            scene.cost_of_rotation(&weights, rotation)
-        }),
-        fell_back: fast.relaxations_solved() > 0,
-        certificate: fast.certify(&weights, &estimate).unwrap(),
-        scale: weighted_cost(&fast, &weights, &Transform { scale: 0.0, ..estimate }),
-    }
+    let searched =
+        multi_start_minimum(rng, 6, |rotation| scene.cost_of_rotation(&weights, rotation));
+    Comparison::new(scene.problem(), &weights, searched, |problem, estimate| {
+        weighted_cost(problem, &weights, &Transform { scale: 0.0, ..*estimate })
+    })
 }

@@ -14,7 +14,7 @@ use statrs::function::gamma::ln_gamma;
 
 use super::median;
 use super::points::{Columns, affine_residuals};
-use super::simd::sum_by;
+use super::simd::{LANES, Lanes, total, vectorized};
 use crate::Fit;
 
 /// Relative squared residuals are counted in bins that halve, from 1 down.
@@ -23,6 +23,8 @@ const BINS: usize = 40;
 const OVERWHELMING: f64 = 60.0;
 /// The range of a parameter, in radii. It is set so that chance passes in under 1% of simulations.
 const RANGE: f64 = 2.0;
+/// Wrong matches are counted within the bound, and within its doublings: this many radii in all.
+const RADII: usize = 6;
 /// More distinct inliers than this are not counted.
 const MOST_DISTINCT: usize = 512;
 
@@ -63,8 +65,9 @@ impl Group {
 
     /// The log-likelihood ratio if `share` of the measurements have this relative variance.
     fn log_ratio(&self, share: f64, variance: f64) -> f64 {
-        let ball = [2.0, PI, 4.0 * PI / 3.0][self.dimensions - 1];
-        let peak = ball / (2.0 * PI * variance).sqrt().powi(self.dimensions as i32) / self.chance;
+        let width = (2.0 * PI * variance).sqrt();
+        let ball = [2.0 / width, PI / width.powi(2), 4.0 * PI / 3.0 / width.powi(3)];
+        let peak = ball[self.dimensions - 1] / self.chance;
         let mut sum = (self.count as f64 - f64::from(self.inliers())) * libm::log(1.0 - share);
         let mut r2 = 0.72;
         for &members in &self.histogram {
@@ -88,34 +91,46 @@ pub fn chance_of_fit<E>(
     dimensions: usize,
     mut mismatched: impl FnMut(usize, &mut [f64]),
 ) -> f64 {
-    const RADII: usize = 6;
     const ENOUGH_HITS: f64 = 8.0;
     let count = fit.weights.len();
     if inliers.is_empty() || count < 2 {
         return 0.1;
     }
-    let mut residuals = vec![0.0; count];
-    let (mut hits, mut pairs) = ([0.0; RADII], 0.0);
-    let probes = (100_000 / count).clamp(4, 24).min(inliers.len());
+    let mut residuals = vec![f64::INFINITY; count.next_multiple_of(LANES)];
+    let mut hits = [[0.0; LANES]; RADII];
+    let probes = (100_000 / count).clamp(4, 12).min(inliers.len());
     for probe in 0..probes {
         let inlier = inliers[probe * inliers.len() / probes];
-        mismatched(inlier, &mut residuals);
+        mismatched(inlier, &mut residuals[..count]);
         residuals[inlier] = f64::INFINITY;
-        pairs += (count - 1) as f64;
-        for (doublings, hits) in hits.iter_mut().enumerate() {
-            let limit = (fit.noise_bound * f64::from(1 << doublings)).powi(2);
-            *hits += sum_by(&residuals, &residuals, |r2, _| f64::from(r2 <= limit));
-            if *hits >= ENOUGH_HITS {
-                break;
-            }
-        }
+        count_hits(residuals.as_chunks().0, fit.noise_bound, &mut hits);
     }
+    let hits = hits.map(total);
+    let pairs = (probes * (count - 1)) as f64;
     // Too rare to count at the bound: count further out, and scale back. Points tend to lie on
     // surfaces or curves, so the scaling is slower than that of a volume.
     let doublings = hits.iter().position(|&hits| hits >= ENOUGH_HITS.min(pairs / 4.0));
     let doublings = doublings.unwrap_or(RADII - 1);
     let shrink = libm::exp(-[1.0, 1.75, 2.1][dimensions - 1] * LN_2 * doublings as f64);
     ((hits[doublings] + 1.0) / (pairs + 1.0) * shrink).max(hits[0] / pairs)
+}
+
+fn count_hits(residuals: &[Lanes], bound: f64, hits: &mut [Lanes; RADII]) {
+    *hits = vectorized(
+        #[inline(always)]
+        || {
+            let mut hits = *hits;
+            for r2 in residuals {
+                for doublings in 0..RADII {
+                    let limit = (bound * f64::from(1 << doublings)).powi(2);
+                    for lane in 0..LANES {
+                        hits[doublings][lane] += f64::from(r2[lane] <= limit);
+                    }
+                }
+            }
+            hits
+        },
+    );
 }
 
 /// [`chance_of_fit`] for residuals that are distances to these targets.

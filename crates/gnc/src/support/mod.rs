@@ -45,6 +45,20 @@ pub fn check_coordinates<'a>(
     }
 }
 
+/// [`check_coordinates`] for all the matches of `a[i]` to `b[i]`.
+pub fn check_matches<const A: usize, const B: usize>(a: &[[f64; A]], b: &[[f64; B]]) -> Result<()> {
+    if are_in_range(a.as_flattened()) && are_in_range(b.as_flattened()) {
+        return Ok(());
+    }
+    let mut matches = a.iter().zip(b).enumerate();
+    matches.try_for_each(|(index, (a, b))| check_coordinates(index, a.iter().chain(b)))
+}
+
+fn are_in_range(values: &[f64]) -> bool {
+    simd::sum_by(values, values, |value, _| f64::from(value.abs() <= LARGEST_COORDINATE))
+        == values.len() as f64
+}
+
 /// Checks that there are enough measurements.
 pub fn check_count(count: usize, needed: usize) -> Result<()> {
     if count < needed {
@@ -64,6 +78,7 @@ pub fn format_direction(direction: &[f64]) -> String {
 }
 
 /// The median of a handful of values, with none of the code of a sort to load.
+#[inline(never)]
 pub fn median(values: &[f64]) -> f64 {
     let is_low = |x: &&f64| values.iter().filter(|other| other < x).count() <= values.len() / 2;
     values.iter().filter(is_low).fold(f64::MIN, |a, &b| a.max(b))

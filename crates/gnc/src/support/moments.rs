@@ -6,7 +6,7 @@ use nalgebra::{SMatrix, SVector};
 
 use super::points::Columns;
 use super::simd::{
-    LANES, Lanes, accumulate, is_zero, product, split_groups, sum_blocks, vectorized,
+    LANES, Lanes, accumulate, is_zero, product, split_groups, sum_blocks, total, vectorized,
 };
 
 /// Weighted means over the matches `(a, b)`; the second moments are about `mean_a` and `mean_b`.
@@ -150,7 +150,6 @@ impl<const A: usize, const B: usize> Moments<A, B> {
                 (weight, sum_a, sum_b, aa, ba, bb)
             },
         );
-        let total = |lanes: Lanes| lanes.iter().sum::<f64>();
         Self {
             weight: total(weight),
             mean_a: SVector::from_fn(|row, _| total(sum_a[row])),

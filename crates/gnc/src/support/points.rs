@@ -30,7 +30,11 @@ impl<const D: usize> Columns<D> {
 
     #[inline(always)]
     pub fn point(&self, index: usize) -> SVector<f64, D> {
-        SVector::from_fn(|axis, _| self.values[axis * self.stride + index])
+        let mut point = [0.0; D];
+        for axis in 0..D {
+            point[axis] = self.values[axis * self.stride + index];
+        }
+        point.into()
     }
 
     /// Each coordinate of `len` points from `start` on.

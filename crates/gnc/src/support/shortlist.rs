@@ -11,14 +11,12 @@ impl<T> Shortlist<T> {
         Self { capacity, entries: Vec::with_capacity(capacity + 1) }
     }
 
-    /// Keeps the candidate if its score is among the highest. It is built only then, and can still
-    /// withdraw.
-    pub fn offer(&mut self, score: f64, candidate: impl FnOnce() -> Option<T>) {
-        let rank = self.entries.partition_point(|entry| entry.0 >= score);
-        if rank < self.capacity
-            && score.is_finite()
-            && let Some(candidate) = candidate()
+    /// Keeps the candidate if its score is among the highest.
+    pub fn offer(&mut self, score: f64, candidate: T) {
+        let has_room = self.entries.len() < self.capacity;
+        if score.is_finite() && (has_room || self.entries.last().is_some_and(|last| last.0 < score))
         {
+            let rank = self.entries.partition_point(|entry| entry.0 >= score);
             self.entries.insert(rank, (score, candidate));
             self.entries.truncate(self.capacity);
         }

@@ -49,6 +49,12 @@ pub fn accumulate(sum: &mut Lanes, term: Lanes) {
     }
 }
 
+/// The sum of the lanes, by halves so that no addition waits for more than two others.
+#[inline(always)]
+pub fn total([a, b, c, d, e, f, g, h]: Lanes) -> f64 {
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
+}
+
 /// Whether a group weighs nothing, as most do once most measurements are rejected.
 #[inline(always)]
 pub fn is_zero(weights: &Lanes) -> bool {
@@ -75,7 +81,7 @@ pub fn sum_by(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
             sums
         },
     );
-    sums.iter().sum::<f64>() + a_tail.iter().zip(b_tail).map(|(&a, &b)| term(a, b)).sum::<f64>()
+    total(sums) + a_tail.iter().zip(b_tail).map(|(&a, &b)| term(a, b)).sum::<f64>()
 }
 
 /// Adds up `part` over the blocks of `0..len`.

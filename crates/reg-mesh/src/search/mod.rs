@@ -36,10 +36,10 @@ pub(crate) fn run(
     }
     let mut draws = Draws::new(0);
     let pool = Pool::new(problem, search, &mut draws);
-    problem.descends_only = true;
+    problem.minimiser.descends_only = true;
     let outcome =
         Hunt { problem, search, pool, draws, followed: Vec::new(), confirmations: 0 }.run();
-    problem.descends_only = false;
+    problem.minimiser.descends_only = false;
     outcome?;
     gnc::support::run_globally(problem, search)
 }
@@ -88,7 +88,7 @@ impl Hunt<'_, '_> {
                     .then(|| seeds::from_point_pair(rows, &rows[first], &rows[second]))
                     .flatten()
                 {
-                    shortlist.offer(self.pool.score(&seed, REACH), || Some(seed));
+                    shortlist.offer(self.pool.score(&seed, REACH), seed);
                 }
             }
             self.polish_all(shortlist)?;
@@ -122,7 +122,7 @@ impl Hunt<'_, '_> {
         let mut shortlist = Shortlist::new(2 + count / 100);
         for _ in 0..count {
             if let Some(seed) = seeds::from_sample(self.pool.rows(), &mut self.draws) {
-                shortlist.offer(self.pool.score(&seed, REACH), || Some(seed));
+                shortlist.offer(self.pool.score(&seed, REACH), seed);
             }
         }
         self.polish_all(shortlist)

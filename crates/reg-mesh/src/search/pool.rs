@@ -40,7 +40,7 @@ impl Pool {
         let scaled =
             |&index: &usize| Row { across: all[index].across / search.bound(index), ..all[index] };
         let mut problem = MeshRegistration::from_rows(indices.iter().map(scaled).collect());
-        problem.descends_only = true;
+        problem.minimiser.descends_only = true;
         let worth = indices.iter().map(|&index| all[index].dimensions as f64).collect();
         Self { problem, residuals: vec![0.0; indices.len()], indices, worth }
     }

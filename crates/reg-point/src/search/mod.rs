@@ -86,6 +86,7 @@ impl<'a, const D: usize> Pass<'a, D> {
     ) -> Result<()> {
         let count = problem.measurement_count();
         let most_trials = if self.needs_pairs { count.saturating_mul(count) } else { count };
+        let mut pivots = Vec::new();
         while self.trials < most_trials && self.work < BUDGET && !search.is_cancelled() {
             let found = match search.best() {
                 Some(best) if search.is_convincing() => best.inliers.len() as f64 / count as f64,
@@ -101,7 +102,7 @@ impl<'a, const D: usize> Pass<'a, D> {
                 ((PIVOTS_TO_MISS / hit_rate) as usize).min(most_trials - 1) + 1 - self.trials;
             let batch = if found > 0.0 { left } else { 1 + self.trials / 8 }.min(256).min(left);
             self.pool.grow(problem, search, (INLIERS_IN_POOL / share) as usize);
-            let pivots = self.draw_pivots(batch);
+            self.draw_pivots(batch, &mut pivots);
             for seed in self.try_pivots(problem, &pivots, share) {
                 self.follow(problem, search, &seed)?;
             }
@@ -109,7 +110,7 @@ impl<'a, const D: usize> Pass<'a, D> {
         Ok(())
     }
 
-    fn draw_pivots(&mut self, batch: usize) -> Vec<Pivot> {
+    fn draw_pivots(&mut self, batch: usize, pivots: &mut Vec<Pivot>) {
         let pool = &self.pool.matches;
         let serials = self.trials..self.trials + batch;
         self.trials += batch;
@@ -118,9 +119,10 @@ impl<'a, const D: usize> Pass<'a, D> {
             second: self.needs_pairs.then(|| pool.get(self.draws.below(pool.count()))),
             serial,
         };
-        let mut pivots: Vec<Pivot> = serials.map(pivot).collect();
-        pivots.retain(|pivot| !self.explained[pivot.first.index as usize]);
+        pivots.clear();
+        pivots.reserve(batch);
         pivots
+            .extend(serials.map(pivot).filter(|pivot| !self.explained[pivot.first.index as usize]));
     }
 
     /// Trials of one batch do not see each other's results, so threads change nothing.
@@ -133,15 +135,21 @@ impl<'a, const D: usize> Pass<'a, D> {
         let pool = &self.pool.matches;
         let trial =
             Trial { problem, pool, bounds: self.bounds, expected: share * pool.count() as f64 };
-        let outcomes: Vec<_> = if pivots.len() * self.work_per_trial >= PARALLEL_WORK {
-            pivots.par_iter().map_init(Workspace::default, |space, p| trial.run(p, space)).collect()
-        } else {
-            pivots.iter().map(|pivot| trial.run(pivot, &mut self.workspace)).collect()
+        let (mut seeds, mut work) = (Vec::new(), 0);
+        let mut keep = |(seed, spent): (Option<Seed<D>>, usize)| {
+            seeds.extend(seed);
+            work += spent;
         };
-        let work: usize = outcomes.iter().map(|(_, work)| work).sum();
+        if pivots.len() * self.work_per_trial >= PARALLEL_WORK {
+            let trials =
+                pivots.par_iter().map_init(Workspace::default, |space, p| trial.run(p, space));
+            trials.collect::<Vec<_>>().into_iter().for_each(keep);
+        } else {
+            pivots.iter().for_each(|pivot| keep(trial.run(pivot, &mut self.workspace)));
+        }
         self.work += work + 1;
         self.work_per_trial = work / pivots.len().max(1);
-        outcomes.into_iter().filter_map(|(seed, _)| seed).collect()
+        seeds
     }
 
     /// Runs the loop from a seed that could beat or rival the best fit.

@@ -1,6 +1,8 @@
 //! A random sample of the matches that grows as the search expects fewer inliers.
 
 use gnc::Search;
+use gnc::support::median;
+use gnc::support::points::Columns;
 use gnc::support::sampling::{Draws, canonical_order};
 use nalgebra::SVector;
 
@@ -30,18 +32,22 @@ struct Frame<const D: usize> {
 
 impl<const D: usize> Frame<D> {
     /// Medians, so that an absurd outlier moves nothing.
-    fn around(sample: &[usize], point: impl Fn(usize) -> SVector<f64, D>) -> Self {
-        let median = |value: &dyn Fn(SVector<f64, D>) -> f64| {
-            let values: [f64; SAMPLE] =
-                std::array::from_fn(|at| value(point(sample[at % sample.len()])));
-            gnc::support::median(&values)
-        };
-        let centre = SVector::from_fn(|axis, _| median(&|point| point[axis]));
-        Self { centre, unit: median(&|point| (point - centre).amax()) }
+    #[inline(never)]
+    fn around(sample: &[usize], points: &Columns<D>) -> Self {
+        let (mut centre, mut values) = (SVector::zeros(), [0.0; SAMPLE]);
+        let values = &mut values[..sample.len()];
+        for axis in 0..D {
+            let column = points.slices(0, points.count())[axis];
+            values.iter_mut().zip(sample).for_each(|(value, &row)| *value = column[row]);
+            centre[axis] = median(values);
+        }
+        let distance = |row: usize| (points.point(row) - centre).amax();
+        values.iter_mut().zip(sample).for_each(|(value, &row)| *value = distance(row));
+        Self { centre, unit: median(values) }
     }
 
     fn express(&self, point: SVector<f64, D>) -> [f32; 3] {
-        let local = (point - self.centre) / self.unit;
+        let local = (point - self.centre) * self.unit.recip();
         std::array::from_fn(|axis| if axis < D { local[axis] as f32 } else { 0.0 })
     }
 }
@@ -61,8 +67,8 @@ impl<const D: usize> Pool<D> {
         let (mut order, mut draws) = (order, Draws::new(0));
         draws.shuffle_prefix(&mut order, 0, count.min(SAMPLE));
         let sample = &order[..count.min(SAMPLE)];
-        let mut source_frame = Frame::around(sample, |index| problem.source.point(index));
-        let mut target_frame = Frame::around(sample, |index| problem.target.point(index));
+        let mut source_frame = Frame::around(sample, &problem.source);
+        let mut target_frame = Frame::around(sample, &problem.target);
         if problem.motion == Motion::Similarity {
             target_frame.unit = target_frame.unit.max(bound);
             source_frame.unit = if source_frame.unit > 0.0 { source_frame.unit } else { 1.0 };
