@@ -96,6 +96,10 @@ def scans(gnc: Command, data: Path) -> None:
         )
 
 
+def middle_run(solve: Callable[[Path], Answer], graph: Path) -> Answer:
+    return sorted((solve(graph) for _ in range(3)), key=lambda answer: answer[1])[1]
+
+
 def track_cell(answer: Answer, reference: Floats) -> str:
     count = min(len(answer[0]), len(reference))
     found, truth = (track[:count] - track[:count].mean(axis=0) for track in (answer[0], reference))
@@ -117,8 +121,8 @@ def graphs(gnc: Command, data: Path) -> None:
         path = data / f"pgo/sesync/{name}.g2o"
         row(
             name,
-            duration(gnc.track(path, "none")[1]),
-            duration(solvers.gtsam_track(path, False)[1]),
+            duration(middle_run(partial(gnc.track, loss="none"), path)[1]),
+            duration(middle_run(partial(solvers.gtsam_track, is_robust=False), path)[1]),
         )
     heading("Graph with false closures", "gnc", "GTSAM GNC")
     clean, spoiled = data / "pgo/sesync/CSAIL.g2o", gnc.scratch / "spoiled.g2o"
@@ -133,8 +137,8 @@ def graphs(gnc: Command, data: Path) -> None:
         reference = gnc.track(truth, "none")[0]
         row(
             name,
-            track_cell(gnc.track(path, "tls"), reference),
-            track_cell(solvers.gtsam_track(path, True), reference),
+            track_cell(middle_run(partial(gnc.track, loss="tls"), path), reference),
+            track_cell(middle_run(partial(solvers.gtsam_track, is_robust=True), path), reference),
         )
 
 

@@ -47,6 +47,7 @@ impl Draws {
 
 /// The indices in order of their keys. Draws from this order do not depend on the order of the rows,
 /// nor, if the keys are coordinates, on units or origin.
+#[inline(never)]
 pub fn canonical_order(len: usize, key: impl Fn(usize) -> [f64; 3]) -> Vec<usize> {
     let mut keyed: Vec<(f64, usize)> = (0..len).map(|index| (key(index)[0], index)).collect();
     let tie = |a: usize, b: usize| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal);

@@ -15,8 +15,18 @@ const FEWEST_PARALLEL_BLOCKS: usize = 4;
 
 /// Runs `kernel` with the best instruction set of this CPU. Mark it `#[inline(always)]`.
 #[inline(always)]
+#[allow(unreachable_patterns, reason = "some targets have no extensions")]
 pub fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(kernel)
+    match pulp::Arch::new() {
+        pulp::Arch::Scalar => without_extensions(kernel),
+        arch => arch.dispatch(kernel),
+    }
+}
+
+/// Out of line, like the threaded loops below, so that a small solve has less code to page in.
+#[inline(never)]
+fn without_extensions<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
 }
 
 /// Asks the CPU what it can do. The first kernel would otherwise wait for that, which takes 50 µs
@@ -89,6 +99,14 @@ pub fn sum_blocks<T: Send + std::ops::Add<Output = T>>(
     len: usize,
     part: impl Fn(Range<usize>) -> T + Sync,
 ) -> T {
+    if len <= BLOCK { part(0..len) } else { sum_many_blocks(len, part) }
+}
+
+#[inline(never)]
+fn sum_many_blocks<T: Send + std::ops::Add<Output = T>>(
+    len: usize,
+    part: impl Fn(Range<usize>) -> T + Sync,
+) -> T {
     let block = |index: usize| part(index * BLOCK..len.min((index + 1) * BLOCK));
     let blocks = len.div_ceil(BLOCK);
     if blocks < FEWEST_PARALLEL_BLOCKS {
@@ -104,6 +122,11 @@ pub fn fill_blocks(out: &mut [f64], fill: impl Fn(usize, &mut [f64]) + Sync) {
     if out.len().div_ceil(BLOCK) < FEWEST_PARALLEL_BLOCKS {
         fill(0, out);
     } else {
-        out.par_chunks_mut(BLOCK).enumerate().for_each(|(index, block)| fill(index * BLOCK, block));
+        fill_many_blocks(out, fill);
     }
+}
+
+#[inline(never)]
+fn fill_many_blocks(out: &mut [f64], fill: impl Fn(usize, &mut [f64]) + Sync) {
+    out.par_chunks_mut(BLOCK).enumerate().for_each(|(index, block)| fill(index * BLOCK, block));
 }
