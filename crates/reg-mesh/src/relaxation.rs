@@ -108,3 +108,35 @@ impl Landscape for Quadratic {
             .collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use gnc::support::sampling::Draws;
+    use nalgebra::Rotation3;
+
+    use super::*;
+    use crate::rows::Row;
+
+    #[test]
+    fn derivatives_match_finite_differences() {
+        const STEP: f64 = 1e-4;
+        let mut draws = Draws::new(1);
+        let mut vector = || Vector3::from_fn(|_, _| draws.noise());
+        let rows = [(); 5].map(|()| Row {
+            point: vector(),
+            anchor: vector(),
+            across: Matrix3::from_columns(&[vector(), vector(), vector()]),
+            dimensions: 3,
+        });
+        let quadratic = Quadratic::new(rows.iter().map(|row| (row, 1.0)));
+        let rotation = Rotation3::new(vector()).into_inner();
+        let cost = |turn: Vector3<f64>| quadratic.cost(&(Rotation3::new(turn * STEP) * rotation));
+        let (gradient, hessian) = quadratic.derivatives(&rotation);
+        for (i, j) in (0..9).map(|entry| (entry % 3, entry / 3)) {
+            let (a, b) = (Vector3::ith(i, 1.0), Vector3::ith(j, 1.0));
+            assert!(((cost(a) - cost(-a)) / (4.0 * STEP) - gradient[i]).abs() < 1e-7);
+            let corners = cost(a + b) - cost(a - b) - cost(b - a) + cost(-a - b);
+            assert!((corners / (8.0 * STEP * STEP) - hessian[(i, j)]).abs() < 1e-6);
+        }
+    }
+}
