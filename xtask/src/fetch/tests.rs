@@ -35,11 +35,10 @@ fn serve() -> (Fetcher, Arc<Mutex<Vec<String>>>) {
                 "/flaky" if !is_repeat => ("503 Unavailable", 0, ""),
                 _ => ("200 OK", 6, CONTENTS),
             };
-            write!(
-                stream,
-                "HTTP/1.1 {status}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}"
-            )
-            .unwrap();
+            // One write, since the client can hang up as soon as it has read a redirection.
+            let head =
+                format!("HTTP/1.1 {status}\r\nContent-Length: {length}\r\nConnection: close");
+            stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).unwrap();
         }
     });
     (Fetcher { origin, agent: origin::agent(None), first_pause: Duration::ZERO }, requests)

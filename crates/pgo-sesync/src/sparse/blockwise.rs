@@ -9,8 +9,8 @@ use super::{Block, as_blocks, as_blocks_mut};
 
 const NONE: u32 = u32::MAX;
 
-/// A loop over `0..count`, for a count of at most 6 that is known after inlining. Given a real loop, the compiler vectorises
-/// across its turns with gathers, which is several times slower than within a column.
+/// A loop over `0..count`, for a count of at most 6 that is known after inlining. Given a real loop,
+/// the compiler vectorises across its turns with gathers, which is several times slower.
 macro_rules! unrolled {
     ($index:ident in $count:ident $body:block) => {
         unrolled!($index in $count $body 0 1 2 3 4 5)
@@ -41,7 +41,7 @@ impl Structure {
         for (link, &(row, _)) in places.iter().enumerate() {
             next_link[link] = std::mem::replace(&mut first_link[row], link as u32);
         }
-        // A row of the factor is the union of paths up the elimination tree (Liu, 1990).
+        // A row of the factor is the union of paths up the elimination tree.
         let (mut parent, mut seen_in) = (vec![NONE; size], vec![NONE; size]);
         let (mut starts, mut row_starts) = (vec![1; size + 1], vec![0; size + 1]);
         let mut row_columns = Vec::with_capacity(2 * places.len());
