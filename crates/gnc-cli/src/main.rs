@@ -42,7 +42,6 @@ enum Command {
 }
 
 fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
-    gnc::support::simd::detect_cpu();
     output.start_threads()?;
     match command {
         Command::Register(arguments) => commands::register::run(&arguments, &output),

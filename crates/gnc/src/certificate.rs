@@ -18,15 +18,17 @@ impl Certificate {
     /// The largest relative gap that counts as certified.
     pub const TOLERANCE: f64 = 1e-4;
 
-    /// Compares a cost with a lower bound that the caller has proved.
+    /// Compares a cost with a lower bound that the caller has proved, rounding error included.
     ///
-    /// On noise-free data the cost is rounding error, and a gap relative to it means nothing.
-    /// The gap is then taken relative to `negligible_cost`, which must scale with the data.
+    /// A bound above the cost cannot be true, so it certifies nothing and is reported as zero.
+    ///
+    /// On noise-free data the cost is rounding error, and a gap relative to it means nothing. Only
+    /// then, give a `negligible_cost` to take the gap relative to; otherwise give zero.
     pub fn new(cost: f64, lower_bound: f64, negligible_cost: f64) -> Self {
         // A sum of squares is never negative, so zero is a bound when nothing better is known.
-        let lower_bound = lower_bound.max(0.0).min(cost);
-        let relative_gap =
-            (cost - lower_bound).abs() / cost.max(negligible_cost).max(f64::MIN_POSITIVE);
+        let is_possible = lower_bound <= cost * (1.0 + 8.0 * f64::EPSILON);
+        let lower_bound = if is_possible { lower_bound.min(cost).max(0.0) } else { 0.0 };
+        let relative_gap = (cost - lower_bound) / cost.max(negligible_cost).max(f64::MIN_POSITIVE);
         Self { certified: relative_gap <= Self::TOLERANCE, lower_bound, relative_gap }
     }
 }

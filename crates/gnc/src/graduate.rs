@@ -2,10 +2,10 @@
 
 use std::ops::ControlFlow;
 
+use crate::input::check_weights;
 use crate::objective::Objective;
-use crate::support::check_weights;
-use crate::support::simd::sum_by;
 use crate::{Error, Fit, Options, Problem, Progress, Result, Start, Step, Strategy, Termination};
+use gnc_kernels::simd::sum_by;
 
 /// The relative change of the weighted cost at which the loop has converged.
 const CONVERGED: f64 = 1e-9;

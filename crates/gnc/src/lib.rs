@@ -39,15 +39,16 @@
 mod certificate;
 mod error;
 mod graduate;
+#[doc(hidden)]
+pub mod input;
 pub mod loss;
 mod objective;
 mod options;
 mod problem;
+mod ranking;
 mod report;
 mod search;
 mod solver;
-#[doc(hidden)]
-pub mod support;
 mod verdict;
 
 pub use certificate::Certificate;

@@ -3,7 +3,7 @@
 //! Everything here is in units of the noise bound: `r2` is `r² / c̄²`, and costs are divided
 //! by `c̄²`.
 
-use crate::support::simd::{sum_by, vectorized};
+use gnc_kernels::simd::{sum_by, vectorized};
 
 /// A robust loss with a family of surrogates. Pass your own to [`Solver::loss`](crate::Solver::loss).
 ///

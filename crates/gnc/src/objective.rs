@@ -1,8 +1,8 @@
 //! The robust cost being minimised: a loss, the bounds and the trusted measurements.
 
 use crate::loss::{GemanMcClure, Loss, TruncatedLeastSquares};
-use crate::support::simd::{sum_by, vectorized};
 use crate::{Error, LossKind, Options, Problem, Result};
+use gnc_kernels::simd::{sum_by, vectorized};
 
 /// Residuals are capped here, so that an absurd outlier cannot overflow μ or a cost.
 const LARGEST_RELATIVE_RESIDUAL: f64 = 1e100;

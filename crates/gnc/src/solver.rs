@@ -61,7 +61,7 @@ impl<'a, Estimate> Solver<'a, Estimate> {
         if searches && !search.runner.cancelled {
             problem.search(&mut search)?;
         }
-        if search.best.is_none() {
+        if search.best().is_none() {
             search.run(problem, Start::LeastSquares)?;
         }
         report(problem, search)
@@ -76,11 +76,11 @@ fn report<P: Problem>(
     let (status, reason) = judge(
         problem,
         &search.runner,
-        search.best.as_ref().ok_or_else(unfinished)?,
-        &search.rivals(),
+        search.ranking.best.as_ref().ok_or_else(unfinished)?,
+        &search.ranking.rivals(),
     );
-    let Search { runner, best, .. } = search;
-    let mut fit = best.ok_or_else(unfinished)?.fit;
+    let Search { runner, ranking } = search;
+    let mut fit = ranking.best.ok_or_else(unfinished)?.fit;
     if runner.cancelled {
         fit.termination = Termination::Cancelled;
     }

@@ -1,11 +1,9 @@
 //! From the best fit and its rival to a status.
 
 use crate::graduate::Loop;
-use crate::search::{Candidate, Rival};
+use crate::ranking::{CONVINCING, Candidate, Rival};
 use crate::{Problem, Status, Termination};
 
-/// The log-odds above which a fit is not put down to chance.
-pub(crate) const CONVINCING: f64 = 2.0;
 /// Wrong matches cluster, which inflates all evidence alike; so a rival is outdone by a ratio.
 const LEAD_OVER_RIVAL: f64 = 1.25;
 

@@ -147,6 +147,13 @@ fn a_missing_bound_certifies_nothing() {
 }
 
 #[test]
+fn a_bound_above_the_cost_is_no_certificate() {
+    let certificate = Certificate::new(1.0, 1.001, 0.0);
+    assert_eq!((certificate.certified, certificate.lower_bound), (false, 0.0));
+    assert!(Certificate::new(1.0, 1.0, 0.0).certified);
+}
+
+#[test]
 fn options_and_reports_survive_json() {
     let options: Options = serde_json::from_str(r#"{"noise_bound": 0.5, "loss": "gm"}"#).unwrap();
     assert_eq!(options, Options::new(0.5).with_loss(LossKind::Gm));

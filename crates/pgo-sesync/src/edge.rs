@@ -1,6 +1,6 @@
-use gnc::support::check_coordinates;
-use gnc::support::rotation::nearest_rotation;
+use gnc::input::check_coordinates;
 use gnc::{Error, Result};
+use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{Matrix3, Matrix6};
 use serde::{Deserialize, Serialize};
 

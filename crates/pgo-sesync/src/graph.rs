@@ -1,5 +1,7 @@
 //! The graph by node index, and its connectivity.
 
+use gnc_kernels::rounding::RoundedCost;
+
 use crate::Pose;
 
 /// A checked edge between node indices.
@@ -13,12 +15,18 @@ pub(crate) struct Link<const D: usize> {
 }
 
 impl<const D: usize> Link<D> {
+    /// The squared errors of the rotation and of the translation, before their weights.
     #[inline]
-    pub fn squared_residual(&self, poses: &[Pose<D>]) -> f64 {
+    pub fn squared_errors(&self, poses: &[Pose<D>]) -> [f64; 2] {
         let (from, to) = (&poses[self.from], &poses[self.to]);
         let offset = to.translation - from.translation - from.rotation * self.pose.translation;
-        self.kappa * (to.rotation - from.rotation * self.pose.rotation).norm_squared()
-            + self.tau * offset.norm_squared()
+        [(to.rotation - from.rotation * self.pose.rotation).norm_squared(), offset.norm_squared()]
+    }
+
+    #[inline]
+    pub fn squared_residual(&self, poses: &[Pose<D>]) -> f64 {
+        let [turn, shift] = self.squared_errors(poses);
+        self.kappa * turn + self.tau * shift
     }
 
     /// The earlier and the later node.
@@ -47,9 +55,20 @@ pub(crate) fn cost<const D: usize>(links: &[Link<D>], poses: &[Pose<D>]) -> f64 
     links.iter().map(|link| link.squared_residual(poses)).sum()
 }
 
-/// A cost that is rounding error beside the size of the terms that cancel in it.
-pub(crate) fn negligible_cost<const D: usize>(links: &[Link<D>]) -> f64 {
-    1e-10 * links.iter().map(|l| l.kappa + l.tau * l.pose.translation.norm_squared()).sum::<f64>()
+/// The cost, with the rounding error of its residuals.
+pub(crate) fn rounded_cost<'a, const D: usize>(
+    links: impl IntoIterator<Item = &'a Link<D>>,
+    poses: &[Pose<D>],
+) -> RoundedCost {
+    let mut rounded = RoundedCost::default();
+    for link in links {
+        let (from, to) = (&poses[link.from], &poses[link.to]);
+        let [turn, shift] = link.squared_errors(poses);
+        let lengths = [from, to, &link.pose].map(|pose| pose.translation.norm_squared());
+        rounded.add(link.kappa, turn, 4.0 * D as f64);
+        rounded.add(link.tau, shift, lengths.iter().sum());
+    }
+    rounded
 }
 
 /// For each item, the least item that `pairs` connect it to.
@@ -70,21 +89,50 @@ pub(crate) fn roots(count: usize, pairs: impl Iterator<Item = (usize, usize)>) -
 }
 
 /// The links at each node, as `(other node, link)`.
+pub(crate) struct Adjacency {
+    starts: Vec<usize>,
+    entries: Vec<(usize, usize)>,
+}
+
+impl Adjacency {
+    /// `links` gives the index and the two ends of each link.
+    pub fn new(nodes: usize, links: impl Iterator<Item = (usize, (usize, usize))> + Clone) -> Self {
+        let mut starts = vec![0; nodes + 2];
+        for (_, (a, b)) in links.clone() {
+            starts[a + 2] += 1;
+            starts[b + 2] += 1;
+        }
+        (1..=nodes).for_each(|node| starts[node + 1] += starts[node]);
+        let mut entries = vec![(0, 0); starts[nodes + 1]];
+        for (index, (a, b)) in links {
+            for (node, other) in [(a, b), (b, a)] {
+                entries[starts[node + 1]] = (other, index);
+                starts[node + 1] += 1;
+            }
+        }
+        Self { starts, entries }
+    }
+}
+
+impl std::ops::Index<usize> for Adjacency {
+    type Output = [(usize, usize)];
+
+    fn index(&self, node: usize) -> &Self::Output {
+        &self.entries[self.starts[node]..self.starts[node + 1]]
+    }
+}
+
 pub(crate) fn adjacency<const D: usize>(
     nodes: usize,
     links: &[Link<D>],
     is_used: impl Fn(usize) -> bool,
-) -> Vec<Vec<(usize, usize)>> {
-    let mut adjacency = vec![Vec::new(); nodes];
-    for (index, link) in links.iter().enumerate().filter(|&(index, _)| is_used(index)) {
-        adjacency[link.from].push((link.to, index));
-        adjacency[link.to].push((link.from, index));
-    }
-    adjacency
+) -> Adjacency {
+    let used = (0..links.len()).filter(|&index| is_used(index));
+    Adjacency::new(nodes, used.map(|index| (index, links[index].ends())))
 }
 
 /// Marks the used links whose removal would disconnect the others (Tarjan).
-fn bridges<const D: usize>(
+pub(crate) fn bridges<const D: usize>(
     nodes: usize,
     links: &[Link<D>],
     is_used: impl Fn(usize) -> bool,

@@ -4,7 +4,7 @@ use gnc::Result;
 use nalgebra::{DMatrix, Matrix3, Matrix6, Vector6};
 
 use crate::Pose;
-use crate::graph::{Link, negligible_cost};
+use crate::graph::{Link, rounded_cost};
 use crate::sparse::{Cholesky, LinkBlocks, Pattern};
 use crate::term::Term;
 
@@ -61,13 +61,12 @@ impl Newton {
     ) -> Result<f64> {
         let all = || terms.iter().chain(faint);
         let cost_at = |poses: &[Pose<D>]| all().map(|term| term.cost(poses)).sum::<f64>();
-        let floor: f64 =
-            terms.iter().map(|term| negligible_cost(std::slice::from_ref(term.link()))).sum();
+        let floor = rounded_cost(terms.iter().map(Term::link), poses).squared_error;
         let mut cost = cost_at(poses);
         let (mut last_decrease, mut inexact_steps) = (None::<f64>, 1);
         for _ in 0..effort.most_steps {
             let gradient = self.gradient(all(), poses);
-            let enough = effort.tolerance * cost.max(floor);
+            let enough = (effort.tolerance * cost).max(floor);
             // While the steps shrink fast, the factor that we have is as good as a new one.
             let stale = last_decrease.map(|last| (self.step(&gradient), last));
             let stale = stale.filter(|((_, decrease), last)| *decrease < (0.02 * last).max(enough));
@@ -88,7 +87,7 @@ impl Newton {
             };
             last_decrease = Some(decrease);
             // So close to the minimum, the change in cost is lost in rounding.
-            let slack = 1e-11 * cost.max(floor);
+            let slack = 1e-11 * cost + floor;
             let trials = (0..12).map(|halvings| self.moved(poses, &step, 0.5f64.powi(halvings)));
             match trials
                 .map(|moved| (cost_at(&moved), moved))

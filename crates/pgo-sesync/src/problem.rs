@@ -1,7 +1,7 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 
-use gnc::support::check_weights;
+use gnc::input::check_weights;
 use gnc::{Certificate, Error, Fit, Problem, Report, Result, Search};
 
 use crate::edge::checked_pose;
@@ -175,8 +175,7 @@ impl<const D: usize> PoseGraph<D> {
         warm: Option<Vec<Pose<D>>>,
     ) -> Result<Vec<Pose<D>>> {
         let links = graph::weighted(&self.links, weights);
-        let solution =
-            sesync::solve(Newton::reuse(&mut self.newton, self.ids.len(), &links)?, &links, warm)?;
+        let solution = sesync::solve(&mut self.newton, self.ids.len(), &links, warm)?;
         Ok(self.proved.insert((weights.to_vec(), solution)).1.poses.clone())
     }
 
@@ -267,11 +266,9 @@ impl<const D: usize> Problem for PoseGraph<D> {
             self.solve_globally(weights, Some(poses.to_vec())).ok()?;
             is_proved(self)
         });
-        Some(Certificate::new(
-            graph::cost(&links, &poses),
-            lower_bound.unwrap_or(0.0),
-            graph::negligible_cost(&links),
-        ))
+        let rounded = graph::rounded_cost(&links, &poses);
+        let lower_bound = rounded.safe_bound(lower_bound.unwrap_or(0.0));
+        Some(Certificate::new(rounded.cost, lower_bound, rounded.negligible_cost()))
     }
 }
 

@@ -75,7 +75,7 @@ impl<const D: usize> Term<D> for Anisotropic<D> {
 
 #[cfg(test)]
 mod tests {
-    use gnc::support::sampling::Draws;
+    use consensus::draws::Draws;
 
     use super::*;
     use crate::term::tests::{check_derivatives, random_pose};

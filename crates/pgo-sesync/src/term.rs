@@ -80,7 +80,7 @@ impl<const D: usize> Term<D> for Link<D> {
 
 #[cfg(test)]
 pub(crate) mod tests {
-    use gnc::support::sampling::Draws;
+    use consensus::draws::Draws;
 
     use super::*;
 

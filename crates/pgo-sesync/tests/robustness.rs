@@ -1,7 +1,9 @@
 //! False closures of every kind.
 
 use nalgebra::Vector3;
-use pgo_sesync::{Edge, LossKind, Options, PoseGraph, Problem, Solver, Start, Status, Strategy};
+use pgo_sesync::{
+    Edge, LossKind, Options, PoseGraph, Poses, Problem, Solver, Start, Status, Strategy,
+};
 use test_scenes::graphs::*;
 
 fn assert_solved<const D: usize>(drive: &Drive<D>, options: &Options) {
@@ -117,10 +119,24 @@ fn earlier_poses_start_a_graph_that_has_grown() {
     let drive = Drive::<2>::through_streets(6, 400).spoiled(100, 1);
     let early: Vec<_> =
         drive.edges.iter().filter(|edge| edge.from.max(edge.to) < 300).cloned().collect();
-    let start = Start::Near(solve(&early, &Options::default()).estimate, 2.0);
-    let mut graph = PoseGraph::new(&drive.edges).unwrap();
-    let report = Solver::new(&Options::default()).start(start).solve(&mut graph).unwrap();
-    assert!(largest_distance(&report.estimate, &drive.solve(&Options::default()).estimate) < 0.1);
+    let earlier = solve(&early, &Options::default()).estimate;
+    let from = |start: &Poses<2>, options: &Options| {
+        let mut graph = PoseGraph::new(&drive.edges).unwrap();
+        Solver::new(options).start(Start::Near(start.clone(), 2.0)).solve(&mut graph).unwrap()
+    };
+    let reference = drive.solve(&Options::default()).estimate;
+    assert!(largest_distance(&from(&earlier, &Options::default()).estimate, &reference) < 0.1);
+
+    // One solve from the start has already rejected the false closures; one without it has not.
+    let mut once = Options::default().with_strategy(Strategy::Plain);
+    once.max_iterations = 1;
+    let is_early = |edge: &Edge<2>| edge.from.max(edge.to) < 300;
+    let weights = from(&earlier, &once).weights;
+    for (index, edge) in drive.edges.iter().enumerate().skip(drive.true_edges) {
+        assert!(!is_early(edge) || weights[index] == 0.0);
+    }
+    let kept = (399..drive.true_edges).filter(|&index| weights[index] == 1.0).count();
+    assert!(kept > (early.len() - 299) / 4 && drive.solve(&once).weights.iter().all(|&w| w == 1.0));
 }
 
 #[test]

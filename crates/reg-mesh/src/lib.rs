@@ -24,6 +24,7 @@
 //! # Ok::<(), reg_mesh::Error>(())
 //! ```
 
+mod certificate;
 mod primitive;
 mod problem;
 mod quadratic;

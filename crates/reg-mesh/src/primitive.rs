@@ -1,4 +1,4 @@
-use gnc::support::check_coordinates;
+use gnc::input::check_coordinates;
 use gnc::{Error, Result};
 use nalgebra::{Matrix3, Vector3};
 use serde::{Deserialize, Serialize};

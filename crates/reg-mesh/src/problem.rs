@@ -1,11 +1,12 @@
-use gnc::support::rotation::nearest_rotation;
-use gnc::support::{check_count, check_weights, weighted_cost};
+use consensus::runs::Descend;
+use gnc::input::{check_count, check_weights};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
-use small_sdp::Minimiser;
+use gnc_kernels::rotation::nearest_rotation;
+use small_sdp::{Landscape, Minimiser};
 
 use crate::quadratic::Quadratic;
 use crate::rows::{Row, Rows};
-use crate::{Match, Transform, search, verdict};
+use crate::{Match, Transform, certificate, search, verdict};
 
 /// Measured points, matched to the points, lines and planes of a model.
 #[derive(Clone, Debug)]
@@ -87,17 +88,13 @@ impl Problem for MeshRegistration {
 
     fn certify(&mut self, weights: &[f64], transform: &Transform) -> Option<Certificate> {
         check_weights(weights, self.rows.all.len()).ok()?;
+        Some(certificate::certify(self, weights, transform))
+    }
+}
+
+impl Descend for MeshRegistration {
+    fn descend(&mut self, weights: &[f64], start: &Transform) -> Result<Transform> {
         let quadratic = self.quadratic(weights);
-        // A direction that was too weak to eliminate could still lower the cost from far enough away.
-        let lower_bound = if quadratic.is_translation_fixed {
-            self.minimiser.lower_bound(&quadratic, nearest_rotation(&transform.rotation))
-        } else {
-            0.0
-        };
-        Some(Certificate::new(
-            weighted_cost(self, weights, transform),
-            lower_bound * quadratic.cost_unit,
-            1e-8 * quadratic.cost_unit,
-        ))
+        Ok(quadratic.transform(quadratic.descend(&nearest_rotation(&start.rotation)).0))
     }
 }

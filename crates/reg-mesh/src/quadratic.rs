@@ -1,6 +1,6 @@
 //! The weighted cost as a quadratic form in `(1, vec R)`, with the translation eliminated.
 
-use gnc::support::simd::{LANES, Lanes, accumulate, product, vectorized};
+use gnc_kernels::simd::{LANES, Lanes, accumulate, product, vectorized};
 use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 
 use crate::Transform;
@@ -13,27 +13,27 @@ pub(crate) struct Quadratic {
     pub form: SMatrix<f64, 10, 10>,
     /// The weighted cost for a value of 1.
     pub cost_unit: f64,
-    /// Whether the primitives fix the translation.
-    pub is_translation_fixed: bool,
     /// The best position of `centre`, as a function of `(1, vec R)`.
     best_position: SMatrix<f64, 3, 10>,
-    centre: Vector3<f64>,
+    /// The weighted centroid of the points.
+    pub centre: Vector3<f64>,
+    /// Half the Hessian over `vec R` and the position of `centre`, before the elimination.
+    pub curvature: SMatrix<f64, 12, 12>,
 }
 
 pub(crate) fn lift(rotation: &Matrix3<f64>) -> Lifted {
     Lifted::from_fn(|index, _| if index == 0 { 1.0 } else { rotation[index - 1] })
 }
 
-/// The inverse, and whether it is one; otherwise the pseudo-inverse.
-fn invert(matrix: &Matrix3<f64>) -> (Matrix3<f64>, bool) {
+/// The pseudo-inverse.
+fn invert(matrix: &Matrix3<f64>) -> Matrix3<f64> {
     let (size, unit) = (matrix.trace(), matrix / matrix.trace());
     if let Some(inverse) = unit.try_inverse().filter(|_| unit.determinant() > 1e-4) {
-        return (inverse / size, true);
+        return inverse / size;
     }
     let mut eigen = unit.symmetric_eigen();
-    let is_regular = eigen.eigenvalues.min() > 1e-12;
     eigen.eigenvalues.apply(|value| *value = if *value > 1e-12 { 1.0 / *value } else { 0.0 });
-    (eigen.recompose() / size, is_regular)
+    eigen.recompose() / size
 }
 
 /// The place in a packed symmetric matrix.
@@ -45,7 +45,7 @@ impl Quadratic {
     /// `rows` gives each row with its weight, and some weight must be positive.
     pub fn new<'a>(rows: impl Iterator<Item = (&'a Row, f64)> + Clone) -> Self {
         let rows = rows.filter(|&(_, weight)| weight > 0.0);
-        let (centre, model_centre, inverse, is_translation_fixed) = centres(rows.clone());
+        let (centre, model_centre, inverse) = centres(rows.clone());
         // With x̃ = (x, 1), C = acrossᵀ·across and p the anchor: Σ w·x̃x̃ᵀ ⊗ C, Σ w·x̃ ⊗ Cp, Σ w·pᵀCp.
         let (second, first, constant) = vectorized(
             #[inline(always)]
@@ -86,7 +86,8 @@ impl Quadratic {
         let cost_unit = whole.trace().max(f64::MIN_POSITIVE);
         let form = (whole + coupling.tr_mul(&best_position)).symmetric_part() / cost_unit;
         best_position.column_mut(0).axpy(1.0, &model_centre, 1.0);
-        Self { form, cost_unit, is_translation_fixed, best_position, centre }
+        let curvature = SMatrix::from_fn(|i, j| entry(1 + i, 1 + j));
+        Self { form, cost_unit, best_position, centre, curvature }
     }
 
     pub fn transform(&self, rotation: Matrix3<f64>) -> Transform {
@@ -98,10 +99,10 @@ impl Quadratic {
 }
 
 /// Origins that keep the sums small: the centroid of the points, and the point nearest to the
-/// primitives. Also the inverse of `Σ w·C`, and whether that is regular.
+/// primitives. Also the inverse of `Σ w·C`.
 fn centres<'a>(
     rows: impl Iterator<Item = (&'a Row, f64)> + Clone,
-) -> (Vector3<f64>, Vector3<f64>, Matrix3<f64>, bool) {
+) -> (Vector3<f64>, Vector3<f64>, Matrix3<f64>) {
     let heaviest = rows.clone().reduce(|a, b| if b.1 > a.1 { b } else { a });
     let origin = heaviest.map_or_else(Vector3::zeros, |(row, _)| row.anchor);
     let (mut total, mut points, mut metric, mut pull) =
@@ -113,6 +114,6 @@ fn centres<'a>(
         metric += c;
         pull += c * (row.anchor - origin);
     }
-    let (inverse, is_regular) = invert(&metric);
-    (points / total, origin + inverse * pull, inverse, is_regular)
+    let inverse = invert(&metric);
+    (points / total, origin + inverse * pull, inverse)
 }

@@ -3,7 +3,7 @@
 
 use std::sync::LazyLock;
 
-use gnc::support::rotation::{cube_rotations, horn_matrix, nearest_rotation};
+use gnc_kernels::rotation::{cube_rotations, horn_matrix, nearest_rotation};
 use nalgebra::{DMatrix, DVector, Matrix3, Matrix4, Quaternion, SMatrix, UnitQuaternion, Vector3};
 use small_sdp::{Constraint, Landscape, Program};
 
@@ -111,7 +111,7 @@ impl Landscape for Quadratic {
 
 #[cfg(test)]
 mod tests {
-    use gnc::support::sampling::Draws;
+    use consensus::draws::Draws;
     use nalgebra::Rotation3;
 
     use super::*;

@@ -1,7 +1,7 @@
 //! The matches in the form that the solver reads: `r = across·(R·point + t − anchor)`.
 
-use gnc::support::points::Columns;
-use gnc::support::simd::{fill_blocks, vectorized};
+use gnc_kernels::points::Columns;
+use gnc_kernels::simd::{fill_blocks, vectorized};
 use nalgebra::{Matrix3, Vector3};
 
 use crate::Transform;

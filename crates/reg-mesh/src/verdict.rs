@@ -1,9 +1,9 @@
 //! Whether a registration beats chance, and whether its inliers determine it.
 
+use consensus::chance::{self, Group, Layout};
 use gnc::Fit;
-use gnc::support::chance::{self, Group, Layout};
-use gnc::support::format_direction;
-use gnc::support::rotation::degrees_between;
+use gnc_kernels::rotation::degrees_between;
+use gnc_kernels::rotation::format_direction;
 use nalgebra::{Matrix3x6, Matrix6, Vector3, Vector6};
 use small_sdp::Landscape;
 

@@ -20,6 +20,7 @@
 //! # Ok::<(), reg_point::Error>(())
 //! ```
 
+mod certificate;
 mod horn;
 mod problem;
 mod search;

@@ -1,10 +1,10 @@
-use gnc::support::moments::Moments;
-use gnc::support::points::{Columns, affine_residuals};
-use gnc::support::simd::fill_blocks;
-use gnc::support::{check_count, check_matches, check_weights, weighted_cost};
+use gnc::input::{check_count, check_matches, check_weights};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
+use gnc_kernels::moments::Moments;
+use gnc_kernels::points::{Columns, affine_residuals};
+use gnc_kernels::simd::fill_blocks;
 
-use crate::{Motion, Transform, horn, search, verdict};
+use crate::{Motion, Transform, certificate, horn, search, verdict};
 
 /// Matched points in `D` dimensions, where `D` is 2 or 3.
 #[derive(Clone, Debug)]
@@ -100,7 +100,6 @@ impl<const D: usize> Problem for PointRegistration<D> {
 
     fn certify(&mut self, weights: &[f64], transform: &Transform<D>) -> Option<Certificate> {
         check_weights(weights, self.source.count()).ok()?;
-        let cost = weighted_cost(self, weights, transform);
-        Some(horn::certify(&self.moments(weights), self.motion, cost))
+        Some(certificate::certify(self, weights, transform))
     }
 }

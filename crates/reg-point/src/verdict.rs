@@ -2,9 +2,9 @@
 
 use std::f64::consts::TAU;
 
+use consensus::chance::{self, Group, Layout, Places};
 use gnc::Fit;
-use gnc::support::chance::{self, Group, Layout, Places};
-use gnc::support::format_direction;
+use gnc_kernels::rotation::format_direction;
 use nalgebra::{Matrix3, SMatrix, SVector};
 
 use crate::{Motion, PointRegistration, Transform};

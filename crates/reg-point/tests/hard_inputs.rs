@@ -208,3 +208,29 @@ fn two_equally_good_poses_are_not_ok() {
     assert_eq!(report.status, Status::NoConsensus);
     assert!(report.warnings[0].contains("different estimate"));
 }
+
+#[test]
+fn precise_marks_with_a_blunder_pass_on_any_site_and_with_any_bound_that_fits() {
+    for (seed, extent) in (0..40).zip([20.0, 800.0, 1e5, 1e6].into_iter().cycle()) {
+        let scene = test_scenes::points::survey(seed, 6, 5, extent);
+        for bound in [0.025, 0.05] {
+            let report = scene.solve(&Options::new(bound));
+            assert_eq!(
+                (report.status, report.inliers),
+                (Status::Ok, vec![0, 1, 2, 3, 4]),
+                "{seed}"
+            );
+            assert!(report.certificate.unwrap().certified);
+        }
+    }
+}
+
+#[test]
+fn small_unrelated_sets_are_refused() {
+    let is_accepted = |&seed: &u64| {
+        let count = 5 + seed as usize % 16;
+        let bound = [0.1, 0.0337, 0.003][seed as usize % 3];
+        test_scenes::points::rigid(seed, count, 0).solve(&Options::new(bound)).status == Status::Ok
+    };
+    assert!((0..1000).filter(is_accepted).count() <= 10);
+}

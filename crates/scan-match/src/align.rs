@@ -1,7 +1,7 @@
 use std::ops::ControlFlow;
 
-use gnc::support::format_direction;
 use gnc::{Error, Options, Progress, Report, Result, Solver, Status, Termination};
+use gnc_kernels::rotation::format_direction;
 use reg_point::{PointRegistration, Transform};
 use serde::{Deserialize, Serialize};
 

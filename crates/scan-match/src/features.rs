@@ -3,7 +3,7 @@
 //! A moved scan has no known viewpoint to turn its normals to. So a normal points to the convex
 //! side of its own neighbourhood, and each neighbour's is turned to agree with it.
 
-use gnc::support::simd::vectorized;
+use gnc_kernels::simd::vectorized;
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 

@@ -2,7 +2,7 @@
 //!
 //! Distances are summed in bytes, so those of far-apart features level off; near ones are exact.
 
-use gnc::support::simd::vectorized;
+use gnc_kernels::simd::vectorized;
 use rayon::prelude::*;
 
 use crate::features::{Feature, LENGTH};
@@ -122,7 +122,7 @@ fn search_batch(
 
 #[cfg(test)]
 mod tests {
-    use gnc::support::sampling::Draws;
+    use consensus::draws::Draws;
 
     use super::*;
 

@@ -1,8 +1,9 @@
 //! Thinning a scan to one point for each voxel, and choosing the voxel.
 
-use gnc::support::sampling::Draws;
-use gnc::support::{LARGEST_COORDINATE, median};
+use consensus::draws::Draws;
+use gnc::input::LARGEST_COORDINATE;
 use gnc::{Error, Result};
+use gnc_kernels::median;
 use nalgebra::Vector3;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -56,14 +57,14 @@ impl<'a> Scan<'a> {
         };
         let few: Vec<_> = sample.iter().step_by(sample.len() / 63 + 1).collect();
         let middle = Vector3::from_fn(|axis, _| {
-            median(&few.iter().map(|point| point[axis]).collect::<Vec<_>>())
+            median(&mut few.iter().map(|point| point[axis]).collect::<Vec<_>>())
         });
-        let distances: Vec<f64> =
+        let mut distances: Vec<f64> =
             few.iter().map(|point| (*point - middle).norm()).filter(|&d| d > 0.0).collect();
         if sample.len() < FEWEST_VOXELS || distances.is_empty() {
             return Err(too_few());
         }
-        Ok(Self { points, name, radius: median(&distances), sample, middle })
+        Ok(Self { points, name, radius: median(&mut distances), sample, middle })
     }
 
     /// The size that gives about [`WANTED_VOXELS`], and the least that leaves few voxels empty.

@@ -1,6 +1,6 @@
 //! Whole alignments of generated scans.
 
-use gnc::support::rotation::degrees_between;
+use gnc_kernels::rotation::degrees_between;
 use nalgebra::Vector3;
 use scan_match::{Settings, Status, Transform, align};
 use test_scenes::{gaussian, rng, rotation};

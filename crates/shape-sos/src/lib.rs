@@ -18,6 +18,7 @@
 //! # Ok::<(), shape_sos::Error>(())
 //! ```
 
+mod certificate;
 mod problem;
 mod quartic;
 mod search;

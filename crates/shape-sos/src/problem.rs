@@ -1,13 +1,14 @@
-use gnc::support::moments::Moments;
-use gnc::support::points::{Columns, affine_residuals};
-use gnc::support::simd::fill_blocks;
-use gnc::support::{check_count, check_matches, check_weights, weighted_cost};
+use consensus::runs::Descend;
+use gnc::input::{check_count, check_matches, check_weights};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
+use gnc_kernels::moments::Moments;
+use gnc_kernels::points::{Columns, affine_residuals};
+use gnc_kernels::simd::fill_blocks;
 use nalgebra::Matrix3;
-use small_sdp::Minimiser;
+use small_sdp::{Landscape, Minimiser};
 
 use crate::quartic::Quartic;
-use crate::{Transform, search, verdict};
+use crate::{Transform, certificate, search, verdict};
 
 /// Points of a 3D model, matched to pixels.
 #[derive(Clone, Debug)]
@@ -96,15 +97,17 @@ impl Problem for ShapeAlignment {
 
     fn certify(&mut self, weights: &[f64], transform: &Transform) -> Option<Certificate> {
         check_weights(weights, self.model.count()).ok()?;
-        let moments = self.moments(weights);
-        let lower_bound = Quartic::new(&moments).map_or(0.0, |quartic| {
-            let near = quartic.point(&transform.rotation);
-            self.minimiser.lower_bound(&quartic, near) * quartic.cost_unit()
-        });
-        Some(Certificate::new(
-            weighted_cost(self, weights, transform),
-            lower_bound,
-            1e-8 * moments.bb * moments.weight,
-        ))
+        Some(certificate::certify(self, weights, transform))
+    }
+}
+
+impl Descend for ShapeAlignment {
+    fn descend(&mut self, weights: &[f64], start: &Transform) -> Result<Transform> {
+        match Quartic::new(&self.moments(weights)) {
+            Some(quartic) => {
+                Ok(quartic.transform(&quartic.descend(&quartic.point(&start.rotation)).0))
+            }
+            None => self.solve_weighted(weights, None),
+        }
     }
 }

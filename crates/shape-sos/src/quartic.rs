@@ -5,8 +5,8 @@
 
 use std::sync::LazyLock;
 
-use gnc::support::moments::Moments;
-use gnc::support::rotation::{cube_rotations, nearest_rotation};
+use gnc_kernels::moments::Moments;
+use gnc_kernels::rotation::{cube_rotations, nearest_rotation};
 use nalgebra::{
     DMatrix, DVector, Matrix2x3, Matrix3, Matrix4, Rotation3, SMatrix, SVector, UnitQuaternion,
     Vector4,
@@ -163,7 +163,7 @@ impl Landscape for Quartic {
     /// spreads less than its two least variances, whose sum is at least the sum of its 2×2 minors.
     fn squared_norm(&self) -> f64 {
         let minors = (1.0 - self.model.norm_squared()) / 2.0;
-        let squared_scale = 1.0 / (minors - 1e-15).max(0.0);
+        let squared_scale = 1.0 / (minors - 1e-12).max(0.0);
         1.0 + squared_scale.sqrt() + squared_scale
     }
 

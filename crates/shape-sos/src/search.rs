@@ -1,12 +1,14 @@
 //! The `auto` strategy: starts from triples of matches, each of which gives two mirror poses in
 //! closed form.
 
-use gnc::support::points::Columns;
-use gnc::support::rotation::nearest_rotation;
-use gnc::support::sampling::{Draws, canonical_order};
-use gnc::support::shortlist::Shortlist;
-use gnc::support::simd::{LANES, accumulate, product, total, vectorized};
+use consensus::draws::{Draws, canonical_order};
+use consensus::runs::{Local, run_globally, run_if_clean};
+use consensus::sampling::{Plan, Sampler, is_explained, sample_and_score};
+use consensus::shortlist::Shortlist;
 use gnc::{Problem, Result, Search, Start};
+use gnc_kernels::points::Columns;
+use gnc_kernels::rotation::nearest_rotation;
+use gnc_kernels::simd::{LANES, accumulate, product, total, vectorized};
 use nalgebra::{Matrix2, Matrix2x3, Vector2, Vector3};
 
 use crate::{ShapeAlignment, Transform};
@@ -20,60 +22,67 @@ const POOL: usize = 512;
 const REACH: f64 = 1.7;
 const FOLLOWED_IN_BATCH: usize = 3;
 
-pub(crate) fn run(problem: &mut ShapeAlignment, search: &mut Search<'_, Transform>) -> Result<()> {
-    if gnc::support::run_if_clean(problem, search)? {
+type Running<'a> = Search<'a, Transform>;
+
+pub(crate) fn run(problem: &mut ShapeAlignment, search: &mut Running<'_>) -> Result<()> {
+    if run_if_clean(problem, search)? {
         return Ok(());
     }
-    problem.minimiser.descends_only = true;
-    let outcome = follow_triples(problem, search);
-    problem.minimiser.descends_only = false;
-    outcome?;
-    gnc::support::run_globally(problem, search)
-}
-
-fn follow_triples(problem: &mut ShapeAlignment, search: &mut Search<'_, Transform>) -> Result<()> {
     let (count, mut draws) = (problem.measurement_count(), Draws::new(0));
     let order = canonical_order(count, |index| {
         problem.pixels.point(index).push(problem.model.point(index).x).into()
     });
     let rows: Vec<usize> = draws.sample(count, POOL).into_iter().map(|at| order[at]).collect();
     let pool = Pool::new(problem, search, &rows);
-    // Random draws cover a small set of triples several times over.
-    let most = MOST_TRIPLES.min(count.saturating_pow(3));
-    let (mut tried, mut bar) = (0, 0.0_f64);
-    while tried < most && !search.is_cancelled() {
-        let best = search.best().filter(|_| search.is_convincing());
-        let share = best.map_or(0.0, |best| (best.inliers.len() as f64 - 1.0) / count as f64);
-        let needed = TRIPLES_TO_MISS / share.powi(3);
-        if tried as f64 >= needed {
-            break;
-        }
-        let is_explained =
-            |index: &usize| best.is_some_and(|best| best.relative_residuals[*index] <= 1.0);
-        let batch = (32 + tried / 2).min((needed as usize).saturating_add(1) - tried);
-        let mut shortlist = Shortlist::new(FOLLOWED_IN_BATCH);
-        for _ in 0..batch {
-            let triple = [0; 3].map(|_| order[draws.below(count)]);
-            if triple.iter().filter(|index| is_explained(index)).count() < 2 {
-                for (linear, offset) in poses_of_triple(problem, triple).into_iter().flatten() {
-                    shortlist.offer(pool.score(&linear, &offset), (linear, offset));
-                }
-            }
-        }
-        tried += batch;
-        // The triple itself scores 3. A fit that does not convince sets no bar for the others.
-        let fraction = if search.is_convincing() { 0.5 } else { 0.0 };
-        for (score, (linear, translation)) in shortlist.into_ranked() {
-            bar = bar.max(score);
-            if score > (fraction * bar).max(3.001) {
-                let (rotation, scale) =
-                    (nearest_rotation(&linear.insert_row(2, 0.0)), linear.row(0).norm());
-                search
-                    .run(problem, Start::Near(Transform { rotation, translation, scale }, REACH))?;
+    let plan = Plan {
+        first_batch: 32,
+        // Random draws cover a small set of triples several times over.
+        most_samples: MOST_TRIPLES.min(count.saturating_pow(3)),
+        hits: TRIPLES_TO_MISS,
+        followed: |_| FOLLOWED_IN_BATCH,
+    };
+    sample_and_score(&mut Triples { problem, pool, order, draws, best_score: 0.0 }, search, plan)?;
+    run_globally(problem, search)
+}
+
+struct Triples<'a> {
+    problem: &'a mut ShapeAlignment,
+    pool: Pool,
+    order: Vec<usize>,
+    draws: Draws,
+    best_score: f64,
+}
+
+impl Sampler<Transform> for Triples<'_> {
+    type Seed = (Matrix2x3<f64>, Vector2<f64>);
+
+    fn draw(&mut self, search: &Running<'_>, shortlist: &mut Shortlist<Self::Seed>) {
+        let triple = [0; 3].map(|_| self.order[self.draws.below(self.order.len())]);
+        if triple.iter().filter(|&&index| is_explained(search, index)).count() < 2 {
+            for (linear, offset) in poses_of_triple(self.problem, triple).into_iter().flatten() {
+                shortlist.offer(self.pool.score(&linear, &offset), (linear, offset));
             }
         }
     }
-    Ok(())
+
+    fn follow(&mut self, search: &mut Running<'_>, score: f64, seed: Self::Seed) -> Result<()> {
+        self.best_score = self.best_score.max(score);
+        // The triple itself scores 3. A fit that does not convince sets no bar for the others.
+        let bar = if search.is_convincing() { 0.5 * self.best_score } else { 0.0 };
+        if score <= bar.max(3.001) {
+            return Ok(());
+        }
+        let (linear, translation) = seed;
+        let (rotation, scale) =
+            (nearest_rotation(&linear.insert_row(2, 0.0)), linear.row(0).norm());
+        let start = Start::Near(Transform { rotation, translation, scale }, REACH);
+        search.run(&mut Local::judged(self.problem), start)
+    }
+
+    fn hit_rate(&self, search: &Running<'_>) -> f64 {
+        let best = search.best().filter(|_| search.is_convincing());
+        best.map_or(0.0, |best| (best.inliers.len() as f64 - 1.0) / self.order.len() as f64).powi(3)
+    }
 }
 
 /// The matches that starts are scored on.

@@ -1,10 +1,10 @@
 //! Whether an alignment beats chance, and whether its inliers determine it.
 
+use consensus::chance::{self, Group, Layout, Places};
 use gnc::Fit;
-use gnc::support::chance::{self, Group, Layout, Places};
-use gnc::support::format_direction;
-use gnc::support::moments::Moments;
-use gnc::support::rotation::degrees_between;
+use gnc_kernels::moments::Moments;
+use gnc_kernels::rotation::degrees_between;
+use gnc_kernels::rotation::format_direction;
 use nalgebra::Vector3;
 use small_sdp::Landscape;
 

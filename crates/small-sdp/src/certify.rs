@@ -6,8 +6,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::Program;
 use crate::program::shifted;
+use crate::{Dual, Program};
 
 const MOST_STEPS: usize = 70;
 /// A least eigenvalue this close to zero is zero, as it is when there are twin minima.
@@ -17,7 +17,7 @@ impl Program {
     /// A lower bound that meets the cost of `x`, if there is one; otherwise a weaker bound.
     ///
     /// `cost` has entries of order 1, and a minimiser has `‖x‖² ≤ squared_norm`.
-    pub(crate) fn certify(&self, cost: &DMatrix<f64>, x: &DVector<f64>, squared_norm: f64) -> f64 {
+    pub(crate) fn certify(&self, cost: &DMatrix<f64>, x: &DVector<f64>, squared_norm: f64) -> Dual {
         let (mut multipliers, free) = self.stationary_multipliers(cost, x);
         let mut padded = cost.clone();
         let mut first = 0;
@@ -29,7 +29,7 @@ impl Program {
             first += size;
         }
         self.raise_least_eigenvalue(&padded, &mut multipliers, &free);
-        self.bound(cost, &multipliers, squared_norm)
+        self.dual(cost, multipliers, squared_norm)
     }
 
     /// The least multipliers with `Zx = 0`, and the projector onto the changes that keep it so.

@@ -20,4 +20,4 @@ mod relax;
 
 pub use local::{descend, mixtures};
 pub use minimise::{Landscape, Minimiser};
-pub use program::{Constraint, Program};
+pub use program::{Constraint, Dual, Program};

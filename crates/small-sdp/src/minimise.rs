@@ -3,7 +3,7 @@
 use gnc::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 
-use crate::Program;
+use crate::{Dual, Program};
 
 /// The gap, relative to the cost, that ends the search.
 const TIGHT: f64 = 1e-5;
@@ -36,33 +36,27 @@ pub struct Minimiser {
     pub always_relax: bool,
     /// How many times Clarabel was called.
     pub relaxations: usize,
-    /// While `auto` follows its starts, solves that have a start only descend from it.
-    pub descends_only: bool,
-    /// The last cost that was minimised globally, and its lower bound.
-    proved: Option<(DMatrix<f64>, f64)>,
+    /// The last cost that was minimised globally, and the multipliers that were found for it.
+    last: Option<(DMatrix<f64>, Vec<Dual>)>,
 }
 
 impl Minimiser {
-    /// Minimises, beginning at `warm`.
+    /// Minimises globally, beginning at `warm`.
     pub fn solve<L: Landscape>(
         &mut self,
         landscape: &L,
         warm: Option<L::Point>,
     ) -> Result<L::Point> {
-        match warm {
-            Some(warm) if self.descends_only => Ok(landscape.descend(&warm).0),
-            warm => self
-                .solve_globally(landscape, warm)
-                .ok_or_else(|| Error::Solver("the cost is not finite".into())),
-        }
+        self.solve_globally(landscape, warm)
+            .ok_or_else(|| Error::Solver("the cost is not finite".into()))
     }
 
-    /// No feasible point costs less than this. `near` is where to look for the minimum.
-    pub fn lower_bound<L: Landscape>(&mut self, landscape: &L, near: L::Point) -> f64 {
-        if self.proved.as_ref().is_none_or(|(cost, _)| *cost != landscape.cost_matrix()) {
+    /// Multipliers that bound the cost, the latest last. `near` is where to look for the minimum.
+    pub fn duals<L: Landscape>(&mut self, landscape: &L, near: L::Point) -> &[Dual] {
+        if self.last.as_ref().is_none_or(|(cost, _)| *cost != landscape.cost_matrix()) {
             self.solve_globally(landscape, Some(near));
         }
-        self.proved.as_ref().map_or(0.0, |&(_, bound)| bound)
+        self.last.as_ref().map_or(&[], |(_, duals)| duals)
     }
 
     fn solve_globally<L: Landscape>(
@@ -71,7 +65,7 @@ impl Minimiser {
         warm: Option<L::Point>,
     ) -> Option<L::Point> {
         let mut state =
-            State { landscape, cost: landscape.cost_matrix(), best: None, lower_bound: 0.0 };
+            State { landscape, cost: landscape.cost_matrix(), best: None, duals: Vec::new() };
         let is_proved = !self.always_relax
             && (state.try_from(warm.into_iter())
                 || state.try_from(landscape.starts().take(2))
@@ -81,13 +75,13 @@ impl Minimiser {
             self.relaxations += 1;
             match landscape.program().relax(&state.cost, landscape.squared_norm()) {
                 Some(relaxed) => {
-                    state.lower_bound = state.lower_bound.max(relaxed.lower_bound);
+                    state.duals.push(relaxed.dual);
                     state.try_from(landscape.round(&relaxed.moments).into_iter())
                 }
                 None => state.try_from(landscape.starts()),
             };
         }
-        self.proved = Some((state.cost, state.lower_bound));
+        self.last = Some((state.cost, state.duals));
         state.best.map(|(point, _)| point)
     }
 }
@@ -96,7 +90,7 @@ struct State<'a, L: Landscape> {
     landscape: &'a L,
     cost: DMatrix<f64>,
     best: Option<(L::Point, f64)>,
-    lower_bound: f64,
+    duals: Vec<Dual>,
 }
 
 impl<L: Landscape> State<'_, L> {
@@ -110,16 +104,10 @@ impl<L: Landscape> State<'_, L> {
         let Some((point, cost)) = minima.min_by(|a, b| a.1.total_cmp(&b.1)).filter(is_new) else {
             return false;
         };
-        let is_closed = |bound: f64| cost - bound <= (TIGHT * cost).max(5e-13);
-        if !is_closed(self.lower_bound) {
-            let (program, x) = (self.landscape.program(), self.landscape.lift(&point));
-            self.lower_bound = self.lower_bound.max(program.certify(
-                &self.cost,
-                &x,
-                self.landscape.squared_norm(),
-            ));
-        }
+        let (program, x) = (self.landscape.program(), self.landscape.lift(&point));
+        self.duals.push(program.certify(&self.cost, &x, self.landscape.squared_norm()));
         self.best = Some((point, cost));
-        is_closed(self.lower_bound)
+        let lower_bound = self.duals.iter().fold(0.0, |bound, dual| dual.lower_bound.max(bound));
+        cost - lower_bound <= (TIGHT * cost).max(5e-13)
     }
 }

@@ -36,23 +36,40 @@ impl Program {
         slack
     }
 
+    /// `Σ λₖAₖ` over the constraints that are zero at every feasible `x`.
+    pub fn combination(&self, dual: &Dual) -> DMatrix<f64> {
+        let (size, mut multipliers) = (self.blocks.iter().sum(), -&dual.multipliers);
+        multipliers[self.matrices.len() - 1] = 0.0;
+        self.slack(&DMatrix::zeros(size, size), &multipliers)
+    }
+
     /// The bound that these multipliers prove, if a minimiser has `‖x‖² ≤ squared_norm`.
-    pub(crate) fn bound(
+    pub(crate) fn dual(
         &self,
         cost: &DMatrix<f64>,
-        multipliers: &DVector<f64>,
+        multipliers: DVector<f64>,
         squared_norm: f64,
-    ) -> f64 {
-        let slack = self.slack(cost, multipliers);
+    ) -> Dual {
+        let slack = self.slack(cost, &multipliers);
         // What rounding in forming and factorising the slack could hide.
         let rounding = 16.0 * f64::EPSILON * (slack.norm() + cost.norm());
         let mut shifts = (0..34).map(|step| rounding * 3f64.powi(step));
         let holds = |shift: &f64| shifted(slack.clone(), *shift).cholesky().is_some();
         let gamma = multipliers[multipliers.len() - 1];
-        shifts
+        let lower_bound = shifts
             .find(holds)
-            .map_or(f64::NEG_INFINITY, |shift| gamma - (shift + rounding) * squared_norm)
+            .map_or(f64::NEG_INFINITY, |shift| gamma - (shift + rounding) * squared_norm);
+        Dual { multipliers, lower_bound }
     }
+}
+
+/// Multipliers of the constraints.
+#[derive(Clone, Debug)]
+pub struct Dual {
+    multipliers: DVector<f64>,
+    /// What they prove about the cost matrix as it was given. The caller must allow for the error
+    /// in that matrix.
+    pub lower_bound: f64,
 }
 
 pub(crate) fn shifted(mut matrix: DMatrix<f64>, shift: f64) -> DMatrix<f64> {

@@ -6,15 +6,14 @@ use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SupportedConeT};
 use nalgebra::{DMatrix, DVector};
 
-use crate::Program;
+use crate::{Dual, Program};
 
 /// A solution of the relaxation.
 #[derive(Clone, Debug)]
 pub(crate) struct Relaxed {
     /// The relaxed `xxᵀ`, good to about four digits. Only its diagonal blocks are filled.
     pub moments: DMatrix<f64>,
-    /// The bound that its multipliers prove.
-    pub lower_bound: f64,
+    pub dual: Dual,
 }
 
 impl Program {
@@ -68,8 +67,8 @@ impl Program {
         for (&(i, j, scale), value) in entries.iter().zip(&solver.solution.z) {
             (moments[(i, j)], moments[(j, i)]) = (value / scale, value / scale);
         }
-        let lower_bound = self.bound(cost, &DVector::from_vec(solver.solution.x), squared_norm);
-        moments.sum().is_finite().then_some(Relaxed { moments, lower_bound })
+        let dual = self.dual(cost, DVector::from_vec(solver.solution.x), squared_norm);
+        moments.sum().is_finite().then_some(Relaxed { moments, dual })
     }
 
     /// Clarabel's order: each block's upper triangle by columns, with √2 off the diagonal.

@@ -1,19 +1,27 @@
 //! Measures how often a wrong pose is called `ok`, and how often a right one is refused.
 
-use gnc::{Options, Status, Strategy};
+use gnc::{Options, Problem, Status, Strategy};
 use rayon::prelude::*;
 use reg_point::Motion;
-use test_scenes::{meshes, points, shapes};
+use test_scenes::{meshes, points, shapes, weighted_cost};
 
-/// Prints one row. `trial` gives the error in degrees and the status.
-fn row(
+/// Prints one row. A pose is right if it puts the right matches, which come first, within the noise
+/// bound as a root mean square. The true pose puts them at about half of that.
+fn row<P: Problem>(
     name: &str,
     (count, inliers): (usize, usize),
     trials: u64,
-    trial: impl Fn(u64) -> (f64, Status) + Sync,
+    options: &Options,
+    problem: impl Fn(u64) -> P + Sync,
 ) {
-    let judged = |(degrees, status)| (inliers > 0 && degrees < 10.0, status == Status::Ok);
-    let outcomes: Vec<_> = (0..trials).into_par_iter().map(|seed| judged(trial(seed))).collect();
+    let weights: Vec<f64> = (0..count).map(|index| f64::from(index < inliers)).collect();
+    let allowed = inliers as f64 * options.noise_bound.expect("a bound").powi(2);
+    let judged = |seed: u64| {
+        let mut problem = problem(seed);
+        let report = gnc::solve(&mut problem, options).expect("valid input");
+        (weighted_cost(&problem, &weights, &report.estimate) < allowed, report.status == Status::Ok)
+    };
+    let outcomes: Vec<_> = (0..trials).into_par_iter().map(judged).collect();
     let counts = [(true, true), (true, false), (false, false), (false, true)]
         .map(|kind| outcomes.iter().filter(|&&outcome| outcome == kind).count().to_string());
     println!("| {name} | {inliers} of {count} | {} |", counts.join(" | "));
@@ -24,6 +32,8 @@ fn main() {
         "| Problem | Inliers | Right, ok | Right, refused | Wrong, refused | Wrong, ok |\n|---|---|---|---|---|---|"
     );
     let rigid = [
+        (5, 0),
+        (10, 0),
         (20, 0),
         (100, 0),
         (1000, 0),
@@ -43,10 +53,17 @@ fn main() {
     ] {
         let options = Options::new(points::BOUND).with_strategy(strategy);
         for &size in sizes {
-            row(name, size, 500, |seed| {
-                let scene = points::scene(seed, size.0, size.1, points::SIGMA, motion);
-                let report = gnc::solve(&mut scene.problem(motion), &options).expect("valid input");
-                (scene.degrees_off(&report.estimate), report.status)
+            row(name, size, 500, &options, |seed| {
+                points::scene(seed, size.0, size.1, points::SIGMA, motion).problem(motion)
+            });
+        }
+    }
+    for (name, extent) in
+        [("survey, 20 m", 20.0), ("survey, 800 m", 800.0), ("survey, 100 km", 1e5)]
+    {
+        for size in [(6, 5), (6, 4), (6, 0)] {
+            row(name, size, 500, &Options::new(0.02), |seed| {
+                points::survey(seed, size.0, size.1, extent).problem(Motion::Rigid)
             });
         }
     }
@@ -56,18 +73,14 @@ fn main() {
         ("mesh, planes only", meshes::PLANES, &[(100, 0), (100, 30), (100, 50)]),
     ] {
         for &size in sizes {
-            row(name, size, 200, |seed| {
-                let scene = meshes::scene(seed, size.0, size.1, meshes::SIGMA, kinds);
-                let report = scene.solve(&Options::new(meshes::BOUND));
-                (scene.degrees_off(&report.estimate), report.status)
+            row(name, size, 200, &Options::new(meshes::BOUND), |seed| {
+                meshes::scene(seed, size.0, size.1, meshes::SIGMA, kinds).problem()
             });
         }
     }
     for size in [(8, 0), (12, 0), (100, 0), (8, 6), (12, 6), (12, 8), (100, 10), (100, 20)] {
-        row("shape", size, 200, |seed| {
-            let scene = shapes::scene(seed, size.0, size.1, shapes::SIGMA, shapes::SOLID);
-            let report = scene.solve(&Options::new(shapes::BOUND));
-            (scene.degrees_off(&report.estimate), report.status)
+        row("shape", size, 200, &Options::new(shapes::BOUND), |seed| {
+            shapes::scene(seed, size.0, size.1, shapes::SIGMA, shapes::SOLID).problem()
         });
     }
 }

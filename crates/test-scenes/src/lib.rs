@@ -8,7 +8,7 @@ pub mod points;
 pub mod routes;
 pub mod shapes;
 
-use gnc::{LossKind, Options, Strategy};
+use gnc::{LossKind, Options, Problem, Strategy};
 use nalgebra::{Matrix3, Quaternion, UnitQuaternion, Vector3};
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
@@ -31,6 +31,13 @@ pub fn rotation(rng: &mut ChaCha8Rng) -> Matrix3<f64> {
 pub fn surface_point(rng: &mut ChaCha8Rng) -> Vector3<f64> {
     let u = gaussian(rng).normalize();
     u * (0.42 + 0.1 * (4.0 * u.x + 1.0).sin() * (3.0 * u.y).cos() + 0.06 * (5.0 * u.z).sin())
+}
+
+/// `Σ wᵢrᵢ²`.
+pub fn weighted_cost<P: Problem>(problem: &P, weights: &[f64], estimate: &P::Estimate) -> f64 {
+    let mut residuals = vec![0.0; weights.len()];
+    problem.squared_residuals(estimate, &mut residuals);
+    weights.iter().zip(residuals).map(|(weight, r2)| weight * r2).sum()
 }
 
 /// Both losses under both strategies.

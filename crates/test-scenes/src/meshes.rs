@@ -1,6 +1,6 @@
 //! Points matched to the points, lines and planes of an object about 5 long.
 
-use gnc::support::rotation::degrees_between;
+use gnc_kernels::rotation::degrees_between;
 use nalgebra::{Matrix3, Vector3};
 use rand::RngExt;
 use reg_mesh::{Match, MeshRegistration, Options, Primitive, Report, Transform};

@@ -1,7 +1,7 @@
 //! Matched points on an object about 1 across.
 
-use gnc::support::rotation::degrees_between;
-use nalgebra::Vector3;
+use gnc_kernels::rotation::degrees_between;
+use nalgebra::{Rotation3, Vector3};
 use rand::RngExt;
 use reg_point::{Motion, Options, PointRegistration, Report, Transform};
 
@@ -34,6 +34,26 @@ pub fn scene(seed: u64, count: usize, inliers: usize, sigma: f64, motion: Motion
 
 pub fn rigid(seed: u64, count: usize, inliers: usize) -> Scene {
     scene(seed, count, inliers, SIGMA, Motion::Rigid)
+}
+
+/// Survey marks in map coordinates on a gently sloping site, with noise of 5 mm. All but the first
+/// `inliers` have a blunder of 0.1 to 2 m.
+pub fn survey(seed: u64, count: usize, inliers: usize, extent: f64) -> Scene {
+    let (rng, centre) = (&mut rng(seed), Vector3::new(5e5, 5.4e6, 100.0));
+    let rotation = Rotation3::new(Vector3::z() * rng.random_range(-0.1..0.1)).into_inner();
+    let translation = centre - rotation * centre + gaussian(rng) * 100.0;
+    let truth = Transform { rotation, translation, scale: 1.0 };
+    let mut mark = |_| {
+        let offset = Vector3::from([1.0, 1.0, 0.02].map(|side| side * rng.random_range(-0.5..0.5)));
+        (centre + offset * extent).into()
+    };
+    let source: Vec<[f64; 3]> = (0..count).map(&mut mark).collect();
+    let seen = |(index, &point): (usize, &[f64; 3])| {
+        let blunder = rng.random_range(0.1..2.0) * f64::from(index >= inliers);
+        let error = gaussian(rng) * 0.005 + gaussian(rng).normalize() * blunder;
+        (Vector3::from(truth.apply(point)) + error).into()
+    };
+    Scene { target: source.iter().enumerate().map(seen).collect(), source, truth }
 }
 
 impl Scene {

@@ -1,10 +1,11 @@
 //! The two routes to a global minimum in mesh and shape: the fast certificate, and Clarabel.
 
 use criterion::Criterion;
-use gnc::support::weighted_cost;
 use gnc::{Certificate, Options, Problem, Strategy};
 use reg_mesh::MeshRegistration;
 use shape_sos::ShapeAlignment;
+
+use crate::weighted_cost;
 
 pub trait Routed: Problem + Clone {
     fn through_clarabel(self, always: bool) -> Self;

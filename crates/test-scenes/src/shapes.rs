@@ -1,13 +1,12 @@
 //! Landmarks of an object about 400 pixels long.
 
-use gnc::support::rotation::degrees_between;
-use gnc::support::weighted_cost;
+use gnc_kernels::rotation::degrees_between;
 use nalgebra::{Matrix3, Vector2, Vector3};
 use rand::RngExt;
 use shape_sos::{Options, Report, ShapeAlignment, Transform};
 
 use crate::routes::Comparison;
-use crate::{gaussian, multi_start_minimum, rng, rotation, surface_point};
+use crate::{gaussian, multi_start_minimum, rng, rotation, surface_point, weighted_cost};
 
 pub const SIGMA: f64 = 2.0;
 pub const BOUND: f64 = 6.07;

@@ -1,7 +1,7 @@
 //! RANSAC (Fischler and Bolles, 1981) at 99% confidence, with a final fit to the consensus set.
 
 use gnc::Problem;
-use gnc::support::rotation::nearest_rotation;
+use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 use rand::rngs::ChaCha8Rng;
 use reg_mesh::{Match, Transform};

@@ -1,7 +1,7 @@
 //! The robust convex relaxation of Zhou, Zhu, Leonardos and Daniilidis (PAMI 2017), for one shape:
 //! minimise `½‖W − MB − E − T‖² + α‖M‖₂ + β‖E‖₁`, on data scaled to unit spread.
 
-use gnc::support::rotation::nearest_rotation;
+use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{Matrix2, Matrix2x3, Matrix2xX, Matrix3xX, Vector2};
 use shape_sos::Transform;
 

@@ -1,7 +1,7 @@
 //! Figure 2: point registration on the Bunny.
 
 use anyhow::Result;
-use gnc::support::rotation::degrees_between;
+use gnc_kernels::rotation::degrees_between;
 use gnc_plot::Figure;
 use nalgebra::Vector3;
 use rand::RngExt;

@@ -1,7 +1,7 @@
 //! Figure 3: mesh registration on a PASCAL3D+ car.
 
 use anyhow::{Context, Result};
-use gnc::support::rotation::degrees_between;
+use gnc_kernels::rotation::degrees_between;
 use gnc_plot::palette::{BLUE, GREY};
 use gnc_plot::{Axes, Figure, Layer, Marks, Panel, View, scenes};
 use nalgebra::Vector3;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use gnc::support::rotation::degrees_between;
+use gnc_kernels::rotation::degrees_between;
 use gnc_plot::{Figure, Panel, scenes};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 use rand::RngExt;

@@ -4,9 +4,9 @@
 //! current edges. Fitting random noise on those edges samples `C` for all closures at once, at the
 //! price of a few dozen solves with one factor.
 
+use consensus::draws::Draws;
 use gnc::Result;
-use gnc::support::sampling::Draws;
-use gnc::support::simd::vectorized;
+use gnc_kernels::simd::vectorized;
 use nalgebra::{Matrix6, SMatrix, SVector, Vector3, Vector6};
 
 use super::wrench::{SAMPLES, Samples, Signature, Test, Wrench, add_mapped, add_scaled};

@@ -1,6 +1,6 @@
 //! The pull of some closures on the graph, judged against the pull that noise would give them.
 
-use gnc::support::simd::{LANES, accumulate, product, total, vectorized};
+use gnc_kernels::simd::{LANES, accumulate, product, total, vectorized};
 use nalgebra::{SMatrix, SVector};
 
 pub(super) const SAMPLES: usize = 48;

@@ -1,7 +1,7 @@
 //! The chordal start: rotations by linear least squares, then the best translations for them.
 
 use gnc::Result;
-use gnc::support::rotation::nearest_rotation;
+use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{DMatrix, Matrix1, SMatrix};
 
 use crate::Pose;

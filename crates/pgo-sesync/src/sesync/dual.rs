@@ -1,49 +1,77 @@
 //! Lower bounds from the Lagrangian dual.
 //!
-//! For any multipliers `Λ` and any `η` such that `M − Λ + ηI` is positive semidefinite, every
-//! feasible `X` costs at least `tr Λ − η·tr I`. A Cholesky factorisation checks the condition.
+//! Turning or moving a whole part changes no cost, so every feasible `X` can be written as `X₀ + Δ`
+//! with `Δ` zero at the part's root. For any multipliers `Λ` it costs `f₀ + 2·g·Δ + Δ·SΔ`, where
+//! `S = M − Λ` and `g = SX₀`. If `S` is positive definite away from the roots, which a Cholesky
+//! factorisation checks, that is at least `f₀ − g·S⁻¹g`. Both `f₀` and `g` come from the residuals,
+//! so their rounding errors scale with the cost and not with the size of the graph.
 
-use gnc::support::sampling::Draws;
+use consensus::draws::Draws;
 use gnc::{Certificate, Result};
+use gnc_kernels::rounding::sum_error;
 use nalgebra::Matrix4;
 
-use super::lifted::{Lifted, Relaxation};
+use super::lifted::{Lifted, ROUNDING, Relaxation};
 use crate::sparse::Cholesky;
 
-/// The gaps that are tried as proof of optimality, relative to the cost.
-const TIGHT_GAPS: [f64; 2] = [1e-6, 0.5 * Certificate::TOLERANCE];
+/// The shifts of `Λ` that are tried as proof of optimality, by the share of the cost that they lose.
+const TIGHT_GAPS: [f64; 2] = [1e-6, 0.4 * Certificate::TOLERANCE];
 
+/// The dual at one point.
 pub(super) struct Dual<'a, const D: usize> {
     relaxation: &'a Relaxation<'a, D>,
     matrix: Cholesky,
+    x: &'a Lifted,
+    cost: f64,
     multipliers: Vec<Matrix4<f64>>,
-    /// The last gap that was tried.
-    gap: f64,
+    gradient: Lifted,
+    /// What the rounding of the cost, and of the constraints at `x`, could hide.
+    allowance: f64,
 }
 
 impl<'a, const D: usize> Dual<'a, D> {
     const ROWS: usize = Relaxation::<D>::TRANSLATION_ROWS;
 
-    pub fn new(relaxation: &'a Relaxation<'a, D>) -> Result<Self> {
-        // Moving a whole part changes no cost, so pinning one translation of each loses nothing.
-        let matrix = Cholesky::new(relaxation.pattern, 4, Self::ROWS)?;
-        Ok(Self { relaxation, matrix, multipliers: Vec::new(), gap: 0.0 })
+    pub fn new(relaxation: &'a Relaxation<'a, D>, x: &'a Lifted) -> Result<Self> {
+        let (mut gradient, cost) = relaxation.apply(x);
+        let multipliers = Relaxation::<D>::multipliers(x, &gradient);
+        let mut allowance = sum_error(x.len()) * cost;
+        for (place, lambda) in multipliers.iter().enumerate() {
+            let mut value = lambda.trace() * Relaxation::<D>::BASE_RANK as f64 / D as f64;
+            for column in 0..x.ncols() {
+                let entries = x.fixed_view::<4, 1>(4 * place, column);
+                let (pull, mut part) =
+                    (lambda * entries, gradient.fixed_view_mut(4 * place, column));
+                part -= pull;
+                value -= pull.dot(&entries);
+            }
+            allowance += value.abs() + ROUNDING * lambda.amax();
+        }
+        let matrix = Cholesky::new(relaxation.pattern, 4, 4)?;
+        Ok(Self { relaxation, matrix, x, cost, multipliers, gradient, allowance })
     }
 
-    /// The lower bound, if `x` solves the relaxation.
-    pub fn verify(&mut self, x: &Lifted, negligible_cost: f64) -> Option<f64> {
-        let (product, cost) = self.relaxation.apply(x);
-        self.multipliers = Relaxation::<D>::multipliers(x, &product);
-        TIGHT_GAPS.iter().find_map(|gap| self.bound_with_gap(gap * cost.max(negligible_cost)))
+    /// The lower bound, if the point solves the relaxation.
+    pub fn verify(&mut self) -> Option<f64> {
+        let enough = self.cost * (1.0 - 0.8 * Certificate::TOLERANCE);
+        TIGHT_GAPS.iter().find_map(|&gap| self.bound(gap).filter(|&bound| bound >= enough))
     }
 
-    fn bound_with_gap(&mut self, gap: f64) -> Option<f64> {
-        self.gap = gap;
-        let rank = Relaxation::<D>::BASE_RANK as f64;
-        let shift = gap / (rank * self.multipliers.len() as f64);
+    /// The bound with `Λ` lowered by so much that about `gap` times the cost is lost.
+    fn bound(&mut self, gap: f64) -> Option<f64> {
+        let shift = gap * self.cost / (Relaxation::<D>::BASE_RANK * self.multipliers.len()) as f64;
         self.relaxation.assemble(&mut self.matrix, Some(&self.multipliers), shift);
-        let trace = self.multipliers.iter().map(Matrix4::trace).sum::<f64>() * rank / D as f64;
-        self.matrix.factorize(self.relaxation.pattern).then_some(trace - gap)
+        if !self.matrix.factorize(self.relaxation.pattern) {
+            return None;
+        }
+        let mut gradient = self.gradient.clone();
+        for (index, (entry, x)) in gradient.iter_mut().zip(self.x).enumerate() {
+            *entry += shift * x * f64::from(index % 4 >= Self::ROWS);
+        }
+        let mut step = gradient.clone();
+        self.matrix.solve(self.relaxation.pattern, &mut step);
+        // The error of the gradient is within the allowance and the margin of the matrix.
+        Some(self.cost - step.dot(&gradient).abs() * (1.0 + 1e-6) - self.allowance)
     }
 
     /// After a failed [`Self::verify`]: a weaker bound, and a direction of negative curvature.
@@ -51,31 +79,29 @@ impl<'a, const D: usize> Dual<'a, D> {
     /// The shift is raised to within a factor of three of the least eigenvalue, which makes
     /// inverse iteration converge fast.
     pub fn bound_and_descent(&mut self) -> Option<(f64, Lifted)> {
-        let mut failed = self.gap;
-        let mut enough =
-            (1..12).map(|step| self.gap * 100f64.powi(step)).collect::<Vec<_>>().into_iter().find(
-                |&gap| {
-                    let holds = self.bound_with_gap(gap).is_some();
-                    failed = if holds { failed } else { gap };
-                    holds
-                },
-            )?;
+        let (mut failed, mut best) = (TIGHT_GAPS[1], 0.0_f64);
+        let mut holds = |dual: &mut Self, gap: f64| {
+            dual.bound(gap).inspect(|&bound| best = best.max(bound)).is_some()
+        };
+        while !holds(self, 100.0 * failed) {
+            failed = Some(100.0 * failed).filter(|&gap| gap < 1e18)?;
+        }
+        let mut enough = 100.0 * failed;
         while enough > 3.5 * failed {
             let middle = (enough * failed).sqrt();
-            *(if self.bound_with_gap(middle).is_some() { &mut enough } else { &mut failed }) =
-                middle;
+            *(if holds(self, middle) { &mut enough } else { &mut failed }) = middle;
         }
-        let bound = self.bound_with_gap(enough)?;
+        // Next to the eigenvalue the bound is at its worst.
+        holds(self, 3.0 * enough);
+        holds(self, enough).then_some(())?;
         let mut draws = Draws::new(0);
-        let mut direction = Lifted::from_fn(4 * self.multipliers.len(), 1, |_, _| draws.noise());
+        let mut direction = Lifted::from_fn(self.x.nrows(), 1, |_, _| draws.noise());
         for _ in 0..40 {
             self.matrix.solve(self.relaxation.pattern, &mut direction);
-            direction
-                .as_mut_slice()
-                .chunks_exact_mut(4)
-                .for_each(|node| node[..Self::ROWS].fill(0.0));
+            let nodes = direction.as_mut_slice().chunks_exact_mut(4);
+            nodes.for_each(|node| node[..Self::ROWS].fill(0.0));
             direction.normalize_mut();
         }
-        Some((bound, direction))
+        Some((best, direction))
     }
 }

@@ -4,12 +4,15 @@
 //! orthonormal. In 2D they are the translation and the rotation as complex numbers, and the last
 //! two have unit norm together; that relaxation is tighter than the one over 2×2 matrices.
 
-use gnc::support::rotation::nearest_rotation;
+use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{DMatrix, Matrix4, SMatrix, Vector4};
 
 use crate::Pose;
 use crate::graph::Link;
 use crate::sparse::{Cholesky, LinkBlocks, Pattern};
+
+/// The error of `xᵀMx`, as a share of the diagonal's part in it.
+pub(super) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 pub(super) type Lifted = DMatrix<f64>;
 
@@ -150,7 +153,8 @@ impl<'a, const D: usize> Relaxation<'a, D> {
         x
     }
 
-    /// Fills `matrix` with `M − Λ + shift·I`, where `I` covers the rotation rows.
+    /// Fills `matrix` with `M − Λ + shift·I`, where `I` covers the rotation rows. The diagonal of
+    /// `M` is lowered by more than the rounding error of forming and factorising the matrix.
     pub fn assemble(
         &self,
         matrix: &mut Cholesky,
@@ -163,6 +167,7 @@ impl<'a, const D: usize> Relaxation<'a, D> {
             LinkBlocks { from_from: spring.map.tr_mul(&weighted), to_from: -weighted, to_to }
         });
         matrix.assemble(self.pattern, blocks);
+        matrix.scale_diagonal(1.0 - ROUNDING);
         let shift =
             Matrix4::from_fn(|r, c| shift * f64::from(r == c && r >= Self::TRANSLATION_ROWS));
         for place in 0..self.pattern.nodes() {

@@ -1,18 +1,19 @@
 //! SE-Sync: a local minimum, its verification, and the Riemannian staircase if that fails.
 
+mod bridges;
 mod chordal;
 mod dual;
 mod lifted;
 mod trust_region;
 
-use gnc::Result;
+use gnc::{Certificate, Result};
 
 pub(crate) use self::chordal::chordal_start;
 use self::dual::Dual;
 use self::lifted::{Lifted, Relaxation};
 use self::trust_region::TrustRegion;
 use crate::Pose;
-use crate::graph::{Link, cost, negligible_cost};
+use crate::graph::{Link, cost, rounded_cost};
 use crate::newton::{Effort, Newton};
 use crate::sparse::Pattern;
 
@@ -27,6 +28,19 @@ pub(crate) struct Solution<const D: usize> {
 
 /// Minimises globally. `warm` is tried before the chordal start.
 pub(crate) fn solve<const D: usize>(
+    cache: &mut Option<Newton>,
+    nodes: usize,
+    links: &[Link<D>],
+    warm: Option<Vec<Pose<D>>>,
+) -> Result<Solution<D>> {
+    let (cyclic, bridges) = bridges::split(nodes, links);
+    let newton = Newton::reuse(cache, nodes, &cyclic)?;
+    let mut solution = solve_cycles(newton, &cyclic, warm)?;
+    bridges::join(&newton.pattern.root, &bridges, &mut solution.poses);
+    Ok(solution)
+}
+
+fn solve_cycles<const D: usize>(
     newton: &mut Newton,
     links: &[Link<D>],
     warm: Option<Vec<Pose<D>>>,
@@ -51,12 +65,12 @@ pub(crate) fn verify<const D: usize>(
     links: &[Link<D>],
     poses: &[Pose<D>],
 ) -> Result<Option<f64>> {
-    let negligible = negligible_cost(links);
-    if cost(links, poses) <= 1e-6 * negligible {
+    let rounded = rounded_cost(links, poses);
+    if Certificate::new(rounded.cost, 0.0, rounded.negligible_cost()).certified {
         return Ok(Some(0.0));
     }
     let relaxation = Relaxation::new(pattern, links);
-    Ok(Dual::new(&relaxation)?.verify(&relaxation.lift(poses), negligible))
+    Ok(Dual::new(&relaxation, &relaxation.lift(poses))?.verify())
 }
 
 /// Adds a column along negative curvature and minimises, until the relaxation is solved; then
@@ -66,13 +80,14 @@ fn climb<const D: usize>(
     links: &[Link<D>],
     poses: Vec<Pose<D>>,
 ) -> Result<Solution<D>> {
-    let (first_cost, negligible) = (cost(links, &poses), negligible_cost(links));
+    let first_cost = cost(links, &poses);
     let relaxation = Relaxation::new(&newton.pattern, links);
-    let mut dual = Dual::new(&relaxation)?;
     let mut region = TrustRegion::new(&relaxation, links, first_cost, BUDGET)?;
     let (mut x, mut lower_bound) = (relaxation.lift(&poses), 0.0_f64);
     for extra_columns in 0.. {
-        if let Some(bound) = dual.verify(&region.completed(&x), negligible) {
+        let completed = region.completed(&x);
+        let mut dual = Dual::new(&relaxation, &completed)?;
+        if let Some(bound) = dual.verify() {
             lower_bound = lower_bound.max(bound);
             break;
         }
@@ -112,8 +127,7 @@ fn escape<const D: usize>(
 
 #[cfg(test)]
 mod tests {
-    use gnc::Certificate;
-    use gnc::support::sampling::Draws;
+    use consensus::draws::Draws;
     use nalgebra::Vector6;
 
     use super::*;
@@ -145,7 +159,7 @@ mod tests {
             let (draws, cache) = (&mut Draws::new(seed), &mut None);
             let links = ring::<D>(draws, 0.02);
             let newton = Newton::reuse(cache, 30, &links).unwrap();
-            let optimum = cost(&links, &solve(newton, &links, None).unwrap().poses);
+            let optimum = cost(&links, &solve_cycles(newton, &links, None).unwrap().poses);
             let mut poses: Vec<Pose<D>> = (0..30).map(|_| random_pose(draws)).collect();
             let local = newton
                 .minimise(&links, &[], &mut poses, Effort { most_steps: 2000, ..Effort::EXACT })
@@ -183,7 +197,7 @@ mod tests {
                 tau: 1.0,
             }));
             let newton = Newton::reuse(cache, 30, &links).unwrap();
-            let solution = solve(newton, &links, None).unwrap();
+            let solution = solve_cycles(newton, &links, None).unwrap();
             let found = cost(&links, &solution.poses);
             let certified = Certificate::new(found, solution.lower_bound, 0.0).certified;
             loose += usize::from(!certified);

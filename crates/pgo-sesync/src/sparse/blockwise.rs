@@ -3,7 +3,7 @@
 //! Trajectories give factors with a few blocks in each column. There a general library spends its
 //! time on indices; here one index serves a whole block, and one analysis every size of block.
 
-use gnc::support::simd::{LANES, Lanes, vectorized};
+use gnc_kernels::simd::{LANES, Lanes, vectorized};
 
 use super::{Block, as_blocks, as_blocks_mut};
 

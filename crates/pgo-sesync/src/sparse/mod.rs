@@ -98,6 +98,13 @@ impl Cholesky {
         *block = (SMatrix::from(*block) + term).data.0;
     }
 
+    /// Multiplies the entries of the diagonal.
+    pub fn scale_diagonal(&mut self, factor: f64) {
+        for block in self.diagonal.chunks_exact_mut(self.block.pow(2)) {
+            block.iter_mut().step_by(self.block + 1).for_each(|entry| *entry *= factor);
+        }
+    }
+
     /// Gives each pinned entry the row and the column of the identity.
     fn pin(&mut self, pattern: &Pattern) {
         let (size, area) = (self.block, self.block.pow(2));
@@ -141,9 +148,7 @@ impl Cholesky {
             if self.factorize(pattern) {
                 return Ok(());
             }
-            for block in self.diagonal.chunks_exact_mut(self.block.pow(2)) {
-                block.iter_mut().step_by(self.block + 1).for_each(|entry| *entry *= 1.0 + amount);
-            }
+            self.scale_diagonal(1.0 + amount);
         }
         Err(Error::Solver("the weights of the edges span too many orders of magnitude".into()))
     }

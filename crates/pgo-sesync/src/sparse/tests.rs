@@ -1,4 +1,4 @@
-use gnc::support::sampling::Draws;
+use consensus::draws::Draws;
 
 use super::*;
 

@@ -7,10 +7,12 @@
 mod pool;
 mod seeds;
 
-use gnc::support::rotation::degrees_between;
-use gnc::support::sampling::Draws;
-use gnc::support::shortlist::Shortlist;
+use consensus::draws::Draws;
+use consensus::runs::{Local, run_globally, run_if_clean};
+use consensus::sampling::{Plan, Sampler, is_explained, sample_and_score};
+use consensus::shortlist::Shortlist;
 use gnc::{Result, Search, Start};
+use gnc_kernels::rotation::degrees_between;
 
 use self::pool::Pool;
 use crate::quadratic::Quadratic;
@@ -27,26 +29,30 @@ const SAMPLES_IN_ROUND: usize = 600;
 /// How far, in noise bounds, the inliers of a seed can be from it.
 const REACH: f64 = 2.0;
 
-pub(crate) fn run(
-    problem: &mut MeshRegistration,
-    search: &mut Search<'_, Transform>,
-) -> Result<()> {
-    if gnc::support::run_if_clean(problem, search)? {
+type Running<'a> = Search<'a, Transform>;
+
+pub(crate) fn run(problem: &mut MeshRegistration, search: &mut Running<'_>) -> Result<()> {
+    if run_if_clean(problem, search)? {
         return Ok(());
     }
     let mut draws = Draws::new(0);
     let pool = Pool::new(problem, search, &mut draws);
-    problem.minimiser.descends_only = true;
-    let outcome =
-        Hunt { problem, search, pool, draws, followed: Vec::new(), confirmations: 0 }.run();
-    problem.minimiser.descends_only = false;
-    outcome?;
-    gnc::support::run_globally(problem, search)
+    let mut starts = Starts { problem, pool, draws, followed: Vec::new(), confirmations: 0 };
+    if !starts.try_pairs(search)? {
+        for round in 0..MOST_ROUNDS {
+            let is_confirmed = search.is_convincing() && starts.confirmations >= CONFIRMATIONS;
+            if is_confirmed || search.is_cancelled() {
+                break;
+            }
+            starts.try_rotations(search)?;
+            starts.try_samples(search, SAMPLES_IN_ROUND.min(50 << round.min(8)))?;
+        }
+    }
+    run_globally(problem, search)
 }
 
-struct Hunt<'a, 'b> {
+struct Starts<'a> {
     problem: &'a mut MeshRegistration,
-    search: &'a mut Search<'b, Transform>,
     pool: Pool,
     draws: Draws,
     /// The starts that the loop has run from, with their scores.
@@ -54,90 +60,46 @@ struct Hunt<'a, 'b> {
     confirmations: usize,
 }
 
-impl Hunt<'_, '_> {
-    fn run(&mut self) -> Result<()> {
-        if self.try_pairs()? {
-            return Ok(());
-        }
-        for round in 0..MOST_ROUNDS {
-            if (self.search.is_convincing() && self.confirmations >= CONFIRMATIONS)
-                || self.search.is_cancelled()
-            {
-                break;
-            }
-            self.try_rotations()?;
-            self.try_samples(SAMPLES_IN_ROUND.min(50 << round.min(8)))?;
-        }
-        Ok(())
-    }
-
+impl Starts<'_> {
     /// Returns whether the pairs settle the matter.
-    fn try_pairs(&mut self) -> Result<bool> {
+    fn try_pairs(&mut self, search: &mut Running<'_>) -> Result<bool> {
         let points = self.pool.rows().iter().take_while(|row| row.dimensions == 3).count();
-        let mut pairs: Vec<_> =
+        let untried: Vec<_> =
             (0..points).flat_map(|second| (0..second).map(move |first| (first, second))).collect();
-        let mut tried = 0;
-        while tried < pairs.len() && !self.search.is_cancelled() {
-            let end = pairs.len().min(tried + 24 + tried / 2);
-            self.draws.shuffle_prefix(&mut pairs, tried, end);
-            let mut shortlist = Shortlist::new(2 + (end - tried) / 24);
-            for &(first, second) in &pairs[tried..end] {
-                let rows = self.pool.rows();
-                let is_new = !(self.is_explained(first) && self.is_explained(second));
-                if let Some(seed) = is_new
-                    .then(|| seeds::from_point_pair(rows, &rows[first], &rows[second]))
-                    .flatten()
-                {
-                    shortlist.offer(self.pool.score(&seed, REACH), seed);
-                }
-            }
-            self.polish_all(shortlist)?;
-            tried = end;
-            let right = (0..points).filter(|&at| self.is_explained(at)).count() as f64;
-            if tried as f64 * right * (right - 1.0) / 2.0 >= PAIRS_TO_MISS * pairs.len() as f64 {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+        let plan = Plan {
+            first_batch: 24,
+            most_samples: untried.len(),
+            hits: PAIRS_TO_MISS,
+            followed: |batch| 2 + batch / 24,
+        };
+        sample_and_score(
+            &mut Samples { starts: self, pairs: Some((points, untried)) },
+            search,
+            plan,
+        )
     }
 
-    fn is_explained(&self, at: usize) -> bool {
-        let best = self.search.best().filter(|_| self.search.is_convincing());
-        best.is_some_and(|best| best.relative_residuals[self.pool.indices[at]] <= 1.0)
+    fn try_samples(&mut self, search: &mut Running<'_>, count: usize) -> Result<()> {
+        let followed = |batch| 2 + batch / 100;
+        let plan = Plan { first_batch: count, most_samples: count, hits: 1.0, followed };
+        sample_and_score(&mut Samples { starts: self, pairs: None }, search, plan).map(drop)
     }
 
-    fn try_rotations(&mut self) -> Result<()> {
+    fn try_rotations(&mut self, search: &mut Running<'_>) -> Result<()> {
         let all = Quadratic::new(self.pool.rows().iter().map(|row| (row, 1.0)));
         for _ in 0..ROTATIONS_IN_ROUND {
             let rotation = seeds::random_rotation(&mut self.draws);
             let typical =
                 (all.cost(&rotation) * all.cost_unit / self.pool.rows().len() as f64).sqrt();
-            let found = self.pool.polish(all.transform(rotation), (0.5 * typical).max(REACH))?;
-            self.follow(found)?;
+            self.follow(search, all.transform(rotation), (0.5 * typical).max(REACH))?;
         }
         Ok(())
     }
 
-    fn try_samples(&mut self, count: usize) -> Result<()> {
-        let mut shortlist = Shortlist::new(2 + count / 100);
-        for _ in 0..count {
-            if let Some(seed) = seeds::from_sample(self.pool.rows(), &mut self.draws) {
-                shortlist.offer(self.pool.score(&seed, REACH), seed);
-            }
-        }
-        self.polish_all(shortlist)
-    }
-
-    fn polish_all(&mut self, shortlist: Shortlist<Transform>) -> Result<()> {
-        for (_, seed) in shortlist.into_ranked() {
-            let polished = self.pool.polish(seed, REACH)?;
-            self.follow(polished)?;
-        }
-        Ok(())
-    }
-
-    /// Runs the loop on all the matches, from a start that could beat or rival the best.
-    fn follow(&mut self, start: Transform) -> Result<()> {
+    /// Polishes a seed on the pool. If it could then beat or rival the best, runs the loop from it
+    /// on all the matches.
+    fn follow(&mut self, search: &mut Running<'_>, seed: Transform, reach: f64) -> Result<()> {
+        let start = self.pool.polish(seed, reach)?;
         let score = self.pool.score(&start, 1.0);
         let is_near = |other: &Transform| degrees_between(&other.rotation, &start.rotation) < 3.0;
         let bar = self.followed.iter().fold(0.0, |bar, (score, _)| score.max(bar));
@@ -145,19 +107,59 @@ impl Hunt<'_, '_> {
             .followed
             .iter()
             .any(|(other_score, other)| is_near(other) && score <= *other_score * 1.001);
-        let was_best = self.search.best().is_some_and(|best| is_near(&best.estimate));
+        let was_best = search.best().is_some_and(|best| is_near(&best.estimate));
         // While nothing convinces, the verdict needs to see how well the runners-up do.
         let is_among_best =
             || self.followed.iter().filter(|(other, _)| *other > score).count() < RUNNERS_UP;
-        if !is_known
-            && if self.search.is_convincing() { score >= 0.8 * bar } else { is_among_best() }
-        {
-            self.search.run(self.problem, Start::Near(start, 1.4))?;
+        if !is_known && if search.is_convincing() { score >= 0.8 * bar } else { is_among_best() } {
+            search.run(&mut Local::judged(self.problem), Start::Near(start, 1.4))?;
             self.followed.push((score, start));
         }
-        if self.search.best().is_some_and(|best| is_near(&best.estimate)) {
+        if search.best().is_some_and(|best| is_near(&best.estimate)) {
             self.confirmations = if was_best { self.confirmations + 1 } else { 1 };
         }
         Ok(())
+    }
+}
+
+/// Pairs of point matches, or else minimal samples of any kinds.
+struct Samples<'a, 'b> {
+    starts: &'a mut Starts<'b>,
+    /// The number of point matches in the pool, and their pairs that are still untried.
+    pairs: Option<(usize, Vec<(usize, usize)>)>,
+}
+
+impl Sampler<Transform> for Samples<'_, '_> {
+    type Seed = Transform;
+
+    fn draw(&mut self, search: &Running<'_>, shortlist: &mut Shortlist<Transform>) {
+        let Starts { pool, draws, .. } = self.starts;
+        let rows = pool.rows();
+        let seed = match &mut self.pairs {
+            Some((_, untried)) => {
+                let (first, second) = untried.swap_remove(draws.below(untried.len()));
+                let is_new =
+                    [first, second].iter().any(|&at| !is_explained(search, pool.indices[at]));
+                is_new.then(|| seeds::from_point_pair(rows, &rows[first], &rows[second])).flatten()
+            }
+            None => seeds::from_sample(rows, draws),
+        };
+        if let Some(seed) = seed {
+            shortlist.offer(pool.score(&seed, REACH), seed);
+        }
+    }
+
+    fn follow(&mut self, search: &mut Running<'_>, _: f64, seed: Transform) -> Result<()> {
+        self.starts.follow(search, seed, REACH)
+    }
+
+    /// A minimal sample has several poses, and finds one at random; so no rate is claimed for it.
+    fn hit_rate(&self, search: &Running<'_>) -> f64 {
+        self.pairs.as_ref().map_or(0.0, |&(points, _)| {
+            let indices = self.starts.pool.indices[..points].iter();
+            let right = indices.filter(|&&index| is_explained(search, index)).count();
+            let pairs = |count: usize| (count * count.saturating_sub(1)) as f64;
+            pairs(right) / pairs(points).max(1.0)
+        })
     }
 }

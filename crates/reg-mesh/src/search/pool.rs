@@ -1,8 +1,9 @@
 //! The matches that starts are drawn from and scored on, each in units of its own bound.
 
-use gnc::support::sampling::{Draws, canonical_order};
-use gnc::support::simd::sum_by;
+use consensus::draws::{Draws, canonical_order};
+use consensus::runs::Local;
 use gnc::{Options, Problem, Result, Search, Solver, Start, Strategy};
+use gnc_kernels::simd::sum_by;
 
 use crate::rows::Row;
 use crate::{MeshRegistration, Transform};
@@ -39,8 +40,7 @@ impl Pool {
         }
         let scaled =
             |&index: &usize| Row { across: all[index].across / search.bound(index), ..all[index] };
-        let mut problem = MeshRegistration::from_rows(indices.iter().map(scaled).collect());
-        problem.minimiser.descends_only = true;
+        let problem = MeshRegistration::from_rows(indices.iter().map(scaled).collect());
         let worth = indices.iter().map(|&index| all[index].dimensions as f64).collect();
         Self { problem, residuals: vec![0.0; indices.len()], indices, worth }
     }
@@ -61,29 +61,6 @@ impl Pool {
         let mut options = Options::new(1.0).with_strategy(Strategy::Plain);
         options.max_iterations = if reach > 4.0 { 20 } else { 8 };
         let solver = Solver::new(&options).start(Start::Near(transform, reach));
-        Ok(solver.solve(&mut Unjudged(&mut self.problem))?.estimate)
-    }
-}
-
-/// The problem without its verdict and its certificate, which cost more than a short run.
-struct Unjudged<'a>(&'a mut MeshRegistration);
-
-impl Problem for Unjudged<'_> {
-    type Estimate = Transform;
-
-    fn measurement_count(&self) -> usize {
-        self.0.measurement_count()
-    }
-
-    fn solve_weighted(
-        &mut self,
-        weights: &[f64],
-        previous: Option<&Transform>,
-    ) -> Result<Transform> {
-        self.0.solve_weighted(weights, previous)
-    }
-
-    fn squared_residuals(&self, transform: &Transform, out: &mut [f64]) {
-        self.0.squared_residuals(transform, out);
+        Ok(solver.solve(&mut Local::unjudged(&mut self.problem))?.estimate)
     }
 }

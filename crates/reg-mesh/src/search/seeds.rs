@@ -2,9 +2,9 @@
 
 use std::f64::consts::TAU;
 
-use gnc::support::rotation::nearest_rotation;
-use gnc::support::sampling::Draws;
-use gnc::support::simd::vectorized;
+use consensus::draws::Draws;
+use gnc_kernels::rotation::nearest_rotation;
+use gnc_kernels::simd::vectorized;
 use nalgebra::{Matrix3, Quaternion, Rotation3, Unit, UnitQuaternion, Vector3};
 use small_sdp::Landscape;
 

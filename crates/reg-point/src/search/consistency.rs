@@ -90,7 +90,7 @@ impl MatchSet {
         let start = row.len();
         row.resize(start + self.blocks.len(), 0);
         let (row, pivot) = (&mut row[start..], *pivot);
-        gnc::support::simd::vectorized(
+        gnc_kernels::simd::vectorized(
             #[inline(always)]
             move || {
                 for (word, block) in row.iter_mut().zip(&self.blocks) {

@@ -8,7 +8,7 @@ mod consistency;
 mod pool;
 mod trial;
 
-use gnc::support::sampling::Draws;
+use consensus::draws::Draws;
 use gnc::{Problem, Result, Search, Start};
 use rayon::prelude::*;
 
@@ -30,7 +30,7 @@ pub(crate) fn run<const D: usize>(
     problem: &mut PointRegistration<D>,
     search: &mut Search<'_, Transform<D>>,
 ) -> Result<()> {
-    if gnc::support::run_if_clean(problem, search)? {
+    if consensus::runs::run_if_clean(problem, search)? {
         return Ok(());
     }
     let all_bounds = (0..problem.measurement_count()).map(|index| search.bound(index));

@@ -1,9 +1,9 @@
 //! A random sample of the matches that grows as the search expects fewer inliers.
 
+use consensus::draws::{Draws, canonical_order};
 use gnc::Search;
-use gnc::support::median;
-use gnc::support::points::Columns;
-use gnc::support::sampling::{Draws, canonical_order};
+use gnc_kernels::median;
+use gnc_kernels::points::Columns;
 use nalgebra::SVector;
 
 use super::consistency::{Match, MatchSet};
@@ -32,7 +32,6 @@ struct Frame<const D: usize> {
 
 impl<const D: usize> Frame<D> {
     /// Medians, so that an absurd outlier moves nothing.
-    #[inline(never)]
     fn around(sample: &[usize], points: &Columns<D>) -> Self {
         let (mut centre, mut values) = (SVector::zeros(), [0.0; SAMPLE]);
         let values = &mut values[..sample.len()];

@@ -1,6 +1,6 @@
 //! One trial: the pose that the matches consistent with one pivot most agree on.
 
-use gnc::support::simd::vectorized;
+use gnc_kernels::simd::vectorized;
 
 use super::consistency::{Match, MatchSet, for_each_member};
 use crate::{PointRegistration, Transform, horn};

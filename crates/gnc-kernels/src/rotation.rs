@@ -82,3 +82,11 @@ pub fn cube_rotations() -> impl Iterator<Item = Matrix3<f64>> {
 pub fn degrees_between(a: &Matrix3<f64>, b: &Matrix3<f64>) -> f64 {
     2.0 * ((a - b).norm() / 8f64.sqrt()).min(1.0).asin().to_degrees()
 }
+
+/// A direction as it appears in a warning.
+pub fn format_direction(direction: &[f64]) -> String {
+    let largest =
+        direction.iter().copied().fold(0.0, |a: f64, b| if b.abs() > a.abs() { b } else { a });
+    let rounded = |x: &f64| format!("{:.3}", (x * largest.signum() * 1e3).round() / 1e3 + 0.0);
+    format!("({})", direction.iter().map(rounded).collect::<Vec<_>>().join(", "))
+}

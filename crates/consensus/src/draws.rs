@@ -3,7 +3,7 @@
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-/// A portable generator that costs nothing to start, which a solve of 30 µs notices.
+/// A portable generator that costs nothing to start.
 pub struct Draws(Xoshiro256PlusPlus);
 
 impl Draws {
@@ -47,7 +47,6 @@ impl Draws {
 
 /// The indices in order of their keys. Draws from this order do not depend on the order of the rows,
 /// nor, if the keys are coordinates, on units or origin.
-#[inline(never)]
 pub fn canonical_order(len: usize, key: impl Fn(usize) -> [f64; 3]) -> Vec<usize> {
     let mut keyed: Vec<(f64, usize)> = (0..len).map(|index| (key(index)[0], index)).collect();
     let tie = |a: usize, b: usize| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal);

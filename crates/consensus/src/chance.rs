@@ -9,13 +9,11 @@
 
 use std::f64::consts::{LN_2, PI};
 
+use gnc::Fit;
+use gnc_kernels::median;
+use gnc_kernels::points::{Columns, affine_residuals};
+use gnc_kernels::simd::{LANES, Lanes, total, vectorized};
 use nalgebra::{SMatrix, SVector};
-use statrs::function::gamma::ln_gamma;
-
-use super::median;
-use super::points::{Columns, affine_residuals};
-use super::simd::{LANES, Lanes, total, vectorized};
-use crate::Fit;
 
 /// Relative squared residuals are counted in bins that halve, from 1 down.
 const BINS: usize = 40;
@@ -23,8 +21,15 @@ const BINS: usize = 40;
 const OVERWHELMING: f64 = 60.0;
 /// The range of a parameter, in radii. It is set so that chance passes in under 1% of simulations.
 const RANGE: f64 = 2.0;
-/// Wrong matches are counted within the bound, and within its doublings: this many radii in all.
+/// Wrong matches are counted within the bound and its doublings, this many radii in one pass.
 const RADII: usize = 6;
+/// Enough passes to reach 10¹⁴ bounds, beyond which residuals have no digits.
+const MOST_PASSES: usize = 8;
+/// The power of the radius that the chance of a fit grows with, for residuals of 1 to 3 dimensions.
+/// Points tend to lie on surfaces or curves, so it is less than that of a volume.
+const GROWTH: [f64; 3] = [1.0, 1.75, 2.1];
+/// The squared radius, in variances, within which noise smooths such surfaces into a volume.
+const SMOOTHED: f64 = 32.0;
 /// More distinct inliers than this are not counted.
 const MOST_DISTINCT: usize = 512;
 
@@ -67,7 +72,10 @@ impl Group {
     fn log_ratio(&self, share: f64, variance: f64) -> f64 {
         let width = (2.0 * PI * variance).sqrt();
         let ball = [2.0 / width, PI / width.powi(2), 4.0 * PI / 3.0 / width.powi(3)];
-        let peak = ball[self.dimensions - 1] / self.chance;
+        // Chance is taken at the scale of the noise, so a looser bound adds no evidence.
+        let thinness = self.dimensions as f64 - GROWTH[self.dimensions - 1];
+        let crowding = libm::pow((SMOOTHED * variance).min(1.0), -0.5 * thinness);
+        let peak = ball[self.dimensions - 1] / (self.chance * crowding);
         let mut sum = (self.count as f64 - f64::from(self.inliers())) * libm::log(1.0 - share);
         let mut r2 = 0.72;
         for &members in &self.histogram {
@@ -97,22 +105,30 @@ pub fn chance_of_fit<E>(
         return 0.1;
     }
     let mut residuals = vec![f64::INFINITY; count.next_multiple_of(LANES)];
-    let mut hits = [[0.0; LANES]; RADII];
     let probes = (100_000 / count).clamp(4, 12).min(inliers.len());
-    for probe in 0..probes {
-        let inlier = inliers[probe * inliers.len() / probes];
-        mismatched(inlier, &mut residuals[..count]);
-        residuals[inlier] = f64::INFINITY;
-        count_hits(residuals.as_chunks().0, fit.noise_bound, &mut hits);
-    }
-    let hits = hits.map(total);
     let pairs = (probes * (count - 1)) as f64;
-    // Too rare to count at the bound: count further out, and scale back. Points tend to lie on
-    // surfaces or curves, so the scaling is slower than that of a volume.
-    let doublings = hits.iter().position(|&hits| hits >= ENOUGH_HITS.min(pairs / 4.0));
-    let doublings = doublings.unwrap_or(RADII - 1);
-    let shrink = libm::exp(-[1.0, 1.75, 2.1][dimensions - 1] * LN_2 * doublings as f64);
-    ((hits[doublings] + 1.0) / (pairs + 1.0) * shrink).max(hits[0] / pairs)
+    let mut within_bound = None;
+    // Hits too rare to count at the bound are counted as far out as it takes, and scaled back.
+    for first in (0..MOST_PASSES).map(|pass| pass * RADII) {
+        let mut hits = [[0.0; LANES]; RADII];
+        for probe in 0..probes {
+            let inlier = inliers[probe * inliers.len() / probes];
+            mismatched(inlier, &mut residuals[..count]);
+            residuals[inlier] = f64::INFINITY;
+            count_hits(
+                residuals.as_chunks().0,
+                fit.noise_bound * 2f64.powi(first as i32),
+                &mut hits,
+            );
+        }
+        let hits = hits.map(total);
+        let within_bound = *within_bound.get_or_insert(hits[0]);
+        if let Some(at) = hits.iter().position(|&hits| hits >= ENOUGH_HITS.min(pairs / 4.0)) {
+            let shrink = libm::exp(-GROWTH[dimensions - 1] * LN_2 * (first + at) as f64);
+            return ((hits[at] + 1.0) / (pairs + 1.0) * shrink).max(within_bound / pairs);
+        }
+    }
+    (within_bound.unwrap_or(0.0) + 1.0) / (pairs + 1.0)
 }
 
 fn count_hits(residuals: &[Lanes], bound: f64, hits: &mut [Lanes; RADII]) {
@@ -153,7 +169,7 @@ pub fn lucky_inliers(expected: f64, tries: f64) -> usize {
         return 0;
     }
     // The Poisson probability of each count, past the mode.
-    let log_probability = |count: f64| count * expected.ln() - expected - ln_gamma(count + 1.0);
+    let log_probability = |count: f64| count * expected.ln() - expected - libm::lgamma(count + 1.0);
     let is_likely = |count: &usize| log_probability(*count as f64) + tries.ln() > 0.01f64.ln();
     (expected as usize + 1..).take_while(is_likely).last().unwrap_or(expected as usize)
 }
@@ -244,7 +260,7 @@ pub fn places<E, const D: usize>(fit: &Fit<E>, place: impl Fn(usize) -> SVector<
         }
     }
     const SAMPLE: usize = 15;
-    let sample: [f64; SAMPLE] =
+    let mut sample: [f64; SAMPLE] =
         std::array::from_fn(|at| (place(at * fit.weights.len() / SAMPLE) - centre).norm_squared());
-    Places { distinct: cells.len(), radius, scene_radius: median(&sample).sqrt() }
+    Places { distinct: cells.len(), radius, scene_radius: median(&mut sample).sqrt() }
 }

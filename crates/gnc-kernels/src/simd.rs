@@ -15,24 +15,8 @@ const FEWEST_PARALLEL_BLOCKS: usize = 4;
 
 /// Runs `kernel` with the best instruction set of this CPU. Mark it `#[inline(always)]`.
 #[inline(always)]
-#[allow(unreachable_patterns, reason = "some targets have no extensions")]
 pub fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
-    match pulp::Arch::new() {
-        pulp::Arch::Scalar => without_extensions(kernel),
-        arch => arch.dispatch(kernel),
-    }
-}
-
-/// Out of line, like the threaded loops below, so that a small solve has less code to page in.
-#[inline(never)]
-fn without_extensions<R>(kernel: impl FnOnce() -> R) -> R {
-    kernel()
-}
-
-/// Asks the CPU what it can do. The first kernel would otherwise wait for that, which takes 50 µs
-/// in a virtual machine.
-pub fn detect_cpu() {
-    vectorized(|| ());
+    pulp::Arch::new().dispatch(kernel)
 }
 
 /// The whole groups of lanes of `values`, and the rest padded with zeros.

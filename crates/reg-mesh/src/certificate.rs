@@ -1,0 +1,90 @@
+//! A lower bound on the weighted cost, from the residuals of an estimate and dual multipliers.
+//!
+//! Let `Δ` be the change of `vec R` and of the translation from the estimate. The cost less the
+//! multiplied constraints is `f + 2·gᵀΔ + ΔᵀSΔ`, and equals the cost at every pose. If `S` is
+//! positive definite, no pose costs less than `f − gᵀS⁻¹g`. The translation is kept as an unknown,
+//! since eliminating it loses every digit when the primitives hardly hold it.
+
+use gnc::Certificate;
+use gnc_kernels::rotation::nearest_rotation;
+use gnc_kernels::rounding::{RoundedCost, largest_decrease, least_over_shifts, sum_error};
+use nalgebra::{Matrix3x4, SMatrix, SVector};
+use small_sdp::{Dual, Landscape};
+
+use crate::quadratic::{Quadratic, lift};
+use crate::{MeshRegistration, Transform};
+
+pub(crate) fn certify(
+    problem: &mut MeshRegistration,
+    weights: &[f64],
+    transform: &Transform,
+) -> Certificate {
+    let quadratic = problem.quadratic(weights);
+    let rotation = nearest_rotation(&transform.rotation);
+    let given = Expansion::new(problem, weights, transform, &quadratic).rounded;
+    // The expansion needs an exact rotation, which the caller's may not be.
+    let around =
+        Expansion::new(problem, weights, &Transform { rotation, ..*transform }, &quadratic);
+    let duals = problem.minimiser.duals(&quadratic, rotation);
+    let bounds = duals.iter().filter_map(|dual| around.lower_bound(&quadratic, dual));
+    Certificate::new(given.cost, bounds.fold(0.0, f64::max), given.negligible_cost())
+}
+
+/// The cost and half its gradient at a pose.
+struct Expansion {
+    lifted: SVector<f64, 10>,
+    rounded: RoundedCost,
+    gradient: SVector<f64, 12>,
+    count: usize,
+}
+
+impl Expansion {
+    fn new(
+        problem: &MeshRegistration,
+        weights: &[f64],
+        Transform { rotation, translation }: &Transform,
+        quadratic: &Quadratic,
+    ) -> Self {
+        let (mut rounded, mut gradient, mut count) =
+            (RoundedCost::default(), Matrix3x4::zeros(), 0);
+        for (row, &weight) in problem.rows.all.iter().zip(weights).filter(|&(_, &w)| w > 0.0) {
+            let residual = row.across * (rotation * row.point + translation - row.anchor);
+            let size =
+                row.point.norm_squared() + translation.norm_squared() + row.anchor.norm_squared();
+            rounded.add(weight, residual.norm_squared(), row.across.norm_squared() * size);
+            let arm = (row.point - quadratic.centre).push(1.0);
+            gradient += row.across.tr_mul(&residual) * weight * arm.transpose();
+            count += 1;
+        }
+        let gradient = SVector::from_column_slice(gradient.as_slice());
+        Self { lifted: lift(rotation), rounded, gradient, count }
+    }
+
+    fn lower_bound(&self, quadratic: &Quadratic, dual: &Dual) -> Option<f64> {
+        let combination = quadratic.program().combination(dual) * quadratic.cost_unit;
+        let combination = SMatrix::<f64, 10, 10>::from_column_slice(combination.as_slice());
+        let (error, diagonal) = (sum_error(self.count), quadratic.curvature.diagonal());
+        // The directions of the rows are rounded, which couples the three axes of each column.
+        let sizes = SVector::<f64, 12>::from_fn(|i, _| diagonal.fixed_rows::<3>(i / 3 * 3).sum());
+        let on_rotation = SVector::<f64, 12>::from_fn(|i, _| f64::from(i < 9));
+        let multiplier_error = 4.0 * f64::EPSILON * combination.norm();
+        let cost = self.rounded.cost;
+        let gradient_error =
+            sizes.map(|size| error * size.sqrt() * cost.sqrt()) + on_rotation * multiplier_error;
+        let curvature_error = sizes * error + on_rotation * multiplier_error;
+        let decrease = least_over_shifts(curvature_error.rows(0, 9).max(), |shift| {
+            // The shift is one more multiplier, of the constraint ‖R‖² = 3.
+            let shifted = combination - SMatrix::<f64, 10, 10>::identity() * shift;
+            let (mut gradient, mut curvature) = (self.gradient, quadratic.curvature);
+            gradient.rows_mut(0, 9).axpy(-1.0, &(shifted * self.lifted).rows(1, 9), 1.0);
+            let mut block = curvature.fixed_view_mut::<9, 9>(0, 0);
+            block -= shifted.fixed_view::<9, 9>(1, 1);
+            let shift_error = on_rotation * (error * shift);
+            largest_decrease(
+                (&gradient, &(gradient_error + shift_error)),
+                (&curvature, &(curvature_error + shift_error)),
+            )
+        })?;
+        Some(self.rounded.safe_bound(cost * (1.0 - error) - decrease))
+    }
+}
