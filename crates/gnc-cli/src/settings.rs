@@ -62,7 +62,7 @@ pub struct Robust {
     /// Largest residual of an inlier
     #[arg(long, value_name = "C", allow_hyphen_values = true, conflicts_with = "sigma")]
     noise_bound: Option<f64>,
-    /// Standard deviation of the noise on each axis, to derive the bound from
+    /// Standard deviation of the noise on each axis; for `pgo`, as a multiple of the stated one
     #[arg(long, value_name = "S", allow_hyphen_values = true)]
     sigma: Option<f64>,
     /// Share of the inliers that the derived bound covers [default: 0.99]
@@ -87,14 +87,15 @@ impl Robust {
         default_sigma: Option<f64>,
     ) -> Result<Options, Failure> {
         let mut options = Options::default();
-        options.noise_bound = match (self.sigma.or(default_sigma), self.confidence) {
-            _ if self.noise_bound.is_some() => self.noise_bound,
-            (Some(sigma), share) => {
-                Some(gnc::noise_bound_from_sigma(sigma, share.unwrap_or(0.99), dimensions)?)
-            }
-            (None, Some(_)) => return Err(Failure::Usage("--confidence needs --sigma".into())),
-            (None, None) => None,
-        };
+        options.noise_bound =
+            match (self.sigma.or(self.confidence.and(default_sigma)), self.confidence) {
+                _ if self.noise_bound.is_some() => self.noise_bound,
+                (Some(sigma), share) => {
+                    Some(gnc::noise_bound_from_sigma(sigma, share.unwrap_or(0.99), dimensions)?)
+                }
+                (None, Some(_)) => return Err(Failure::Usage("--confidence needs --sigma".into())),
+                (None, None) => None,
+            };
         options.loss = match self.loss {
             Loss::Tls => LossKind::Tls,
             Loss::Gm => LossKind::Gm,

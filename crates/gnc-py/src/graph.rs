@@ -108,6 +108,7 @@ fn optimise<'py, const D: usize>(
             .get_or_insert_default()
             .extend(problem.default_trusted().into_iter().filter(|_| trust_odometry));
         let mut report = caller.solve(&mut problem, &options, start)?;
+        graph.qualify(&problem, &mut report);
         let found =
             if refine { problem.refine_inliers(&mut report)? } else { report.estimate.clone() };
         Ok((report, found))
@@ -121,6 +122,7 @@ fn optimise<'py, const D: usize>(
     extra.tum.iter().try_for_each(|path| gnc_io::write_tum(path, &found)).map_err(invalid)?;
     extra.kitti.iter().try_for_each(|path| gnc_io::write_kitti(path, &found)).map_err(invalid)?;
     let out = convert::report(py, &report, seconds)?;
+    out.set_item("noise_scale", &report.noise_scale)?;
     set_poses(&out, &found)?;
     Ok(out)
 }

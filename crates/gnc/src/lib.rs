@@ -56,5 +56,5 @@ pub use error::{Error, Result};
 pub use options::{LossKind, Options, Strategy, noise_bound_from_sigma};
 pub use problem::{Fit, Problem};
 pub use report::{Progress, Report, Status, Step, Termination};
-pub use search::{Search, Start};
+pub use search::{Conclusion, Search, Start};
 pub use solver::{Solver, solve};

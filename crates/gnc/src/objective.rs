@@ -15,6 +15,8 @@ pub(crate) struct Objective<'a> {
     pub bound: f64,
     /// `(bound / bound i)²`, if the bounds differ.
     influence: Option<Vec<f64>>,
+    /// Whether those ratios also weigh the measurements. They do if the user gave the bounds.
+    are_bounds_weights: bool,
     pub trusted: Vec<usize>,
 }
 
@@ -52,7 +54,14 @@ impl<'a> Objective<'a> {
                 "trusted measurement {index} does not exist: there are {count}, counted from 0"
             )));
         }
-        Ok(Self { loss, bound, influence, trusted })
+        Ok(Self { loss, bound, influence, are_bounds_weights: true, trusted })
+    }
+
+    /// Sets bounds that decide which measurements are inliers, and leave their weights alone.
+    pub fn set_thresholds(&mut self, bounds: &[f64]) {
+        self.bound = bounds.iter().copied().fold(f64::INFINITY, f64::min);
+        self.influence = Some(bounds.iter().map(|bound| (self.bound / bound).powi(2)).collect());
+        self.are_bounds_weights = false;
     }
 
     pub fn influence(&self, index: usize) -> f64 {
@@ -84,7 +93,9 @@ impl<'a> Objective<'a> {
         for &index in &self.trusted {
             weights[index] = 1.0;
         }
-        self.apply_influence(weights);
+        if self.are_bounds_weights {
+            self.apply_influence(weights);
+        }
     }
 
     fn apply_influence(&self, values: &mut [f64]) {
@@ -124,6 +135,13 @@ impl<'a> Objective<'a> {
     pub fn robust_cost(&self, relative: &[f64]) -> f64 {
         let sum = match self.loss {
             None => relative.iter().sum(),
+            Some(loss) if !self.are_bounds_weights => {
+                let is_trusted = |index: usize| self.trusted.binary_search(&index).is_ok();
+                let cost = |(index, &r2): (usize, &f64)| {
+                    (if is_trusted(index) { r2 } else { loss.cost(r2) }) / self.influence(index)
+                };
+                relative.iter().enumerate().map(cost).sum()
+            }
             Some(loss) => {
                 let excess = |&index: &usize| relative[index] - loss.cost(relative[index]);
                 loss.total_cost(relative) + self.trusted.iter().map(excess).sum::<f64>()

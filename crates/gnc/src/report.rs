@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::Certificate;
@@ -104,4 +106,8 @@ pub struct Report<Estimate> {
     pub trace: Vec<Step>,
     /// The reason for a status other than `Ok`, and anything else that a person should know.
     pub warnings: Vec<String>,
+    /// For a pose graph under `auto`: the noise of each class of measurement, as a multiple of the
+    /// standard deviation that its information states.
+    #[serde(default)]
+    pub noise_scale: BTreeMap<String, f64>,
 }

@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use crate::graduate::Loop;
 use crate::ranking::{Candidate, Ranking};
 use crate::{Fit, Problem, Result};
@@ -21,11 +23,22 @@ pub enum Start<Estimate> {
 pub struct Search<'a, Estimate> {
     pub(crate) runner: Loop<'a>,
     pub(crate) ranking: Ranking<Estimate>,
+    pub(crate) conclusion: Option<Conclusion>,
+}
+
+/// What a search has already worked out about its best fit. Not part of the stable API.
+#[doc(hidden)]
+#[derive(Default)]
+pub struct Conclusion {
+    /// Takes the place of [`Problem::doubt`].
+    pub doubt: Option<String>,
+    pub warnings: Vec<String>,
+    pub noise_scale: BTreeMap<String, f64>,
 }
 
 impl<'a, Estimate> Search<'a, Estimate> {
     pub(crate) fn new(runner: Loop<'a>) -> Self {
-        Self { runner, ranking: Ranking::new() }
+        Self { runner, ranking: Ranking::new(), conclusion: None }
     }
 
     /// Runs the loop from `start`, and keeps the fit if it is the best so far.
@@ -57,6 +70,25 @@ impl<'a, Estimate> Search<'a, Estimate> {
     /// The noise bound of one measurement.
     pub fn bound(&self, index: usize) -> f64 {
         self.runner.objective.bound_of(index)
+    }
+
+    /// Whether the options give the noise bound.
+    #[doc(hidden)]
+    pub fn is_bound_given(&self) -> bool {
+        self.runner.options.noise_bound.is_some() || self.runner.options.bounds.is_some()
+    }
+
+    /// Forgets the fits so far, and goes on with these bounds, which do not change the weights.
+    #[doc(hidden)]
+    pub fn restart_with_bounds(&mut self, bounds: &[f64]) {
+        self.runner.objective.set_thresholds(bounds);
+        self.ranking = Ranking::new();
+    }
+
+    /// Hands over what is known about the best fit, after the last run.
+    #[doc(hidden)]
+    pub fn conclude(&mut self, conclusion: Conclusion) {
+        self.conclusion = Some(conclusion);
     }
 
     /// The trusted measurements, in order.

@@ -78,13 +78,16 @@ fn report<P: Problem>(
         &search.runner,
         search.ranking.best.as_ref().ok_or_else(unfinished)?,
         &search.ranking.rivals(),
+        search.conclusion.as_ref(),
     );
-    let Search { runner, ranking } = search;
+    let Search { runner, ranking, conclusion } = search;
+    let conclusion = conclusion.unwrap_or_default();
     let mut fit = ranking.best.ok_or_else(unfinished)?.fit;
     if runner.cancelled {
         fit.termination = Termination::Cancelled;
     }
-    let warnings = reason.into_iter().chain(problem.warnings(&fit)).collect();
+    let warnings =
+        reason.into_iter().chain(problem.warnings(&fit)).chain(conclusion.warnings).collect();
     let certificate =
         if runner.cancelled { None } else { problem.certify(&fit.weights, &fit.estimate) };
     Ok(Report {
@@ -99,5 +102,6 @@ fn report<P: Problem>(
         termination: fit.termination,
         trace: fit.trace,
         warnings,
+        noise_scale: conclusion.noise_scale,
     })
 }

@@ -2,7 +2,7 @@
 
 use crate::graduate::Loop;
 use crate::ranking::{CONVINCING, Candidate, Rival};
-use crate::{Problem, Status, Termination};
+use crate::{Conclusion, Problem, Status, Termination};
 
 /// Wrong matches cluster, which inflates all evidence alike; so a rival is outdone by a ratio.
 const LEAD_OVER_RIVAL: f64 = 1.25;
@@ -19,6 +19,7 @@ pub(crate) fn judge<P: Problem>(
     runner: &Loop<'_>,
     best: &Candidate<P::Estimate>,
     rivals: &[&Rival],
+    conclusion: Option<&Conclusion>,
 ) -> (Status, Option<String>) {
     let fit = &best.fit;
     let (inliers, count) = (fit.inliers.len(), fit.weights.len());
@@ -52,7 +53,8 @@ pub(crate) fn judge<P: Problem>(
             rival.inliers.len()
         ));
     }
-    runner.objective.loss.and_then(|_| problem.doubt(fit)).map_or((Status::Ok, None), refuse)
+    let doubt = |_| conclusion.map_or_else(|| problem.doubt(fit), |known| known.doubt.clone());
+    runner.objective.loss.and_then(doubt).map_or((Status::Ok, None), refuse)
 }
 
 /// The odds are cautious where many matches fit by chance. But a search that never convinced has

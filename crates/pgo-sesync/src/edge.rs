@@ -4,8 +4,8 @@ use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{Matrix3, Matrix6};
 use serde::{Deserialize, Serialize};
 
-use crate::Pose;
 use crate::pose::spatial_rotation;
+use crate::{Pose, Role};
 
 /// A measurement of the pose `to` in the frame of the pose `from`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,6 +20,9 @@ pub struct Edge<const D: usize> {
     /// The upper triangle of the information matrix, row by row: 6 entries in 2D and 21 in 3D.
     /// Translation comes first, and rotation is in radians.
     pub information: Vec<f64>,
+    /// `None` makes it odometry if it joins neighbours in the order of ids, and else a closure.
+    #[serde(default)]
+    pub role: Option<Role>,
 }
 
 impl<const D: usize> Edge<D> {
@@ -28,12 +31,18 @@ impl<const D: usize> Edge<D> {
         let rotation = if D == 2 { kappa } else { 2.0 * kappa };
         let diagonal = |row: usize| if row < D { tau } else { rotation };
         let entry = |(row, column): (usize, usize)| if row == column { diagonal(row) } else { 0.0 };
-        Self { from, to, pose, information: upper_triangle::<D>().map(entry).collect() }
+        Self { from, to, pose, information: upper_triangle::<D>().map(entry).collect(), role: None }
     }
 
     /// An edge with a full [`information`](Self::information) matrix, as g2o lists it.
     pub fn with_information(from: u64, to: u64, pose: Pose<D>, information: &[f64]) -> Self {
-        Self { from, to, pose, information: information.to_vec() }
+        Self { from, to, pose, information: information.to_vec(), role: None }
+    }
+
+    /// This edge with its role stated.
+    #[must_use]
+    pub fn with_role(self, role: Role) -> Self {
+        Self { role: Some(role), ..self }
     }
 
     /// The information over a 3D twist. In 2D, the rows of the missing axes are zero.
@@ -49,9 +58,6 @@ impl<const D: usize> Edge<D> {
     /// The checked measurement with its `κ` and `τ`, by the conventions of SE-Sync.
     pub(crate) fn isotropic(&self, index: usize) -> Result<(Pose<D>, f64, f64)> {
         let fail = |cause: String| Error::measurement(index, cause);
-        if self.from == self.to {
-            return Err(fail(format!("the edge joins pose {} to itself", self.from)));
-        }
         let (given, needed) = (self.information.len(), upper_triangle::<D>().count());
         if given != needed {
             return Err(fail(format!("the information has {given} entries, and needs {needed}")));

@@ -2,7 +2,7 @@
 
 use gnc_kernels::rounding::RoundedCost;
 
-use crate::Pose;
+use crate::{Pose, Role};
 
 /// A checked edge between node indices.
 #[derive(Clone, Copy, Debug)]
@@ -12,9 +12,21 @@ pub(crate) struct Link<const D: usize> {
     pub pose: Pose<D>,
     pub kappa: f64,
     pub tau: f64,
+    pub role: Role,
 }
 
 impl<const D: usize> Link<D> {
+    /// A closure.
+    pub fn new(from: usize, to: usize, pose: Pose<D>, kappa: f64, tau: f64) -> Self {
+        Self { from, to, pose, kappa, tau, role: Role::Closure }
+    }
+
+    /// How many numbers it measures of a rotation, and of a translation.
+    #[inline]
+    pub fn freedom(&self) -> [usize; 2] {
+        [(2 * D - 3) * usize::from(self.kappa > 0.0), D * usize::from(self.tau > 0.0)]
+    }
+
     /// The squared errors of the rotation and of the translation, before their weights.
     #[inline]
     pub fn squared_errors(&self, poses: &[Pose<D>]) -> [f64; 2] {
@@ -39,9 +51,8 @@ impl<const D: usize> Link<D> {
         if self.from < self.to { self.pose } else { self.pose.inverse() }
     }
 
-    /// Whether it joins neighbours in the order of ids, as odometry does.
-    pub fn is_step(&self) -> bool {
-        self.from.abs_diff(self.to) == 1
+    pub fn is_odometry(&self) -> bool {
+        self.role == Role::Odometry
     }
 }
 
@@ -71,21 +82,52 @@ pub(crate) fn rounded_cost<'a, const D: usize>(
     rounded
 }
 
-/// For each item, the least item that `pairs` connect it to.
-pub(crate) fn roots(count: usize, pairs: impl Iterator<Item = (usize, usize)>) -> Vec<usize> {
-    fn find(parent: &mut [usize], mut item: usize) -> usize {
-        while parent[item] != item {
-            parent[item] = parent[parent[item]];
-            item = parent[item];
+/// Disjoint sets, each named by its least item.
+pub(crate) struct Partition(Vec<usize>);
+
+impl Partition {
+    pub fn new(count: usize, pairs: impl Iterator<Item = (usize, usize)>) -> Self {
+        let mut partition = Self((0..count).collect());
+        pairs.for_each(|pair| _ = partition.join(pair));
+        partition
+    }
+
+    fn find(&mut self, mut item: usize) -> usize {
+        while self.0[item] != item {
+            self.0[item] = self.0[self.0[item]];
+            item = self.0[item];
         }
         item
     }
-    let mut parent: Vec<usize> = (0..count).collect();
-    for (a, b) in pairs {
-        let (a, b) = (find(&mut parent, a), find(&mut parent, b));
-        parent[a.max(b)] = a.min(b);
+
+    /// Returns whether the two were apart.
+    pub fn join(&mut self, (a, b): (usize, usize)) -> bool {
+        let (a, b) = (self.find(a), self.find(b));
+        self.0[a.max(b)] = a.min(b);
+        a != b
     }
-    (0..count).map(|item| find(&mut parent, item)).collect()
+
+    pub fn roots(&mut self) -> Vec<usize> {
+        (0..self.0.len()).map(|item| self.find(item)).collect()
+    }
+}
+
+/// For each item, the least item that `pairs` connect it to.
+pub(crate) fn roots(count: usize, pairs: impl Iterator<Item = (usize, usize)>) -> Vec<usize> {
+    Partition::new(count, pairs).roots()
+}
+
+/// For each node, the least node that the used links connect it to.
+pub(crate) fn parts<const D: usize>(
+    nodes: usize,
+    links: &[Link<D>],
+    is_used: impl Fn(usize) -> bool,
+) -> Vec<usize> {
+    roots(nodes, (0..links.len()).filter(|&index| is_used(index)).map(|index| links[index].ends()))
+}
+
+pub(crate) fn part_count(roots: &[usize]) -> usize {
+    roots.iter().enumerate().filter(|&(node, &root)| node == root).count()
 }
 
 /// The links at each node, as `(other node, link)`.
@@ -166,14 +208,6 @@ pub(crate) fn bridges<const D: usize>(
     is_bridge
 }
 
-/// Kept closures that alone join two parts, where rejected edges say otherwise. Any one of those
-/// edges would fit as well.
-pub(crate) fn contested_bridges<const D: usize>(
-    nodes: usize,
-    links: &[Link<D>],
-    kept: &[bool],
-) -> Vec<usize> {
-    let (among_kept, among_all) =
-        (bridges(nodes, links, |i| kept[i]), bridges(nodes, links, |_| true));
-    (0..links.len()).filter(|&i| among_kept[i] && !among_all[i] && !links[i].is_step()).collect()
+pub(crate) fn kept_links<const D: usize>(links: &[Link<D>], kept: &[bool]) -> Vec<Link<D>> {
+    links.iter().zip(kept).filter(|&(_, &is_kept)| is_kept).map(|(link, _)| *link).collect()
 }

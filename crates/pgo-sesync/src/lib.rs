@@ -2,8 +2,9 @@
 //!
 //! The crate minimises `Σ ρ(rᵢⱼ)` over [`Poses`], where each [`Edge`] contributes
 //! `rᵢⱼ² = κ‖Rⱼ − RᵢR̃ᵢⱼ‖² + τ‖tⱼ − tᵢ − Rᵢt̃ᵢⱼ‖²`. The weighted solve is SE-Sync (Rosen, Carlone,
-//! Bandeira and Leonard, IJRR 2019). Edges between consecutive ids are trusted as odometry unless
-//! [`Options::trusted`] says otherwise.
+//! Bandeira and Leonard, IJRR 2019). Edges between neighbours in the order of ids are trusted as
+//! odometry unless [`Options::trusted`] or their [`Role`] says otherwise. With no noise bound, `auto`
+//! estimates the scale of the noise.
 //!
 //! ```
 //! use pgo_sesync::{Edge, Options, Pose, PoseGraph, Status};
@@ -19,12 +20,14 @@
 //! # Ok::<(), pgo_sesync::Error>(())
 //! ```
 
+mod bridges;
 mod edge;
 mod graph;
 mod newton;
 mod pose;
 mod problem;
 mod refine;
+mod role;
 mod search;
 mod sesync;
 mod sparse;
@@ -39,3 +42,4 @@ pub use gnc::{
 pub use nalgebra;
 pub use pose::{Pose, Poses};
 pub use problem::PoseGraph;
+pub use role::Role;

@@ -36,18 +36,19 @@ impl Newton {
         nodes: usize,
         links: &[Link<D>],
     ) -> Result<&'a mut Self> {
-        let newton = match cache.take() {
-            Some(newton) if newton.pattern.fits(links) => newton,
-            other => {
-                let (pattern, size) = (Pattern::new(nodes, links)?, Pose::<D>::FREEDOM);
-                let hessian = match other {
-                    Some(other) => other.hessian.recycled(&pattern)?,
-                    None => Cholesky::new(&pattern, size, size)?,
-                };
-                Self { pattern, hessian }
-            }
+        match cache.take() {
+            Some(newton) if newton.pattern.fits(links) => Ok(cache.insert(newton)),
+            other => Ok(cache.insert(Self::new::<D>(Pattern::new(nodes, links)?, other)?)),
+        }
+    }
+
+    /// The solver for a pattern, in the memory of an `earlier` one.
+    pub fn new<const D: usize>(pattern: Pattern, earlier: Option<Self>) -> Result<Self> {
+        let hessian = match earlier {
+            Some(earlier) => earlier.hessian.recycled(&pattern)?,
+            None => Cholesky::new(&pattern, Pose::<D>::FREEDOM, Pose::<D>::FREEDOM)?,
         };
-        Ok(cache.insert(newton))
+        Ok(Self { pattern, hessian })
     }
 
     /// Descends on `terms`, which are those of the pattern, plus `faint` terms that are too light

@@ -1,6 +1,7 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 
+use consensus::runs::Descend;
 use gnc::input::check_weights;
 use gnc::{Certificate, Error, Fit, Problem, Report, Result, Search};
 
@@ -8,9 +9,8 @@ use crate::edge::checked_pose;
 use crate::graph::{self, Link};
 use crate::newton::{Effort, Newton};
 use crate::refine::Anisotropic;
-use crate::search::review::Finding;
 use crate::sesync::Solution;
-use crate::{Edge, Pose, Poses, search, sesync, verdict};
+use crate::{Edge, Pose, Poses, Role, role, search, sesync, verdict};
 
 /// Within `auto`, weights below this stay out of the Cholesky factor. GM leaves every false closure
 /// a little weight, and they would fill it.
@@ -22,18 +22,18 @@ const FAINT_WEIGHT: f64 = 1e-3;
 /// [`Start::Near(poses, 2.0)`](gnc::Start::Near). Poses that they lack follow from the edges.
 pub struct PoseGraph<const D: usize> {
     pub(crate) ids: Vec<u64>,
+    /// Sorted by their ends, so that the order of the input cannot matter. An edge from a pose to
+    /// itself has no link.
     pub(crate) links: Vec<Link<D>>,
-    edges: Vec<Edge<D>>,
+    /// The index in the input of each link.
+    pub(crate) order: Vec<usize>,
+    pub(crate) edges: Vec<Edge<D>>,
     vertices: Poses<D>,
     /// Nodes that were asked to stay, in order of preference.
     pub(crate) fixed: Vec<usize>,
     pub(crate) newton: Option<Newton>,
     /// The last weights that were solved globally, and their solution.
-    proved: Option<(Vec<f64>, Solution<D>)>,
-    /// The weights that `auto` chose and its review of them, which the verdict need not repeat.
-    pub(crate) reviewed: Option<(Vec<f64>, Vec<Finding>)>,
-    /// While `auto` has a globally solved start in hand, weighted solves only descend from it.
-    pub(crate) descends_only: bool,
+    last_solved: Option<(Vec<f64>, Solution<D>)>,
 }
 
 impl<const D: usize> PoseGraph<D> {
@@ -66,22 +66,29 @@ impl<const D: usize> PoseGraph<D> {
         };
         let link = |(index, edge): (usize, &Edge<D>)| {
             let (pose, kappa, tau) = edge.isotropic(index)?;
-            Ok(Link { from: node(&edge.from)?, to: node(&edge.to)?, pose, kappa, tau })
+            Ok(Link::new(node(&edge.from)?, node(&edge.to)?, pose, kappa, tau))
         };
         let vertex = |(id, pose): &(u64, Pose<D>)| {
             let invalid = || Error::InvalidInput(format!("pose {id} is not a finite rigid motion"));
             Ok((*id, checked_pose(pose).ok_or_else(invalid)?))
         };
+        let mut links: Vec<Link<D>> = edges.iter().enumerate().map(link).collect::<Result<_>>()?;
+        assign_roles(&mut links, edges);
+        let mut order: Vec<usize> =
+            (0..links.len()).filter(|&i| links[i].from != links[i].to).collect();
+        order.sort_by(|&a, &b| {
+            let angle = |index: usize| links[index].pose.rotation.trace();
+            links[a].ends().cmp(&links[b].ends()).then_with(|| angle(a).total_cmp(&angle(b)))
+        });
         Ok(Self {
-            links: edges.iter().enumerate().map(link).collect::<Result<_>>()?,
+            links: order.iter().map(|&index| links[index]).collect(),
+            order,
             edges: edges.to_vec(),
             vertices: vertices.iter().map(vertex).collect::<Result<Vec<_>>>()?.into(),
             fixed: fixed.iter().map(node).collect::<Result<_>>()?,
             ids,
             newton: None,
-            proved: None,
-            reviewed: None,
-            descends_only: false,
+            last_solved: None,
         })
     }
 
@@ -89,9 +96,11 @@ impl<const D: usize> PoseGraph<D> {
     /// leaves out. The result is a local minimum with no certificate.
     pub fn refine(&mut self, weights: &[f64], start: &Poses<D>) -> Result<Poses<D>> {
         self.check(weights)?;
+        let weights = &self.by_link(weights);
         let active = (0..weights.len()).filter(|&index| weights[index] > 0.0);
-        let terms: Vec<_> =
-            active.map(|i| Anisotropic::new(&self.edges[i], self.links[i], weights[i])).collect();
+        let term =
+            |i: usize| Anisotropic::new(&self.edges[self.order[i]], self.links[i], weights[i]);
+        let terms: Vec<_> = active.map(term).collect();
         let mut poses = self.conform(start).into_owned();
         let newton = Newton::reuse(
             &mut self.newton,
@@ -117,18 +126,46 @@ impl<const D: usize> PoseGraph<D> {
         self.refine(&weights, &report.estimate)
     }
 
+    /// The role of each edge, in the order of the input.
+    pub fn roles(&self) -> Vec<Role> {
+        self.by_edge(self.links.iter().map(|link| link.role), Role::Closure)
+    }
+
+    /// Whether any edges form a cycle. If none do, nothing checks or corrects the others.
+    pub fn has_loops(&self) -> bool {
+        self.links.len() + graph::part_count(&self.parts(|_| true)) > self.ids.len()
+    }
+
     fn check(&self, weights: &[f64]) -> Result<()> {
-        if weights.is_empty() && self.links.is_empty() {
+        if weights.is_empty() && self.edges.is_empty() {
             Ok(())
         } else {
-            check_weights(weights, self.links.len())
+            check_weights(weights, self.edges.len())
         }
+    }
+
+    /// From a value for each edge of the input to one for each link.
+    pub(crate) fn by_link<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        self.order.iter().map(|&index| values[index]).collect()
+    }
+
+    /// From a value for each link to one for each edge of the input.
+    pub(crate) fn by_edge<T: Copy>(&self, values: impl Iterator<Item = T>, otherwise: T) -> Vec<T> {
+        let mut by_edge = vec![otherwise; self.edges.len()];
+        self.order.iter().zip(values).for_each(|(&index, value)| by_edge[index] = value);
+        by_edge
+    }
+
+    /// Marks the links of these edges.
+    pub(crate) fn marked(&self, edges: &[usize]) -> Vec<bool> {
+        let mut marked = vec![false; self.edges.len()];
+        edges.iter().for_each(|&index| marked[index] = true);
+        self.by_link(&marked)
     }
 
     /// The first node of each node's connected part.
     pub(crate) fn parts(&self, is_kept: impl Fn(usize) -> bool) -> Vec<usize> {
-        let kept = self.links.iter().enumerate().filter(|&(index, _)| is_kept(index));
-        graph::roots(self.ids.len(), kept.map(|(_, link)| link.ends()))
+        graph::parts(self.ids.len(), &self.links, is_kept)
     }
 
     /// Moves each connected part so that its anchor is where the user put it.
@@ -152,7 +189,7 @@ impl<const D: usize> PoseGraph<D> {
         let mut poses: Vec<_> = self.ids.iter().map(|&id| given.get(id).copied()).collect();
         for only_steps in [true, false] {
             let adjacency = graph::adjacency(poses.len(), &self.links, |i| {
-                !only_steps || self.links[i].is_step()
+                !only_steps || self.links[i].is_odometry()
             });
             let mut queue: VecDeque<_> =
                 (0..poses.len()).filter_map(|node| Some((node, poses[node]?))).collect();
@@ -169,24 +206,41 @@ impl<const D: usize> PoseGraph<D> {
         poses.into_iter().map(|pose| pose.unwrap_or_else(Pose::identity)).collect()
     }
 
+    /// The global minimum, with a weight for each link.
     pub(crate) fn solve_globally(
         &mut self,
         weights: &[f64],
         warm: Option<Vec<Pose<D>>>,
-    ) -> Result<Vec<Pose<D>>> {
+    ) -> Result<&Solution<D>> {
         let links = graph::weighted(&self.links, weights);
         let solution = sesync::solve(&mut self.newton, self.ids.len(), &links, warm)?;
-        Ok(self.proved.insert((weights.to_vec(), solution)).1.poses.clone())
+        Ok(&self.last_solved.insert((weights.to_vec(), solution)).1)
     }
 
-    fn proved_for(&self, weights: &[f64]) -> Option<&Solution<D>> {
-        self.proved.as_ref().filter(|proved| proved.0 == weights).map(|proved| &proved.1)
+    fn solved_for(&self, weights: &[f64]) -> Option<&Solution<D>> {
+        self.last_solved.as_ref().filter(|solved| solved.0 == weights).map(|solved| &solved.1)
     }
+}
 
-    fn descend(&mut self, weights: &[f64], mut poses: Vec<Pose<D>>) -> Result<Vec<Pose<D>>> {
-        if let Some(solution) = self.proved_for(weights) {
-            return Ok(solution.poses.clone());
+/// Odometry joins neighbours in the order of ids, unless an edge states its role.
+fn assign_roles<const D: usize>(links: &mut [Link<D>], edges: &[Edge<D>]) {
+    let gap = |(link, edge): (&Link<D>, &Edge<D>)| {
+        (link.from.abs_diff(link.to) == 1).then(|| edge.from.abs_diff(edge.to))
+    };
+    let longest = role::longest_step(links.iter().zip(edges).filter_map(gap).collect());
+    for (link, edge) in links.iter_mut().zip(edges) {
+        let is_step = gap((link, edge)).is_some_and(|gap| gap <= longest);
+        link.role = edge.role.unwrap_or(if is_step { Role::Odometry } else { Role::Closure });
+    }
+}
+
+impl<const D: usize> Descend for PoseGraph<D> {
+    fn descend(&mut self, weights: &[f64], start: &Poses<D>) -> Result<Poses<D>> {
+        let weights = &self.by_link(weights);
+        if let Some(solution) = self.solved_for(weights) {
+            return Ok(self.placed(solution.poses.clone(), weights));
         }
+        let mut poses = self.conform(start).into_owned();
         let root = self.parts(|index| weights[index] >= FAINT_WEIGHT);
         let is_faint = |i: usize| {
             weights[i] < FAINT_WEIGHT && root[self.links[i].from] == root[self.links[i].to]
@@ -202,7 +256,7 @@ impl<const D: usize> PoseGraph<D> {
             &mut poses,
             Effort::EXACT,
         )?;
-        Ok(poses)
+        Ok(self.placed(poses, weights))
     }
 }
 
@@ -210,23 +264,23 @@ impl<const D: usize> Problem for PoseGraph<D> {
     type Estimate = Poses<D>;
 
     fn measurement_count(&self) -> usize {
-        self.links.len()
+        self.edges.len()
     }
 
     fn solve_weighted(&mut self, weights: &[f64], previous: Option<&Poses<D>>) -> Result<Poses<D>> {
         self.check(weights)?;
-        let poses = match previous.map(|poses| self.conform(poses).into_owned()) {
-            Some(poses) if self.descends_only => self.descend(weights, poses)?,
-            warm => self.solve_globally(weights, warm)?,
-        };
-        Ok(self.placed(poses, weights))
+        let (weights, warm) =
+            (self.by_link(weights), previous.map(|p| self.conform(p).into_owned()));
+        let poses = self.solve_globally(&weights, warm)?.poses.clone();
+        Ok(self.placed(poses, &weights))
     }
 
     fn squared_residuals(&self, poses: &Poses<D>, out: &mut [f64]) {
         let poses = self.conform(poses);
-        out.iter_mut()
-            .zip(&self.links)
-            .for_each(|(out, link)| *out = link.squared_residual(&poses));
+        out.fill(0.0);
+        for (&index, link) in self.order.iter().zip(&self.links) {
+            out[index] = link.squared_residual(&poses);
+        }
     }
 
     /// The 0.99 quantile of chi-square, since the residuals are already weighted.
@@ -234,19 +288,18 @@ impl<const D: usize> Problem for PoseGraph<D> {
         gnc::noise_bound_from_sigma(1.0, 0.99, Pose::<D>::FREEDOM).ok()
     }
 
-    /// The edges between consecutive ids.
+    /// The odometry.
     fn default_trusted(&self) -> Vec<usize> {
-        (0..self.edges.len())
-            .filter(|&i| self.edges[i].from.abs_diff(self.edges[i].to) == 1)
-            .collect()
+        let roles = self.roles();
+        (0..roles.len()).filter(|&index| roles[index] == Role::Odometry).collect()
     }
 
     fn search(&mut self, search: &mut Search<'_, Poses<D>>) -> Result<()> {
         search::run(self, search)
     }
 
-    fn degeneracy(&self, _: &Fit<Poses<D>>) -> Option<String> {
-        self.links.is_empty().then(|| "the graph has no edges, so every pose is free".into())
+    fn degeneracy(&self, fit: &Fit<Poses<D>>) -> Option<String> {
+        verdict::degeneracy(self, fit)
     }
 
     fn doubt(&mut self, fit: &Fit<Poses<D>>) -> Option<String> {
@@ -259,13 +312,12 @@ impl<const D: usize> Problem for PoseGraph<D> {
 
     fn certify(&mut self, weights: &[f64], poses: &Poses<D>) -> Option<Certificate> {
         self.check(weights).ok()?;
-        let (links, poses) = (graph::weighted(&self.links, weights), self.conform(poses));
-        let is_proved =
-            |graph: &Self| graph.proved_for(weights).map(|solution| solution.lower_bound);
-        let lower_bound = is_proved(self).or_else(|| {
-            self.solve_globally(weights, Some(poses.to_vec())).ok()?;
-            is_proved(self)
-        });
+        let (weights, poses) = (&self.by_link(weights), self.conform(poses));
+        let links = graph::weighted(&self.links, weights);
+        let lower_bound = self
+            .solved_for(weights)
+            .map(|solved| solved.lower_bound)
+            .or_else(|| Some(self.solve_globally(weights, Some(poses.to_vec())).ok()?.lower_bound));
         let rounded = graph::rounded_cost(&links, &poses);
         let lower_bound = rounded.safe_bound(lower_bound.unwrap_or(0.0));
         Some(Certificate::new(rounded.cost, lower_bound, rounded.negligible_cost()))
@@ -276,7 +328,7 @@ impl<const D: usize> std::fmt::Debug for PoseGraph<D> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("PoseGraph")
             .field("poses", &self.ids.len())
-            .field("edges", &self.links.len())
+            .field("edges", &self.edges.len())
             .finish()
     }
 }
@@ -287,13 +339,12 @@ impl<const D: usize> Clone for PoseGraph<D> {
         Self {
             ids: self.ids.clone(),
             links: self.links.clone(),
+            order: self.order.clone(),
             edges: self.edges.clone(),
             vertices: self.vertices.clone(),
             fixed: self.fixed.clone(),
             newton: None,
-            proved: None,
-            reviewed: None,
-            descends_only: false,
+            last_solved: None,
         }
     }
 }

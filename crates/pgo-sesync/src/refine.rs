@@ -85,7 +85,7 @@ mod tests {
         fn check<const D: usize>(draws: &mut Draws) {
             let mut edge = Edge::<D>::new(0, 1, random_pose(draws), 2.0, 3.0);
             edge.information.iter_mut().for_each(|entry| *entry += 0.2 * draws.noise());
-            let link = Link { from: 0, to: 1, pose: edge.pose, kappa: 2.0, tau: 3.0 };
+            let link = Link::new(0, 1, edge.pose, 2.0, 3.0);
             check_derivatives(
                 &Anisotropic::new(&edge, link, 0.7),
                 [random_pose(draws), random_pose(draws)],

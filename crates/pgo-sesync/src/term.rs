@@ -127,7 +127,7 @@ pub(crate) mod tests {
     #[test]
     fn derivatives_match_finite_differences() {
         fn check<const D: usize>(draws: &mut Draws) {
-            let link = Link::<D> { from: 0, to: 1, pose: random_pose(draws), kappa: 1.7, tau: 0.6 };
+            let link = Link::<D>::new(0, 1, random_pose(draws), 1.7, 0.6);
             check_derivatives(&link, [random_pose(draws), random_pose(draws)], true);
         }
         for seed in 0..5 {

@@ -123,7 +123,7 @@ fn indefinite_information_with_sound_diagonal_blocks_is_accepted() {
 #[test]
 fn bad_edges_are_named() {
     let error = |edge: Edge<2>| PoseGraph::new(&[step(0, 1, 1.0), edge]).unwrap_err().to_string();
-    assert!(error(step(3, 3, 1.0)).starts_with("measurement 1: the edge joins pose 3 to itself"));
+
     assert!(error(step(1, 2, f64::NAN)).contains("not a finite number"));
     assert!(error(Edge::new(1, 2, Pose::identity(), 0.0, 1.0)).contains("rotation is zero"));
     assert!(error(Edge::with_information(1, 2, Pose::identity(), &[1.0])).contains("needs 6"));

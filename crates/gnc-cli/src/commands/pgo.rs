@@ -1,13 +1,13 @@
 //! `gnc pgo`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::PathBuf;
 
 use clap::Args;
-use gnc::{Problem, Status};
+use gnc::{Problem, Report, Status};
 use gnc_io::{Graph, GraphFile, Source};
 use gnc_plot::{View, scenes};
-use pgo_sesync::{PoseGraph, Poses};
+use pgo_sesync::{PoseGraph, Poses, Role};
 use serde::Serialize;
 
 use super::{residual_panel, spatial};
@@ -31,7 +31,7 @@ pub struct Arguments {
     /// Write the trajectory in KITTI format
     #[arg(long, value_name = "FILE")]
     kitti: Option<PathBuf>,
-    /// Let edges between consecutive ids be rejected too
+    /// Let the odometry be rejected too
     #[arg(long)]
     no_trust_odometry: bool,
     /// Never reject the edges in this file, which has two ids on each line
@@ -49,6 +49,7 @@ struct Solved {
     poses: Vec<IdentifiedPose>,
     rejected: Vec<RejectedEdge>,
     refined: bool,
+    noise_scale: BTreeMap<String, f64>,
 }
 
 #[derive(Serialize)]
@@ -70,7 +71,7 @@ impl Solved {
     fn new<const D: usize>(
         graph: &Graph<D>,
         poses: &Poses<D>,
-        inliers: &[usize],
+        Report { inliers, noise_scale, .. }: &Report<Poses<D>>,
         refined: bool,
     ) -> Self {
         let pose = |(id, pose): (u64, &pgo_sesync::Pose<D>)| IdentifiedPose {
@@ -92,16 +93,23 @@ impl Solved {
             poses: poses.iter().map(pose).collect(),
             rejected: rejected.map(edge).collect(),
             refined,
+            noise_scale: noise_scale.clone(),
         }
     }
 }
 
 impl Answer for Solved {
     fn summary(&self) -> Vec<(&'static str, String)> {
-        let mut lines = vec![
-            ("poses", self.poses.len().to_string()),
-            ("rejected", self.rejected.len().to_string()),
-        ];
+        let mut lines = vec![("poses", self.poses.len().to_string())];
+        let scale = |(class, scale): (&String, &f64)| {
+            let digits = (2.0 - scale.log10().floor()).clamp(0.0, 12.0) as usize;
+            format!("{} {scale:.digits$}", class.replace('_', " "))
+        };
+        if !self.noise_scale.is_empty() {
+            let scales: Vec<_> = self.noise_scale.iter().map(scale).collect();
+            lines.push(("noise", format!("times the stated one: {}", scales.join(", "))));
+        }
+        lines.push(("rejected", self.rejected.len().to_string()));
         let listed = self.rejected.iter().take(MOST_LISTED);
         lines.extend(
             listed.map(|edge| ("", format!("{} -> {} (line {})", edge.from, edge.to, edge.line))),
@@ -147,15 +155,17 @@ fn optimise<const D: usize>(
     }
     options.trusted = Some(trusted);
     let mut report = spinner.solve(&mut problem, &options).map_err(|e| origin.locate(e))?;
+    graph.qualify(&problem, &mut report);
     let refined = arguments.refine.then(|| problem.refine_inliers(&mut report)).transpose()?;
     let seconds = spinner.seconds();
     drop(spinner);
 
     let poses = refined.as_ref().unwrap_or(&report.estimate);
-    let solved = Solved::new(graph, poses, &report.inliers, refined.is_some());
+    let solved = Solved::new(graph, poses, &report, refined.is_some());
     let status =
         Outcome::new(&report, solved, &graph.warnings, seconds).show(output, file, || {
-            let [odometry, kept, rejected] = drawn_edges(graph, poses, &report.inliers);
+            let [odometry, kept, rejected] =
+                drawn_edges(graph, &problem.roles(), poses, &report.inliers);
             vec![
                 scenes::trajectory("Trajectory", [&odometry, &kept, &rejected]),
                 residual_panel(&problem, &report, &options),
@@ -193,6 +203,7 @@ fn listed_edges<const D: usize>(list: &Source, graph: &Graph<D>) -> Result<Vec<u
 /// The odometry, the kept closures and the rejected edges, as seen from above.
 fn drawn_edges<const D: usize>(
     graph: &Graph<D>,
+    roles: &[Role],
     poses: &Poses<D>,
     inliers: &[usize],
 ) -> [Vec<[[f64; 2]; 2]>; 3] {
@@ -204,7 +215,7 @@ fn drawn_edges<const D: usize>(
         let kind = if inliers.binary_search(&index).is_err() {
             2
         } else {
-            usize::from(edge.from.abs_diff(edge.to) != 1)
+            usize::from(roles[index] != Role::Odometry)
         };
         if let (Some(from), Some(to)) = (poses.get(edge.from), poses.get(edge.to)) {
             drawn[kind]

@@ -1,10 +1,11 @@
 //! Pose graphs: g2o and TORO in, g2o and trajectories out.
 
 mod read;
+mod tags;
 mod write;
 
 use nalgebra::{Matrix3, Quaternion, Rotation3, UnitQuaternion, Vector3};
-use pgo_sesync::{Edge, Pose};
+use pgo_sesync::{Edge, Pose, PoseGraph, Poses, Report, Status};
 
 pub use self::read::{read_graph, read_id_pairs};
 pub use self::write::{write_g2o, write_kitti, write_tum};
@@ -22,7 +23,7 @@ pub enum GraphFile {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Graph<const D: usize> {
-    /// The edges, in file order.
+    /// The edges: first the plain ones in file order, then those of other kinds in file order.
     pub edges: Vec<Edge<D>>,
     /// The line of each edge, counted from 1.
     pub lines: Vec<usize>,
@@ -32,10 +33,32 @@ pub struct Graph<const D: usize> {
     pub fixed: Vec<u64>,
     /// What was not used, and what had to be assumed.
     pub warnings: Vec<String>,
-    /// Each measurement in g2o's numbers, so that it is written back as it was read.
-    measurements: Vec<Vec<f64>>,
+    /// How each edge was written, so that it is written back as it was read.
+    spellings: Vec<Spelling>,
     /// Comments and lines with other tags.
     other_lines: Vec<String>,
+    /// How many of those look like measurements.
+    unread_edges: usize,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Spelling {
+    /// The measurement in g2o's numbers.
+    Numbers(Vec<f64>),
+    /// A line that holds more than its edge does.
+    Line(String),
+}
+
+impl<const D: usize> Graph<D> {
+    /// Withdraws an `ok` if the only lines that could close a loop are ones that were not read.
+    pub fn qualify(&self, problem: &PoseGraph<D>, report: &mut Report<Poses<D>>) {
+        if self.unread_edges > 0 && report.status == Status::Ok && !problem.has_loops() {
+            report.status = Status::NoConsensus;
+            let reason = "no edge that was read closes a loop, so the result is dead reckoning; the \
+                          lines that were not used may hold the loops";
+            report.warnings.insert(0, reason.into());
+        }
+    }
 }
 
 /// From `x y θ` or `x y z qx qy qz qw`.

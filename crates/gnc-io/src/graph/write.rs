@@ -2,7 +2,8 @@ use std::path::Path;
 
 use pgo_sesync::{Pose, Poses};
 
-use super::{Graph, pose_from_numbers, spatial_numbers};
+use super::tags::begins_with;
+use super::{Graph, Spelling, pose_from_numbers, spatial_numbers};
 use crate::{Result, write_atomically};
 
 fn joined(numbers: &[f64]) -> String {
@@ -28,31 +29,32 @@ pub fn write_g2o<const D: usize>(
             let numbers = g2o_numbers(pose);
             writeln!(out, "VERTEX_{kind} {id} {}", joined(&numbers))?;
         }
+        // g2o needs vertices and parameters before the edges that name them.
+        let is_declaration = |line: &&String| {
+            ["VERTEX", "PARAMS"].iter().any(|tag| begins_with(line.trim_start(), tag))
+        };
+        let (declarations, others): (Vec<_>, Vec<_>) =
+            graph.other_lines.iter().partition(is_declaration);
+        declarations.iter().try_for_each(|line| writeln!(out, "{line}"))?;
         for (index, edge) in graph.edges.iter().enumerate() {
-            let is_unchanged = |numbers: &&Vec<f64>| pose_from_numbers(numbers) == Ok(edge.pose);
-            let numbers = &graph
-                .measurements
-                .get(index)
-                .filter(is_unchanged)
-                .cloned()
-                .unwrap_or_else(|| g2o_numbers(&edge.pose));
-            let mark = if inliers.binary_search(&index).is_ok() { "" } else { "# rejected: " };
-            // Lower case keeps a search for `EDGE` from finding rejected lines; we read either.
-            let tag = if mark.is_empty() {
-                format!("EDGE_{kind}")
-            } else {
-                format!("edge_{}", kind.to_lowercase())
+            let with = |numbers: &[f64]| {
+                let information = joined(&edge.information);
+                format!("EDGE_{kind} {} {} {} {information}", edge.from, edge.to, joined(numbers))
             };
-            writeln!(
-                out,
-                "{mark}{tag} {} {} {} {}",
-                edge.from,
-                edge.to,
-                joined(numbers),
-                joined(&edge.information)
-            )?;
+            let line = match graph.spellings.get(index) {
+                Some(Spelling::Line(line)) => line.clone(),
+                Some(Spelling::Numbers(read)) if pose_from_numbers(read) == Ok(edge.pose) => {
+                    with(read)
+                }
+                _ => with(&g2o_numbers(&edge.pose)),
+            };
+            match inliers.binary_search(&index) {
+                Ok(_) => writeln!(out, "{line}")?,
+                // Lower case keeps a search for `EDGE` from finding rejected lines; we read either.
+                Err(_) => writeln!(out, "# rejected: {}", line.to_lowercase())?,
+            }
         }
-        graph.other_lines.iter().try_for_each(|line| writeln!(out, "{line}"))?;
+        others.iter().try_for_each(|line| writeln!(out, "{line}"))?;
         graph.fixed.iter().try_for_each(|id| writeln!(out, "FIX {id}"))
     })
 }

@@ -50,10 +50,10 @@ def pgo(
     (m, 3, 3) or (m, 4, 4) poses of the second id in the frame of the first, and ``information``,
     one 3x3 or 6x6 matrix for each edge or for all, with translation first.
 
-    Edges between consecutive ids are trusted unless ``trust_odometry`` is false. ``refine``
+    Odometry joins neighbouring ids, and is trusted unless ``trust_odometry`` is false. ``refine``
     finishes with the full information matrices; the certificate belongs to the poses before that.
     ``start`` is an earlier result for a graph that has since grown. ``output`` (g2o), ``tum`` and
-    ``kitti`` are files to write. No noise bound is needed; see :class:`Robust`.
+    ``kitti`` are files to write. The noise is estimated unless it is given; see :class:`Robust`.
     """
     earlier = (
         None
@@ -61,7 +61,7 @@ def pgo(
         else (start.ids.tolist(), floats("start.poses", start.poses, (len(start.ids), None, None)))
     )
     extra = GraphSettings(trust_odometry, refine, earlier, output, tum, kitti)
-    settings = checked(robust, default_sigma=1.0)
+    settings = checked(robust, default_sigma=1.0 if "confidence" in robust else None)
     if isinstance(graph, str | os.PathLike):
         if measurements is not None or information is not None:
             raise ValueError("a file brings its own measurements and information")

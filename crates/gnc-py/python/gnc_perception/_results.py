@@ -1,6 +1,6 @@
 """What the solvers return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -139,10 +139,14 @@ class AlignResult(PoseResult):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GraphResult(Result):
-    """A homogeneous matrix for each id, in order of id."""
+    """A homogeneous matrix for each id, in order of id.
+
+    ``noise_scale`` is the noise of each class of measurement, as a multiple of the stated one.
+    """
 
     ids: NDArray[np.uint64]
     poses: Floats
+    noise_scale: dict[str, float] = field(default_factory=dict)
 
     def _details(self) -> list[str]:
         return [f"poses={len(self.ids)}"]

@@ -1,234 +1,122 @@
-//! The `auto` strategy.
+//! The `auto` strategy: the most probable set of true edges under one statistical [`model`].
 //!
-//! 1. The loop runs on the closures that agree with a neighbour ([`agreement`]), which keeps
-//!    random edges out of the Cholesky factor. Its first weights come from the odometry.
-//!    A graph that looks clean starts with all its edges instead.
-//! 2. Closures are added and dropped by what they do to the optimal cost ([`review`]). This finds
-//!    lone true closures, and false ones that the graph has bent to fit.
-//! 3. If many agreeing closures were rejected, other starts are tried, and the best is kept.
+//! Short [`cycles`] give a first scale of the noise, and groups of closures that agree. The GNC loop
+//! on those groups gives a [`start`]. From there, [`improve`] adds and drops edges by their
+//! [`leave_one_out`] odds and estimates the [`noise`] again, until nothing changes. Where that
+//! leaves doubt, other starts and reversed decisions are tried, and the model picks the best.
 
-mod agreement;
-mod audit;
-mod odds;
-mod repair;
-pub(crate) mod review;
-mod subgraph;
-mod wrench;
+pub(crate) mod assessment;
+mod cycles;
+pub(crate) mod improve;
+mod labels;
+mod leave_one_out;
+pub(crate) mod model;
+pub(crate) mod noise;
+mod samples;
+mod start;
+mod tails;
 
-use std::ops::ControlFlow;
+use consensus::runs::Local;
+use gnc::{Conclusion, Fit, Result, Search, Start};
 
-use gnc::{Options, Result, Search, Solver, Start, Strategy};
-
-use self::agreement::{Reckoning, agreeing_groups, dead_reckoning};
-use self::audit::Workspace;
-use self::repair::Repaired;
-use self::review::Finding;
-use self::subgraph::Subgraph;
-use crate::graph::{self, Link};
-use crate::newton::{Effort, Newton};
-use crate::sparse::Pattern;
-use crate::{Pose, PoseGraph, Poses};
-
-/// The share of the agreeing closures whose rejection makes a solution worth challenging.
-const CONTESTED: f64 = 0.02;
-
-type Running<'a, 'b, const D: usize> = &'a mut Search<'b, Poses<D>>;
-
-/// The graph as the search sees it.
-pub(crate) struct Context<const D: usize> {
-    /// Sorted by their ends, so that the order of the input cannot matter, and scaled to one bound.
-    pub links: Vec<Link<D>>,
-    /// The index in the input of each link.
-    pub order: Vec<usize>,
-    pub trusted: Vec<bool>,
-    pub bound: f64,
-    pub groups: Vec<Vec<usize>>,
-    /// Whether hardly any closure is contradicted by its neighbours.
-    looks_clean: bool,
-    track: Vec<Reckoning<D>>,
-}
-
-/// A weight for each link of the context, and the poses that they give.
-#[derive(Clone)]
-pub(crate) struct Selection<const D: usize> {
-    pub weights: Vec<f64>,
-    pub poses: Vec<Pose<D>>,
-}
-
-impl<const D: usize> Selection<D> {
-    fn cost(&self, links: &[Link<D>]) -> f64 {
-        graph::cost(&graph::weighted(links, &self.weights), &self.poses)
-    }
-
-    fn descend(&mut self, links: &[Link<D>], cache: &mut Option<Newton>) -> Result<()> {
-        let links = graph::weighted(links, &self.weights);
-        Newton::reuse(cache, self.poses.len(), &links)?
-            .minimise(&links, &[], &mut self.poses, Effort::ROUGH)
-            .map(drop)
-    }
-}
+use self::assessment::{Assessment, Decision};
+use self::improve::Improver;
+use self::leave_one_out::Workspace;
+use self::model::{Hypothesis, Model};
+use crate::{PoseGraph, Poses, Role, verdict};
 
 pub(crate) fn run<const D: usize>(
     graph: &mut PoseGraph<D>,
-    search: Running<'_, '_, D>,
+    search: &mut Search<'_, Poses<D>>,
 ) -> Result<()> {
-    if search.trusted().len() == graph.links.len() {
+    if graph.links.is_empty() {
         return search.run(graph, Start::LeastSquares);
     }
-    let bounds: Vec<f64> = (0..graph.links.len()).map(|index| search.bound(index)).collect();
-    let context = Context::new(graph, search.trusted(), &bounds);
-    let Repaired { selection: chosen, findings, .. } = context.choose(search)?;
-    let mut weights = vec![0.0; bounds.len()];
-    for (&index, weight) in context.order.iter().zip(&chosen.weights) {
-        weights[index] = weight * (context.bound / bounds[index]).powi(2);
-    }
-    let poses = if search.is_cancelled() {
-        chosen.poses
-    } else {
-        graph.solve_globally(&weights, Some(chosen.poses))?
+    let bounds: Vec<f64> = graph.order.iter().map(|&index| search.bound(index)).collect();
+    let given_bounds = search.is_bound_given().then_some(&bounds[..]);
+    let model = Model::new(graph, graph.marked(search.trusted()), given_bounds);
+    let given = search.best().map(|fit| model.hypothesis(graph, fit));
+    let mut workspace = Workspace::default();
+    let is_cancelled = &mut || search.is_cancelled();
+    let mut improver = Improver { model: &model, workspace: &mut workspace, is_cancelled };
+
+    let (best, false_trusted) = match improver.keep_everything()? {
+        Some(clean) => (clean, Vec::new()),
+        None => {
+            let best = improver.best_of_starts(given)?;
+            let best = improver.reverse_close_calls(best)?;
+            let false_trusted = improver.false_trusted_links(&best)?;
+            (best, false_trusted)
+        }
     };
-    graph.reviewed = Some((weights.clone(), context.in_input_order(findings)));
-    let start = Start::Near(graph.placed(poses, &weights), 1.0);
-    graph.descends_only = true;
-    let outcome = search.run(graph, start);
-    graph.descends_only = false;
-    outcome
+    graph.newton = workspace.newton;
+    finish(graph, search, &model, best, &false_trusted)
 }
 
-impl<const D: usize> Context<D> {
-    pub fn new(graph: &PoseGraph<D>, trusted: &[usize], bounds: &[f64]) -> Self {
-        let bound = bounds.iter().copied().fold(f64::INFINITY, f64::min);
-        let mut order: Vec<usize> = (0..graph.links.len()).collect();
-        order.sort_by(|&a, &b| {
-            let [a, b] = [a, b].map(|index| &graph.links[index]);
-            let angle = |link: &Link<D>| link.pose.rotation.trace();
-            a.ends().cmp(&b.ends()).then_with(|| angle(a).total_cmp(&angle(b)))
-        });
-        let scaled = |&index: &usize| {
-            let (link, factor) = (graph.links[index], (bound / bounds[index]).powi(2));
-            Link { kappa: link.kappa * factor, tau: link.tau * factor, ..link }
-        };
-        let links: Vec<_> = order.iter().map(scaled).collect();
-        let track = dead_reckoning(graph.ids.len(), &links);
-        let trusted = order.iter().map(|index| trusted.binary_search(index).is_ok()).collect();
-        let (groups, looks_clean) = agreeing_groups(&links, &track, bound);
-        Self { groups, looks_clean, links, order, trusted, bound, track }
+/// Solves the chosen edges under their stated information, and ends with a run of the loop.
+fn finish<const D: usize>(
+    graph: &mut PoseGraph<D>,
+    search: &mut Search<'_, Poses<D>>,
+    model: &Model<D>,
+    mut best: Assessment<D>,
+    false_trusted: &[usize],
+) -> Result<()> {
+    let mut kept = best.hypothesis.kept.clone();
+    // Where any one link or chance pair would join two parts as well as another, none is chosen.
+    let is_arbitrary = |d: &Decision| {
+        let is_small_bridge =
+            d.is_bridge && d.members.len() <= 2 && !model.links[d.members[0]].is_odometry();
+        is_small_bridge && improve::is_contested(model, &best.hypothesis.kept, d)
+    };
+    for decision in best.decisions.extract_if(.., |decision| is_arbitrary(decision)) {
+        decision.members.iter().for_each(|&index| kept[index] = false);
     }
-
-    /// The findings, with the indices that their members have in the input.
-    pub fn in_input_order(&self, mut findings: Vec<Finding>) -> Vec<Finding> {
-        findings
-            .iter_mut()
-            .flat_map(|finding| &mut finding.members)
-            .for_each(|index| *index = self.order[*index]);
-        findings
+    let weights: Vec<f64> =
+        kept.iter().zip(&model.weights).map(|(&k, w)| w * f64::from(k)).collect();
+    let mut poses = best.hypothesis.poses.clone();
+    if !search.is_cancelled() {
+        poses = graph.solve_globally(&weights, Some(poses))?.poses.clone();
     }
-
-    /// The standard deviation of the odometry's heading between the ends of a link.
-    fn turn_drift(&self, index: usize) -> f64 {
-        let (early, late) = self.links[index].ends();
-        (self.track[late].turn_variance - self.track[early].turn_variance).abs().sqrt()
-    }
-
-    fn choose(&self, search: Running<'_, '_, D>) -> Result<Repaired<D>> {
-        let agreeing = self.with_backbone(self.groups.iter());
-        let odometry =
-            || Start::Estimate(self.track.iter().map(|reckoning| reckoning.pose).collect());
-        let given = search.best().map(|fit| Selection {
-            weights: self
-                .order
-                .iter()
-                .map(|i| f64::from(fit.inliers.binary_search(i).is_ok()))
-                .collect(),
-            poses: fit.estimate.poses.clone(),
-        });
-        let mut by_size: Vec<_> = self.groups.iter().collect();
-        by_size.sort_by_key(|group| std::cmp::Reverse(group.len()));
-        let largest = |share: usize| {
-            self.with_backbone(by_size[..by_size.len().div_ceil(share)].iter().copied())
-        };
-        let mut starts = vec![
-            (agreeing.clone(), odometry()),
-            (largest(4), odometry()),
-            (agreeing.clone(), Start::LeastSquares),
-            (largest(16), odometry()),
-        ];
-        // Only the start from least squares does not lean on the odometry.
-        if self.links.iter().zip(&self.trusted).any(|(link, &trusted)| link.is_step() && !trusted) {
-            starts.swap(1, 2);
+    if !search.is_bound_given() {
+        // Each role's bound covers its noise, and its kept edges too, since real tails are heavy.
+        let mut bounds = Role::ALL.map(|role| best.estimated.bound::<D>(role));
+        for index in (0..kept.len()).filter(|&index| kept[index] && !model.trusted[index]) {
+            let link = &graph.links[index];
+            let bound = &mut bounds[link.role as usize];
+            *bound = bound.max(1.05 * link.squared_residual(&poses).sqrt());
         }
-        if self.looks_clean && Pattern::new(self.track.len(), &self.links)?.is_sparse() {
-            starts.insert(0, ((0..self.links.len()).collect(), Start::LeastSquares));
-        }
-        let workspace = &mut Workspace::default();
-        let mut expected = starts[0].0.clone();
-        let first = match given {
-            Some(given) => given,
-            None => self.graduate(&expected, starts.remove(0).1, workspace, search)?,
-        };
-        let mut best = self.repair(first, None, workspace, search)?;
-        for (subset, start) in starts {
-            if !self.is_contested(&best.selection, &expected) || search.is_cancelled() {
-                break;
-            }
-            expected.clone_from(&agreeing);
-            let challenger = self.graduate(&subset, start, workspace, search)?;
-            if challenger.weights == best.selection.weights {
-                break;
-            }
-            let challenger = self.repair(challenger, None, workspace, search)?;
-            if challenger.selection.weights == best.selection.weights {
-                break;
-            }
-            if self.is_better(&challenger, &best) {
-                best = challenger;
-            }
-        }
-        self.gamble(best, workspace, search)
+        let by_link = graph.links.iter().map(|link| bounds[link.role as usize]);
+        search.restart_with_bounds(&graph.by_edge(by_link, bounds[Role::Closure as usize]));
     }
+    let start = Start::Near(graph.placed(poses, &weights), 1.0);
+    search.run(&mut Local::unjudged(graph), start)?;
+    if search.is_cancelled() {
+        return Ok(());
+    }
+    let Some(fit) = search.best() else { return Ok(()) };
+    let noise = model.prior.fixed().unwrap_or(best.estimated);
+    let conclusion = Conclusion {
+        warnings: verdict::noise_warning(model, &noise).into_iter().collect(),
+        noise_scale: noise.scales(&model.links),
+        doubt: {
+            let changed = graph.marked(&fit.inliers).iter().zip(&kept).any(|(a, b)| a != b);
+            if changed && search.is_bound_given() {
+                best = assess_at_bound(graph, fit, model)?;
+            }
+            verdict::doubt_after_search(graph, fit, model, &best, false_trusted)
+        },
+    };
+    search.conclude(conclusion);
+    Ok(())
+}
 
-    /// These groups, the odometry, the trusted links, and all links between the parts that remain.
-    fn with_backbone<'a>(&self, groups: impl Iterator<Item = &'a Vec<usize>>) -> Vec<usize> {
-        let mut is_in: Vec<bool> =
-            self.links.iter().zip(&self.trusted).map(|(link, &t)| t || link.is_step()).collect();
-        groups.flatten().for_each(|&index| is_in[index] = true);
-        let inside = self.links.iter().zip(&is_in).filter(|(_, is_in)| **is_in);
-        let root = graph::roots(self.track.len(), inside.map(|(link, _)| link.ends()));
-        (0..is_in.len())
-            .filter(|&i| is_in[i] || root[self.links[i].from] != root[self.links[i].to])
-            .collect()
-    }
-
-    fn is_contested(&self, selection: &Selection<D>, agreeing: &[usize]) -> bool {
-        let rejected = agreeing.iter().filter(|&&index| selection.weights[index] == 0.0).count();
-        let closures = agreeing.iter().filter(|&&index| !self.links[index].is_step()).count();
-        rejected as f64 > CONTESTED * closures as f64
-    }
-
-    fn graduate(
-        &self,
-        subset: &[usize],
-        start: Start<Vec<Pose<D>>>,
-        workspace: &mut Workspace,
-        search: Running<'_, '_, D>,
-    ) -> Result<Selection<D>> {
-        let links = subset.iter().map(|&index| self.links[index]).collect();
-        let mut options = Options::new(self.bound).with_strategy(Strategy::Plain);
-        options.trusted = Some((0..subset.len()).filter(|&at| self.trusted[subset[at]]).collect());
-        options.mu_factor = 3.0;
-        // Stretches of odometry that nothing joins have no common frame to take residuals in.
-        let is_unbroken = subset.iter().all(|&i| {
-            self.track[self.links[i].from].stretch == self.track[self.links[i].to].stretch
-        });
-        let start = if is_unbroken { start } else { Start::LeastSquares };
-        let observer = |_: &gnc::Progress| {
-            if search.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        };
-        let mut subgraph =
-            Subgraph { nodes: self.track.len(), links, newton: &mut workspace.newton };
-        let report = Solver::new(&options).start(start).observer(observer).solve(&mut subgraph)?;
-        let mut weights = vec![0.0; self.links.len()];
-        report.inliers.iter().for_each(|&at| weights[subset[at]] = 1.0);
-        Ok(Selection { weights, poses: report.estimate })
-    }
+/// Assesses a fit that the search did not choose, under the noise that its bound implies.
+pub(crate) fn assess_at_bound<const D: usize>(
+    graph: &PoseGraph<D>,
+    fit: &Fit<Poses<D>>,
+    model: &Model<D>,
+) -> Result<Assessment<D>> {
+    let hypothesis = Hypothesis { noise: model.prior.stated, ..model.hypothesis(graph, fit) };
+    let (workspace, is_cancelled) = (&mut Workspace::default(), &mut || false);
+    Improver { model, workspace, is_cancelled }.assess(hypothesis)
 }

@@ -1,6 +1,5 @@
 //! SE-Sync: a local minimum, its verification, and the Riemannian staircase if that fails.
 
-mod bridges;
 mod chordal;
 mod dual;
 mod lifted;
@@ -12,10 +11,10 @@ pub(crate) use self::chordal::chordal_start;
 use self::dual::Dual;
 use self::lifted::{Lifted, Relaxation};
 use self::trust_region::TrustRegion;
-use crate::Pose;
 use crate::graph::{Link, cost, rounded_cost};
 use crate::newton::{Effort, Newton};
 use crate::sparse::Pattern;
+use crate::{Pose, bridges};
 
 const MOST_EXTRA_COLUMNS: usize = 8;
 /// Products with the Hessian in one climb. A climb that runs out still gives a valid bound.
@@ -31,9 +30,17 @@ pub(crate) fn solve<const D: usize>(
     cache: &mut Option<Newton>,
     nodes: usize,
     links: &[Link<D>],
-    warm: Option<Vec<Pose<D>>>,
+    mut warm: Option<Vec<Pose<D>>>,
 ) -> Result<Solution<D>> {
     let (cyclic, bridges) = bridges::split(nodes, links);
+    // An analysis that is already in hand is worth one try with the bridges left in.
+    if let Some(newton) = cache.as_mut().filter(|newton| newton.pattern.fits(links))
+        && let Some(poses) = warm.as_mut().filter(|_| !bridges.is_empty())
+        && newton.minimise(links, &[], poses, Effort::EXACT).is_ok()
+        && let Some(lower_bound) = verify(&newton.pattern, links, poses)?
+    {
+        return Ok(Solution { poses: std::mem::take(poses), lower_bound });
+    }
     let newton = Newton::reuse(cache, nodes, &cyclic)?;
     let mut solution = solve_cycles(newton, &cyclic, warm)?;
     bridges::join(&newton.pattern.root, &bridges, &mut solution.poses);
@@ -142,13 +149,7 @@ mod tests {
             Pose::<D>::AXES[..Pose::<D>::FREEDOM]
                 .iter()
                 .for_each(|&axis| error[axis] = noise * draws.noise());
-            Link {
-                from,
-                to,
-                pose: (truth[from].inverse() * truth[to]).stepped(&error),
-                kappa: 10.0,
-                tau: 1.0,
-            }
+            Link::new(from, to, (truth[from].inverse() * truth[to]).stepped(&error), 10.0, 1.0)
         };
         pairs.map(&mut link).collect()
     }
@@ -189,13 +190,9 @@ mod tests {
         for seed in 0..8 {
             let (draws, cache) = (&mut Draws::new(seed), &mut None);
             let mut links = ring::<D>(draws, 1.0);
-            links.extend((0..15).map(|from| Link {
-                from,
-                to: from + 11,
-                pose: random_pose(draws),
-                kappa: 10.0,
-                tau: 1.0,
-            }));
+            links.extend(
+                (0..15).map(|from| Link::new(from, from + 11, random_pose(draws), 10.0, 1.0)),
+            );
             let newton = Newton::reuse(cache, 30, &links).unwrap();
             let solution = solve_cycles(newton, &links, None).unwrap();
             let found = cost(&links, &solution.poses);

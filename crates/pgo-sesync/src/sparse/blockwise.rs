@@ -130,6 +130,16 @@ impl Structure {
         )
     }
 
+    /// The factor has blocks of `size` columns, each padded to `width`.
+    pub fn half_log_determinant(&self, factor: &[f64], size: usize, width: usize) -> f64 {
+        let factor = &factor[aligned_start(factor)..];
+        let of_block = |&start: &u32| {
+            let block = &factor[start as usize * size * width..];
+            -libm::log((0..size).map(|k| block[k * (width + 1)]).product())
+        };
+        self.starts[..self.starts.len() - 1].iter().map(of_block).sum()
+    }
+
     /// Overwrites `N` right-hand sides, stored row by row, with solutions.
     pub fn solve<const B: usize, const W: usize, const N: usize>(
         &self,

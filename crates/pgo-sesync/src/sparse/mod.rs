@@ -153,6 +153,18 @@ impl Cholesky {
         Err(Error::Solver("the weights of the edges span too many orders of magnitude".into()))
     }
 
+    /// Half the logarithm of the determinant of the matrix that was last factorised.
+    pub fn half_log_determinant(&self, pattern: &Pattern) -> f64 {
+        match (&self.supernodal, &pattern.structure) {
+            (Some(supernodal), _) => supernodal.half_log_determinant(&self.factor),
+            (None, Some(structure)) => {
+                let width = if self.block == 6 { 8 } else { self.block };
+                structure.half_log_determinant(&self.factor, self.block, width)
+            }
+            (None, None) => 0.0,
+        }
+    }
+
     /// Overwrites right-hand sides with solutions, whose pinned entries are zero.
     pub fn solve(&self, pattern: &Pattern, sides: &mut DMatrix<f64>) {
         let (rows, columns) = sides.shape();

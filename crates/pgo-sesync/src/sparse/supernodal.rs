@@ -2,8 +2,9 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::SupernodalThreshold;
+use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymmetricOrdering,
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
     factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
@@ -91,6 +92,18 @@ impl Supernodal {
                 Default::default(),
             )
             .is_ok()
+    }
+
+    pub fn half_log_determinant(&self, factor: &[f64]) -> f64 {
+        let SymbolicCholeskyRaw::Supernodal(symbolic) = self.symbolic.raw() else {
+            return f64::NAN;
+        };
+        let factor = SupernodalLltRef::new(symbolic, factor);
+        let of_panel = |index: usize| {
+            let panel = factor.supernode(index).val();
+            (0..panel.ncols()).map(|k| libm::log(panel[(k, k)])).sum::<f64>()
+        };
+        (0..symbolic.n_supernodes()).map(of_panel).sum()
     }
 
     pub fn solve(&self, factor: &[f64], sides: MatMut<'_, f64>) {

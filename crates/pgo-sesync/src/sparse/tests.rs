@@ -38,6 +38,8 @@ fn agrees_with_a_dense_factor<const B: usize>(pinned: usize) {
             assert_eq!(matrix.factorize(&pattern), is_definite);
         }
         let dense = dense + DMatrix::identity(free.len(), free.len()) * (1.0 + 1e-7 - least);
+        let log_determinant = dense.clone().cholesky().unwrap().ln_determinant();
+        assert!((2.0 * matrix.half_log_determinant(&pattern) - log_determinant).abs() < 1e-8);
         let sides = DMatrix::from_fn(NODES * B, 2, |_, _| draws.noise());
         let mut rows: Vec<[f64; 2]> = sides.row_iter().map(|row| [row[0], row[1]]).collect();
         let mut solved = sides.clone();

@@ -9,7 +9,7 @@ use crate::Pose;
 use crate::graph::{self, Adjacency, Link};
 
 /// The links that lie on a cycle, and the bridges.
-pub(super) fn split<const D: usize>(
+pub(crate) fn split<const D: usize>(
     nodes: usize,
     links: &[Link<D>],
 ) -> (Vec<Link<D>>, Vec<Link<D>>) {
@@ -18,7 +18,7 @@ pub(super) fn split<const D: usize>(
 }
 
 /// Moves the parts, which `root` names for each node, so that every bridge between them fits.
-pub(super) fn join<const D: usize>(root: &[usize], bridges: &[Link<D>], poses: &mut [Pose<D>]) {
+pub(crate) fn join<const D: usize>(root: &[usize], bridges: &[Link<D>], poses: &mut [Pose<D>]) {
     let ends = bridges.iter().map(|bridge| (root[bridge.from], root[bridge.to]));
     let adjacency = Adjacency::new(root.len(), ends.enumerate());
     let mut frames: Vec<Option<Pose<D>>> = vec![None; root.len()];

@@ -1,32 +1,34 @@
-//! The pull of some closures on the graph, judged against the pull that noise would give them.
+//! Residuals beside samples of the residuals that noise alone would leave.
 
 use gnc_kernels::simd::{LANES, accumulate, product, total, vectorized};
 use nalgebra::{SMatrix, SVector};
 
-pub(super) const SAMPLES: usize = 48;
+pub(super) const SAMPLES: usize = 32;
 
 /// One number under each sample of noise.
 pub(super) type Samples = [f64; SAMPLES];
 
-/// The test of one closure, or of a group against a common offset.
+/// The test of one link, or of a cluster against a common offset.
+#[derive(Clone, Copy)]
 pub(crate) struct Test {
-    /// The cost with them, less the cost without.
+    /// The optimal cost with them, less that without.
     pub rise: f64,
-    /// Half the log-determinant of what the other edges predict for them, over their own noise.
-    pub softness: f64,
-    /// Whether nothing else in the graph bears on them.
-    pub is_bridge: bool,
+    /// The logarithm of the volume that the other links allow them, over that of their own noise.
+    /// Where it is large, they decide the shape of the map.
+    pub leverage: f64,
+    /// The logarithm of the volume of their own noise.
+    pub log_noise: f64,
 }
 
-/// What some links put on their later ends.
-pub(super) struct Wrench<const F: usize> {
+/// The weighted residual of some links, summed as a force and a torque on their later ends.
+pub(super) struct Residual<const F: usize> {
     pub value: SVector<f64, F>,
     pub samples: [Samples; F],
-    /// Its covariance if the graph were rigid.
-    pub rigid: SMatrix<f64, F, F>,
+    /// Its covariance if the poses could not move, which is the information of a common offset.
+    pub information: SMatrix<f64, F, F>,
 }
 
-impl<const F: usize> Wrench<F> {
+impl<const F: usize> Residual<F> {
     fn covariance(&self) -> SMatrix<f64, F, F> {
         let mut covariance = SMatrix::zeros();
         vectorized(
@@ -43,38 +45,44 @@ impl<const F: usize> Wrench<F> {
         covariance
     }
 
+    /// The covariance and the information, with ones for the axes that are not measured.
+    fn padded(&self) -> [SMatrix<f64, F, F>; 2] {
+        let padding =
+            SMatrix::from_diagonal(&self.information.diagonal().map(|x| f64::from(x == 0.0)));
+        [self.covariance() + self.information * 1e-11 + padding, self.information + padding]
+    }
+
     pub fn test(&self, is_kept: bool) -> Option<Test> {
-        let covariance = self.covariance();
-        let factor = (covariance + self.rigid * 1e-12).cholesky()?;
-        let rigid_factor = self.rigid.cholesky()?;
-        let ratio =
-            |axis: usize| factor.l_dirty()[(axis, axis)] / rigid_factor.l_dirty()[(axis, axis)];
-        let log_ratio = (0..F).map(ratio).product::<f64>().ln();
+        let [covariance, information] = self.padded();
+        let (factor, own) = (covariance.cholesky()?, information.cholesky()?);
+        let [spread, own_spread] = [&factor, &own]
+            .map(|factor| libm::log((0..F).map(|k| factor.l_dirty()[(k, k)]).product()));
         // The inverse of a sample covariance is too large by a known factor.
-        let bias = (SAMPLES - F - 1) as f64 / SAMPLES as f64;
-        let is_slack = || log_ratio < -9.0 && rigid_factor.solve(&covariance).trace() < 1e-9;
+        let freedom = self.information.diagonal().iter().filter(|&&entry| entry > 0.0).count();
+        let bias = (SAMPLES - freedom - 1) as f64 / SAMPLES as f64;
         Some(Test {
             rise: bias * self.value.dot(&factor.solve(&self.value)),
-            softness: if is_kept { -log_ratio } else { log_ratio }.max(0.0),
-            is_bridge: is_kept && is_slack(),
+            leverage: if is_kept { own_spread - spread } else { spread - own_spread }.max(0.0),
+            log_noise: -own_spread,
         })
     }
 
-    pub fn signature(&self) -> Signature {
-        let factor = (self.covariance() + self.rigid * 1e-12).cholesky();
+    pub fn standardised(&self) -> Standardised {
+        let factor = self.padded()[0].cholesky();
         let whiten =
             factor.and_then(|factor| factor.l().solve_lower_triangular(&SMatrix::identity()));
         let mut whitened = [[0.0; SAMPLES]; F];
         add_mapped(&mut whitened, &whiten.unwrap_or_else(SMatrix::identity), &self.samples);
-        Signature(whitened.to_vec())
+        Standardised(whitened.to_vec())
     }
 }
 
-pub(crate) struct Signature(Vec<Samples>);
+/// Samples with unit covariance.
+pub(super) struct Standardised(Vec<Samples>);
 
-impl Signature {
+impl Standardised {
     /// Whether changing one set of links would change the test of the other.
-    pub fn interferes(&self, other: &Self) -> bool {
+    pub fn is_correlated_with(&self, other: &Self) -> bool {
         let overlap = vectorized(
             #[inline(always)]
             || {
@@ -120,7 +128,7 @@ pub(super) fn add_mapped<const F: usize>(
 }
 
 #[inline(always)]
-fn mean_product(a: &Samples, b: &Samples) -> f64 {
+pub(super) fn mean_product(a: &Samples, b: &Samples) -> f64 {
     let mut sums = [0.0; LANES];
     for (&a, &b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
         accumulate(&mut sums, product(a, b));

@@ -1,57 +1,62 @@
-//! What adding or dropping closures would do to the optimal cost.
+//! What adding or dropping links would do to the optimal cost.
 //!
-//! That rise is `rᵀC⁻¹r`, where `C` is the covariance of the closure's residual `r` under the
-//! current edges. Fitting random noise on those edges samples `C` for all closures at once, at the
-//! price of a few dozen solves with one factor.
+//! That rise is `rᵀC⁻¹r`, where `C` is the covariance of their residual `r` under the kept links.
+//! Fitting random noise on those samples `C` for all links at once, at the price of a few dozen
+//! solves with one factor.
 
 use consensus::draws::Draws;
 use gnc::Result;
 use gnc_kernels::simd::vectorized;
 use nalgebra::{Matrix6, SMatrix, SVector, Vector3, Vector6};
 
-use super::wrench::{SAMPLES, Samples, Signature, Test, Wrench, add_mapped, add_scaled};
+use super::samples::{
+    Residual, SAMPLES, Samples, Standardised, Test, add_mapped, add_scaled, mean_product,
+};
 use crate::Pose;
-use crate::graph::{Link, weighted};
+use crate::graph::{Link, kept_links};
 use crate::newton::Newton;
 use crate::pose::{rotation_vector, spatial_vector};
 use crate::term::twist;
 
-/// Memory that one audit leaves to the next.
+/// Memory that one analysis leaves to the next.
 #[derive(Default)]
 pub(crate) struct Workspace {
     pub newton: Option<Newton>,
     fitted: Vec<Samples>,
+    /// How many analyses it has served.
+    pub analyses: usize,
 }
 
 /// Its private methods take the number of parameters of a pose as `F`.
-pub(crate) struct Audit<'a, const D: usize> {
+pub(super) struct LeaveOneOut<'a, const D: usize> {
     links: &'a [Link<D>],
-    weights: &'a [f64],
+    kept: &'a [bool],
     poses: &'a [Pose<D>],
     newton: &'a Newton,
     /// The twists that fit each sample of noise, by node.
     fitted: &'a [Samples],
 }
 
-impl<'a, const D: usize> Audit<'a, D> {
-    /// `poses` minimise the cost with these weights.
+impl<'a, const D: usize> LeaveOneOut<'a, D> {
+    /// `poses` minimise the cost of the kept links.
     pub fn new(
         workspace: &'a mut Workspace,
         links: &'a [Link<D>],
-        weights: &'a [f64],
+        kept: &'a [bool],
         poses: &'a [Pose<D>],
     ) -> Result<Self> {
-        let Workspace { newton, fitted } = workspace;
-        let active = weighted(links, weights);
+        let Workspace { newton, fitted, analyses } = workspace;
+        *analyses += 1;
+        let active = kept_links(links, kept);
         let newton = Newton::reuse(newton, poses.len(), &active)?;
         newton.factorize_gauss_newton(&active, poses)?;
-        let audit = Self { links, weights, poses, newton, fitted: &[] };
+        let analysis = Self { links, kept, poses, newton, fitted: &[] };
         if D == 2 {
-            audit.fit_noise::<3>(fitted)
+            analysis.fit_noise::<3>(fitted)
         } else {
-            audit.fit_noise::<6>(fitted)
+            analysis.fit_noise::<6>(fitted)
         }
-        Ok(Self { fitted, ..audit })
+        Ok(Self { fitted, ..analysis })
     }
 
     /// Tests links that are all kept or all rejected. `None` if they join different parts.
@@ -60,20 +65,44 @@ impl<'a, const D: usize> Audit<'a, D> {
         if members.iter().any(|&index| root[self.links[index].from] != root[self.links[index].to]) {
             return None;
         }
-        let is_kept = self.weights[members[0]] > 0.0;
+        let is_kept = self.kept[members[0]];
         if D == 2 {
-            self.wrench::<3>(members).test(is_kept)
+            self.sum::<3>(members).test(is_kept)
         } else {
-            self.wrench::<6>(members).test(is_kept)
+            self.sum::<6>(members).test(is_kept)
         }
     }
 
-    /// The samples of these links' wrench with unit covariance, to compare with others'.
-    pub fn signature(&self, members: &[usize]) -> Signature {
+    /// The test of a kept link, and how much of its rotation and of its translation the other links
+    /// check. Over all kept links, those sum to the redundancy of the graph.
+    pub fn test_with_redundancy(&self, index: usize) -> (Option<Test>, [f64; 2]) {
+        fn both<const D: usize, const F: usize>(residual: Residual<F>) -> (Option<Test>, [f64; 2]) {
+            let share = |axis: usize| {
+                let samples = &residual.samples[axis];
+                mean_product(samples, samples)
+                    / residual.information[(axis, axis)].max(f64::MIN_POSITIVE)
+            };
+            (residual.test(true), [(D..F).map(share).sum(), (0..D).map(share).sum()])
+        }
+        if D == 2 { both::<D, 3>(self.sum(&[index])) } else { both::<D, 6>(self.sum(&[index])) }
+    }
+
+    /// Half the logarithm of the determinant of the information of all the poses.
+    pub fn half_log_determinant(&self) -> f64 {
+        self.newton.hessian.half_log_determinant(&self.newton.pattern)
+    }
+
+    /// The first node of each node's connected part.
+    pub fn roots(&self) -> &[usize] {
+        &self.newton.pattern.root
+    }
+
+    /// The samples of these links' residual with unit covariance, to compare with others'.
+    pub fn standardised(&self, members: &[usize]) -> Standardised {
         if D == 2 {
-            self.wrench::<3>(members).signature()
+            self.sum::<3>(members).standardised()
         } else {
-            self.wrench::<6>(members).signature()
+            self.sum::<6>(members).standardised()
         }
     }
 
@@ -84,7 +113,7 @@ impl<'a, const D: usize> Audit<'a, D> {
         vectorized(
             #[inline(always)]
             || {
-                for index in (0..self.links.len()).filter(|&index| self.weights[index] > 0.0) {
+                for index in (0..self.links.len()).filter(|&index| self.kept[index]) {
                     let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
                     let (from, to) = (pattern.position[link.from], pattern.position[link.to]);
                     let (noise, cross) = (noise::<F>(index), lever.cross_matrix() * scale[0]);
@@ -108,22 +137,21 @@ impl<'a, const D: usize> Audit<'a, D> {
     #[inline(always)]
     fn whitening(&self, index: usize) -> (Vector6<f64>, Vector3<f64>) {
         let link = &self.links[index];
-        let weight = if self.weights[index] > 0.0 { self.weights[index] } else { 1.0 };
-        let [shift, turn] = [link.tau, 2.0 * link.kappa].map(|part| (part * weight).sqrt());
+        let [shift, turn] = [link.tau, 2.0 * link.kappa].map(f64::sqrt);
         (
             twist(Vector3::repeat(shift), Vector3::repeat(turn)),
             spatial_vector(&(self.poses[link.from].rotation * link.pose.translation)),
         )
     }
 
-    /// A link's whitened residual, and what the fit leaves of its noise.
-    fn misfit<const F: usize>(&self, index: usize) -> Wrench<F> {
+    /// A link's weighted residual in its own axes, and what the fit leaves of its noise.
+    fn misfit<const F: usize>(&self, index: usize) -> Residual<F> {
         let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
         let (from, to) = (&self.poses[link.from], &self.poses[link.to]);
         let turn =
             rotation_vector(&(to.rotation * (from.rotation * link.pose.rotation).transpose()));
         // A kept link pulls with the sine of its angle, and only that balances at the minimum.
-        let turn = if self.weights[index] > 0.0 { turn * sinc(turn.norm()) } else { turn };
+        let turn = if self.kept[index] { turn * sinc(turn.norm()) } else { turn };
         let gap = spatial_vector(&(to.translation - from.translation)) - lever;
         let residual = twist(gap, turn).component_mul(&scale);
         let [from, to] = [link.from, link.to]
@@ -140,40 +168,49 @@ impl<'a, const D: usize> Audit<'a, D> {
                         add_scaled(&mut misfit[along], &from[entry], -cross[(along, axis - 3)]);
                     }
                 }
+                for entry in 0..F {
+                    let weighted = scale[Pose::<D>::AXES[entry]];
+                    misfit[entry].iter_mut().for_each(|sample| *sample *= weighted);
+                }
                 misfit
             },
         );
-        let value = SVector::from_fn(|entry, _| residual[Pose::<D>::AXES[entry]]);
-        Wrench { value, samples, rigid: SMatrix::identity() }
+        let weight = |entry: usize| scale[Pose::<D>::AXES[entry]];
+        Residual {
+            value: SVector::from_fn(|entry, _| residual[Pose::<D>::AXES[entry]] * weight(entry)),
+            samples,
+            information: SMatrix::from_diagonal(&SVector::from_fn(|entry, _| {
+                weight(entry).powi(2)
+            })),
+        }
     }
 
-    fn wrench<const F: usize>(&self, members: &[usize]) -> Wrench<F> {
+    fn sum<const F: usize>(&self, members: &[usize]) -> Residual<F> {
         // No test depends on the axes, so a lone link can keep its own.
         if let [index] = *members {
             return self.misfit(index);
         }
         let position = |node: usize| spatial_vector(&self.poses[node].translation);
         let centre = position(self.links[members[0]].ends().1);
-        let mut sum = Wrench {
+        let mut sum = Residual {
             value: SVector::zeros(),
             samples: [[0.0; SAMPLES]; F],
-            rigid: SMatrix::zeros(),
+            information: SMatrix::zeros(),
         };
         for &index in members {
-            let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
+            let (link, (_, lever)) = (&self.links[index], self.whitening(index));
             let (sign, at) = if link.from < link.to {
                 (1.0, position(link.to))
             } else {
                 (-1.0, position(link.from) + lever)
             };
-            let mut map = Matrix6::from_diagonal(&(scale * sign));
-            map.fixed_view_mut::<3, 3>(3, 0)
-                .copy_from(&((at - centre).cross_matrix() * (sign * scale[0])));
+            let mut map = Matrix6::identity() * sign;
+            map.fixed_view_mut::<3, 3>(3, 0).copy_from(&((at - centre).cross_matrix() * sign));
             let map =
                 SMatrix::<f64, F, F>::from_fn(|r, c| map[(Pose::<D>::AXES[r], Pose::<D>::AXES[c])]);
             let misfit = self.misfit::<F>(index);
             sum.value += map * misfit.value;
-            sum.rigid += map * map.transpose();
+            sum.information += map * misfit.information * map.transpose();
             add_mapped(&mut sum.samples, &map, &misfit.samples);
         }
         sum
@@ -207,30 +244,31 @@ mod tests {
     fn predicts_the_rise<const D: usize>() {
         let draws = &mut Draws::new(3);
         let truth: Vec<Pose<D>> = (0..12).map(|_| random_pose(draws)).collect();
-        let link = |(from, to): (usize, usize)| Link {
-            from,
-            to,
-            pose: truth[from].inverse() * truth[to],
-            kappa: 40.0,
-            tau: 9.0,
+        let link = |(from, to): (usize, usize)| {
+            Link::new(from, to, truth[from].inverse() * truth[to], 40.0, 9.0)
         };
         let mut links: Vec<_> =
             (0..11).map(|i| (i, i + 1)).chain([(2, 7), (9, 1)]).map(link).collect();
         links[12].pose = links[12].pose.stepped(&Vector6::new(0.2, -0.1, 0.0, 0.0, 0.0, 0.05));
-        let [without, with] = [0.0, 1.0].map(|last| {
-            let (weights, cache) = ([&[1.0; 12][..], &[last]].concat(), &mut Workspace::default());
-            let active = weighted(&links, &weights);
+        let [without, with] = [false, true].map(|last| {
+            let (kept, cache) = ([&[true; 12][..], &[last]].concat(), &mut Workspace::default());
+            let active = kept_links(&links, &kept);
             let newton = Newton::reuse(&mut cache.newton, 12, &active).unwrap();
             let mut poses = chordal_start(&newton.pattern, &active).unwrap();
             let cost = newton.minimise(&active, &[], &mut poses, Effort::EXACT).unwrap();
-            let audit = Audit::new(cache, &links, &weights, &poses).unwrap();
-            assert!(audit.test(&[10]).unwrap().is_bridge && !audit.test(&[11]).unwrap().is_bridge);
-            (cost, audit.test(&[12]).unwrap())
+            let analysis = LeaveOneOut::new(cache, &links, &kept, &poses).unwrap();
+            // Nothing else bears on the last step.
+            assert!(analysis.test(&[10]).unwrap().leverage > 25.0);
+            let redundancy = |index| analysis.test_with_redundancy(index).1.iter().sum::<f64>();
+            let (total, loops) =
+                ((0..active.len()).map(redundancy).sum::<f64>(), active.len() - 11);
+            assert!((total / (loops * Pose::<D>::FREEDOM) as f64 - 1.0).abs() < 0.4);
+            (cost, analysis.test(&[12]).unwrap())
         });
         for test in [&without.1, &with.1] {
             assert!((test.rise / (with.0 - without.0)).ln().abs() < 0.5);
         }
-        assert!((without.1.softness - with.1.softness).abs() < 1.0);
+        assert!((without.1.leverage - with.1.leverage).abs() < 1.0);
     }
 
     #[test]

@@ -1,0 +1,346 @@
+//! Local search over hypotheses, by adding and dropping links.
+
+use gnc::Result;
+
+use super::assessment::{Assessment, Decision, assess};
+use super::cycles;
+use super::leave_one_out::{LeaveOneOut, Workspace};
+use super::model::{Hypothesis, Model};
+use super::noise::unit_bound;
+use super::samples::Standardised;
+use super::tails::Tails;
+use crate::graph::{self, kept_links};
+use crate::newton::{Effort, Newton};
+
+const MOST_ROUNDS: usize = 60;
+/// The odds are sampled, so a change needs this many nats in its favour.
+const HYSTERESIS: f64 = 0.7;
+/// Log-odds that leave little doubt.
+const DECIDED: f64 = 8.0;
+/// The noise is fitted again while that gains this many nats, and this many for each redundant number.
+const WORTH_REFITTING: [f64; 2] = [1.5, 0.02];
+/// The changes that bend the graph in one round: this many, or one for each so many poses.
+const MOST_CHANGES: usize = 200;
+const POSES_PER_CHANGE: usize = 100;
+/// The rounds that reversing decisions may take, times the number of links.
+const REVERSAL_BUDGET: usize = 200_000;
+/// The drift of heading round a loop, in radians, beyond which a linear test misjudges it.
+const NONLINEAR_DRIFT: f64 = 0.3;
+/// With this few kept, any one closure can decide the shape of the whole map.
+pub(crate) const FEW_CLOSURES: usize = 50;
+
+pub(super) struct Improver<'a, const D: usize> {
+    pub model: &'a Model<D>,
+    pub workspace: &'a mut Workspace,
+    pub is_cancelled: &'a mut dyn FnMut() -> bool,
+}
+
+impl<const D: usize> Assessment<D> {
+    fn is_better_than(&self, other: &Self, model: &Model<D>) -> bool {
+        self.hypothesis.kept != other.hypothesis.kept && self.log_odds_against(other, model) > 0.0
+    }
+
+    pub(super) fn or_better(self, other: Self, model: &Model<D>) -> Self {
+        if other.is_better_than(&self, model) { other } else { self }
+    }
+
+    /// Whether a kept decision holds so much of the cost that it may have inflated the noise.
+    fn dominates(&self, model: &Model<D>, decision: &Decision) -> bool {
+        let has_other_cycles = self.redundancy > 4.5 * (D - 1) as f64;
+        let is_inflated = self
+            .estimated
+            .0
+            .as_flattened()
+            .iter()
+            .zip(model.prior.stated.0.as_flattened())
+            .any(|(a, b)| a > b);
+        decision.is_kept
+            && !decision.is_bridge
+            && decision.test.rise > (0.3 * self.cost).max(1.0)
+            && (has_other_cycles || is_inflated)
+    }
+
+    /// The decisions that the test cannot settle, the closest call last.
+    pub(super) fn close_calls(&self, model: &Model<D>) -> Vec<&Decision> {
+        let is_closure =
+            |d: &&Decision| d.members.len() == 1 && !model.links[d.members[0]].is_odometry();
+        let is_loose =
+            self.decisions.iter().filter(is_closure).filter(|d| d.is_kept).count() <= FEW_CLOSURES;
+        let has_rejected = self.hypothesis.kept.contains(&false);
+        let may_blame_odometry =
+            model.links.iter().zip(&model.trusted).any(|(l, &t)| l.is_odometry() && !t);
+        let is_open = |d: &&Decision| {
+            let link = &model.links[d.members[0]];
+            let variance =
+                |node: usize| model.track[node].variances[0] * self.hypothesis.noise.0[0][0];
+            let drift = (variance(link.from) - variance(link.to)).abs().sqrt();
+            match d.is_kept {
+                _ if link.is_odometry() => self.dominates(model, d),
+                true if d.is_bridge => is_contested(model, &self.hypothesis.kept, d),
+                true => {
+                    self.dominates(model, d)
+                        || (has_rejected && d.shapes_the_map() && d.log_odds < DECIDED)
+                }
+                false => {
+                    (d.shapes_the_map() && d.log_odds > -DECIDED)
+                        || (is_loose && drift > NONLINEAR_DRIFT)
+                        || (may_blame_odometry && (is_loose || d.members.len() > 1))
+                }
+            }
+        };
+        let mut open: Vec<_> = self.decisions.iter().filter(is_open).collect();
+        open.sort_by(|a, b| b.log_odds.abs().total_cmp(&a.log_odds.abs()));
+        open
+    }
+}
+
+/// Whether rejected links could take the place of a bridge: a cluster of over half its size, or any
+/// link if the bridge could itself be chance.
+pub(crate) fn is_contested<const D: usize>(
+    model: &Model<D>,
+    kept: &[bool],
+    bridge: &Decision,
+) -> bool {
+    let root = graph::parts(model.nodes, &model.links, |i| {
+        kept[i] && bridge.members.binary_search(&i).is_err()
+    });
+    let crosses = |&&index: &&usize| {
+        !kept[index] && root[model.links[index].from] != root[model.links[index].to]
+    };
+    let groups = model.agreement.groups.iter().map(|group| group.iter().filter(crosses).count());
+    let crossing = (0..kept.len()).filter(|index| crosses(&index)).count();
+    let chance =
+        crossing as f64 * model.agreement.chance::<D>(bridge.members[0], model.prior.centre.0[0]);
+    2 * groups.fold(crossing.min(1), usize::max) > bridge.members.len()
+        || (bridge.members.len() == 2 && chance > cycles::CHANCE)
+}
+
+impl<const D: usize> Improver<'_, D> {
+    /// Fits the poses, and passes their assessment and analysis to `then`.
+    fn analyse<T>(
+        &mut self,
+        hypothesis: &mut Hypothesis<D>,
+        then: impl FnOnce(Assessment<D>, &LeaveOneOut<'_, D>) -> T,
+    ) -> Result<T> {
+        let links = hypothesis.noise.applied(&self.model.links);
+        let active = kept_links(&links, &hypothesis.kept);
+        let newton = Newton::reuse(&mut self.workspace.newton, self.model.nodes, &active)?;
+        newton.minimise(&active, &[], &mut hypothesis.poses, Effort::ROUGH)?;
+        let analysis =
+            LeaveOneOut::new(self.workspace, &links, &hypothesis.kept, &hypothesis.poses)?;
+        Ok(then(assess(self.model, hypothesis, &links, &analysis), &analysis))
+    }
+
+    pub fn assess(&mut self, mut hypothesis: Hypothesis<D>) -> Result<Assessment<D>> {
+        self.analyse(&mut hypothesis, |assessment, _| assessment)
+    }
+
+    /// The same for poses that are already fitted.
+    pub fn assess_fitted(&mut self, hypothesis: &Hypothesis<D>) -> Result<Assessment<D>> {
+        let links = hypothesis.noise.applied(&self.model.links);
+        let analysis =
+            LeaveOneOut::new(self.workspace, &links, &hypothesis.kept, &hypothesis.poses)?;
+        Ok(assess(self.model, hypothesis, &links, &analysis))
+    }
+
+    /// Adds and drops links, and fits the noise, until nothing changes. The `held` links stay as they
+    /// are until the others have settled.
+    pub fn improve(
+        &mut self,
+        mut hypothesis: Hypothesis<D>,
+        mut held: &[usize],
+    ) -> Result<Assessment<D>> {
+        let (model, mut times_added) = (self.model, vec![0u8; self.model.links.len()]);
+        let (mut round, mut minor_rounds, mut noise_rounds) = (0, 0, 0);
+        loop {
+            round += 1;
+            model.connect(&mut hypothesis, |index| !held.contains(&index));
+            let (assessment, changes) = self.analyse(&mut hypothesis, |assessment, analysis| {
+                let may_add = |index: &usize| times_added[*index] < 2 && round < MOST_ROUNDS - 5;
+                let is_open = |d: &Decision| d.is_kept || d.members.iter().all(may_add);
+                let mut next = changes(model, &assessment, analysis, held, is_open);
+                if next.links.is_empty() && !std::mem::take(&mut held).is_empty() {
+                    next = changes(model, &assessment, analysis, &[], is_open);
+                }
+                (assessment, next)
+            })?;
+            // A false link would inflate the noise and hide behind it, so drops come first.
+            let refits = held.is_empty()
+                && !changes.drops_gross
+                && noise_rounds < 10
+                && assessment.gain_from_noise
+                    > WORTH_REFITTING[0] + WORTH_REFITTING[1] * assessment.redundancy;
+            minor_rounds = if changes.is_minor && held.is_empty() { minor_rounds + 1 } else { 0 };
+            let is_settled = !refits && (changes.links.is_empty() || minor_rounds > 2);
+            if is_settled || round == MOST_ROUNDS || (self.is_cancelled)() {
+                return Ok(assessment);
+            }
+            if refits {
+                (hypothesis.noise, noise_rounds) = (assessment.estimated, noise_rounds + 1);
+                times_added.fill(0);
+            }
+            for (index, is_kept) in changes.links {
+                times_added[index] += u8::from(is_kept);
+                hypothesis.kept[index] = is_kept;
+            }
+        }
+    }
+
+    fn reversed(&mut self, best: &Assessment<D>, decision: &Decision) -> Result<Assessment<D>> {
+        let mut hypothesis = best.hypothesis.clone();
+        decision.members.iter().for_each(|&index| hypothesis.kept[index] = !decision.is_kept);
+        if best.dominates(self.model, decision) {
+            self.model.connect(&mut hypothesis, |index| !decision.members.contains(&index));
+            let without = self.assess(hypothesis)?;
+            hypothesis = Hypothesis { noise: without.estimated, ..without.hypothesis };
+        }
+        let mut other = self.improve(hypothesis, &decision.members)?;
+        // A bridge that nothing could replace goes back in.
+        if decision.is_bridge && self.model.connect(&mut other.hypothesis, |_| true) {
+            other = self.improve(other.hypothesis, &[])?;
+        }
+        Ok(other)
+    }
+
+    /// Tries each close call the other way. The test is linear and takes one decision at a time, so
+    /// it misses a closure that is unlikely alone but lets others fit.
+    pub fn reverse_close_calls(&mut self, mut best: Assessment<D>) -> Result<Assessment<D>> {
+        let limit =
+            self.workspace.analyses + (REVERSAL_BUDGET / self.model.links.len()).clamp(4, 240);
+        'improved: loop {
+            for decision in best.close_calls(self.model).into_iter().rev() {
+                if self.workspace.analyses >= limit || (self.is_cancelled)() {
+                    break;
+                }
+                let other = self.reversed(&best, decision)?;
+                if other.is_better_than(&best, self.model) {
+                    best = other;
+                    continue 'improved;
+                }
+            }
+            return Ok(best);
+        }
+    }
+
+    /// The trusted links that the model would clearly rather reject.
+    pub fn false_trusted_links(&mut self, best: &Assessment<D>) -> Result<Vec<usize>> {
+        let strained = best.worst_trusted.iter().filter(|d| self.is_strained(best, d));
+        let rejected = best.decisions.iter().filter(|d| !d.is_kept && d.members.len() > 2);
+        let suspects: Vec<_> = strained.chain(rejected.max_by_key(|d| d.members.len())).collect();
+        if suspects.is_empty() || !self.model.trusted.contains(&true) {
+            return Ok(Vec::new());
+        }
+        let (trusted, count) = (&self.model.trusted, self.model.links.len());
+        let model = &Model { trusted: vec![false; count], ..self.model.clone() };
+        let mut distrustful =
+            Improver { model, workspace: self.workspace, is_cancelled: self.is_cancelled };
+        for decision in suspects {
+            let other = distrustful.reversed(best, decision)?;
+            let (before, after) = (&best.hypothesis.kept, &other.hypothesis.kept);
+            let rejected: Vec<_> = (0..count).filter(|&i| trusted[i] && !after[i]).collect();
+            let is_clear = if decision.is_kept {
+                other
+                    .decisions
+                    .iter()
+                    .any(|d| rejected.contains(&d.members[0]) && is_gross(model, &other, d))
+            } else {
+                // One false cluster is as good a story as one false step, unless others side with it.
+                let gained = (0..count).filter(|&index| after[index] && !before[index]).count();
+                let is_rest_kept = (0..count).all(|index| after[index] || trusted[index]);
+                other.log_odds_against(best, model) > DECIDED
+                    && (gained >= 2 * decision.members.len() || is_rest_kept)
+            };
+            if is_clear && !rejected.is_empty() {
+                return Ok(rejected);
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    pub fn is_strained(&self, assessment: &Assessment<D>, trusted: &Decision) -> bool {
+        is_gross(self.model, assessment, trusted) || assessment.dominates(self.model, trusted)
+    }
+}
+
+/// Whether a link misses by far more than a slip of real odometry does: by ten bounds of both the
+/// stated and the estimated noise, or by so much that even the heaviest tails make it false.
+pub(crate) fn is_gross<const D: usize>(
+    model: &Model<D>,
+    assessment: &Assessment<D>,
+    decision: &Decision,
+) -> bool {
+    let (link, Decision { test, .. }) = (&model.links[decision.members[0]], decision);
+    let [found, stated] =
+        [assessment.hypothesis.noise, model.prior.stated].map(|n| n.0[link.role as usize]);
+    let as_stated = test.rise * (found[0] / stated[0]).max(found[1] / stated[1]).min(1.0);
+    let density = Tails::new(1.0, 1.0, link.freedom().iter().sum()).log_density(test.rise);
+    let log_ratio = density - test.leverage - test.log_noise + model.spread.of_link(link);
+    as_stated > 100.0 * unit_bound::<D>().powi(2) || (log_ratio < 0.0 && decision.log_odds < 0.0)
+}
+
+struct Changes {
+    /// Links, and whether each is now kept.
+    links: Vec<(usize, bool)>,
+    /// Whether they can hardly move the poses.
+    is_minor: bool,
+    /// Whether one of the dropped links holds a good part of the cost.
+    drops_gross: bool,
+}
+
+/// The decisions to reverse at once. While links are `held`, anything within the noise bound stays
+/// or joins, since it may need the others to be worth its place.
+fn changes<const D: usize>(
+    model: &Model<D>,
+    assessment: &Assessment<D>,
+    analysis: &LeaveOneOut<'_, D>,
+    held: &[usize],
+    is_open: impl Fn(&Decision) -> bool,
+) -> Changes {
+    let lenient = if held.is_empty() { -1.0 } else { unit_bound::<D>().powi(2) };
+    let is_free = |d: &&Decision| {
+        !d.is_bridge && is_open(d) && !held.iter().any(|i| d.members.binary_search(i).is_ok())
+    };
+    let open = || assessment.decisions.iter().filter(is_free);
+    let most = MOST_CHANGES.max(model.nodes / POSES_PER_CHANGE);
+    // One false closure strains its neighbours too, so the worst goes first and those wait.
+    let mut failing: Vec<_> =
+        open().filter(|d| d.is_kept && d.log_odds < -HYSTERESIS && d.test.rise > lenient).collect();
+    let blame = |d: &Decision| {
+        let share = if model.links[d.members[0]].is_odometry() { 0.4 } else { 0.5 };
+        share * d.test.rise - d.log_odds.max(-DECIDED) - (d.log_odds - d.log_ratio)
+    };
+    failing.sort_by(|a, b| blame(b).total_cmp(&blame(a)));
+    let mut chosen = uncorrelated(analysis, failing, most);
+    let drops_gross = chosen.iter().map(|d| d.test.rise).sum::<f64>() > 0.3 * assessment.cost;
+    // A few drops are the tail of the noise, and need not hold up the additions.
+    if 50 * chosen.len() < assessment.decisions.iter().filter(|d| d.is_kept).count().max(1) {
+        let passing =
+            open().filter(|d| !d.is_kept && (d.log_odds > HYSTERESIS || d.test.rise < lenient));
+        let (firm, mut bending): (Vec<_>, Vec<_>) = passing.partition(|d| d.is_firm::<D>());
+        bending.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds));
+        chosen.extend(uncorrelated(analysis, bending, most).into_iter().chain(firm));
+    }
+    Changes {
+        links: chosen.iter().flat_map(|d| d.members.iter().map(|&i| (i, !d.is_kept))).collect(),
+        is_minor: chosen.iter().all(|d| d.is_firm::<D>() && d.log_odds > -DECIDED),
+        drops_gross,
+    }
+}
+
+/// Each decision whose test no earlier one that was taken would change.
+fn uncorrelated<'a, const D: usize>(
+    analysis: &LeaveOneOut<'_, D>,
+    mut decisions: Vec<&'a Decision>,
+    most: usize,
+) -> Vec<&'a Decision> {
+    let mut taken: Vec<Standardised> = Vec::new();
+    decisions.truncate(8 * most);
+    decisions.retain(|decision| {
+        let samples = analysis.standardised(&decision.members);
+        let is_free =
+            taken.len() < most && !taken.iter().any(|other| samples.is_correlated_with(other));
+        taken.extend(is_free.then_some(samples));
+        is_free
+    });
+    decisions
+}
