@@ -149,10 +149,14 @@ fn count_hits(residuals: &[Lanes], bound: f64, hits: &mut [Lanes; RADII]) {
     );
 }
 
-/// [`chance_of_fit`] for residuals that are distances to these targets.
-pub fn chance_among_targets<E, const D: usize>(fit: &Fit<E>, targets: &Columns<D>) -> f64 {
+/// [`chance_of_fit`] for residuals that are distances to these targets, which span `dimensions`.
+pub fn chance_among_targets<E, const D: usize>(
+    fit: &Fit<E>,
+    targets: &Columns<D>,
+    dimensions: usize,
+) -> f64 {
     let nothing = Columns::<0>::from_fn(targets.count(), |_| []);
-    chance_of_fit(fit, &fit.inliers, D, |inlier, out| {
+    chance_of_fit(fit, &fit.inliers, dimensions, |inlier, out| {
         affine_residuals(
             (&SMatrix::zeros(), &targets.point(inlier)),
             (&nothing, 0),

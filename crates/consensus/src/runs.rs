@@ -18,11 +18,14 @@ pub fn run_if_clean<P: Problem>(
 }
 
 /// The last step of a search that only descended: global solves from its best fit and, if that
-/// does not convince, the paper's run.
+/// does not convince, the paper's run. A brief search leaves them to the full one that follows.
 pub fn run_globally<P: Problem>(
     problem: &mut P,
     search: &mut Search<'_, P::Estimate>,
 ) -> Result<()> {
+    if search.effort() < 1.0 && search.best().is_some() {
+        return Ok(());
+    }
     if let Some(best) = search.best() {
         search.run(problem, Start::Near(best.estimate.clone(), 1.0))?;
     }

@@ -7,6 +7,9 @@ use gnc::{Result, Search};
 
 use crate::shortlist::Shortlist;
 
+/// So many samples are drawn even by a search that is to spend little.
+const BRIEF: usize = 300;
+
 /// A source of starts for a search with estimates of the type `Estimate`.
 pub trait Sampler<Estimate> {
     /// A pose, in whatever form is cheapest to score.
@@ -44,10 +47,15 @@ pub fn sample_and_score<Estimate>(
     search: &mut Search<'_, Estimate>,
     plan: Plan,
 ) -> Result<bool> {
-    let mut drawn = 0;
+    let (mut drawn, most_samples) = (
+        0,
+        plan.most_samples.min(
+            plan.first_batch.max(BRIEF).max((plan.most_samples as f64 * search.effort()) as usize),
+        ),
+    );
     loop {
         let needed = (plan.hits / sampler.hit_rate(search).max(1e-300)).ceil() as usize;
-        let left = needed.min(plan.most_samples).saturating_sub(drawn);
+        let left = needed.min(most_samples).saturating_sub(drawn);
         if left == 0 || search.is_cancelled() {
             return Ok(drawn >= needed);
         }

@@ -3,13 +3,15 @@
 mod commands;
 mod failure;
 mod outcome;
+mod pose;
 mod progress;
 mod settings;
 
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::error::{ContextKind, ContextValue};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::failure::Failure;
 use crate::settings::Output;
@@ -29,16 +31,23 @@ const EXIT_STATUS: &str =
 
 #[derive(Subcommand)]
 enum Command {
-    /// Register matched points, in 3D or 2D
+    /// Register matched points, control points or trajectories, in 3D or 2D
     Register(commands::register::Arguments),
     /// Register points to the points, lines and planes of a model
     RegisterMesh(commands::register_mesh::Arguments),
     /// Align a 3D shape to its landmarks in an image, under weak perspective
     Shape(commands::shape::Arguments),
-    /// Optimise a 2D or 3D pose graph with false loop closures
+    /// Find the pose of a calibrated camera from pixels matched to 3D points
+    Pnp(commands::pnp::Arguments),
+    /// Optimise a 2D or 3D pose graph with false loop closures, GPS fixes or landmarks
     Pgo(commands::pgo::Arguments),
-    /// Align two raw scans, with no matches given
+    /// Align two raw scans, or a scan and a mesh, with no matches given
     Align(commands::align::Arguments),
+    /// Print a script that completes this command in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
@@ -47,13 +56,31 @@ fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
         Command::Register(arguments) => commands::register::run(&arguments, &output),
         Command::RegisterMesh(arguments) => commands::register_mesh::run(&arguments, &output),
         Command::Shape(arguments) => commands::shape::run(&arguments, &output),
+        Command::Pnp(arguments) => commands::pnp::run(&arguments, &output),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "gnc", &mut script);
+            outcome::print(false, |out| out.write_all(&script)).map(|()| gnc::Status::Ok)
+        }
         Command::Align(arguments) => commands::align::run(&arguments, &output),
         Command::Pgo(arguments) => commands::pgo::run(&arguments, &output),
     }
 }
 
+fn parse() -> Result<Cli, Failure> {
+    Cli::try_parse().map_err(|error| match (error.kind(), error.get(ContextKind::InvalidArg)) {
+        (clap::error::ErrorKind::UnknownArgument, Some(ContextValue::String(flag)))
+            if flag.starts_with("--prove")
+                && !std::env::args_os().any(|word| word == "register") =>
+        {
+            Failure::Usage("this command has no proof; only `gnc register` takes --prove".into())
+        }
+        _ => error.exit(),
+    })
+}
+
 fn main() -> ExitCode {
-    match run(Cli::parse()) {
+    match parse().and_then(run) {
         Ok(gnc::Status::Ok) => ExitCode::SUCCESS,
         Ok(_) => ExitCode::from(3),
         Err(failure) => {

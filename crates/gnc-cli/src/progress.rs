@@ -2,6 +2,7 @@
 
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use gnc::{Options, Problem, Progress, Report, Solver};
@@ -15,33 +16,48 @@ const QUIET_TIME: Duration = Duration::from_millis(300);
 pub struct Spinner {
     started: Instant,
     is_terminal: bool,
-    bar: Option<ProgressBar>,
+    bar: OnceLock<ProgressBar>,
 }
 
 impl Spinner {
     pub fn start() -> Self {
-        Self { is_terminal: std::io::stderr().is_terminal(), bar: None, started: Instant::now() }
+        Self {
+            is_terminal: std::io::stderr().is_terminal(),
+            bar: OnceLock::new(),
+            started: Instant::now(),
+        }
     }
 
     pub fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
     }
 
-    pub fn observe(&mut self, progress: &Progress) -> ControlFlow<()> {
-        if self.is_terminal && self.started.elapsed() > QUIET_TIME {
-            let bar = self.bar.get_or_insert_with(|| new_bar(self.started.elapsed()));
-            bar.set_message(match progress.step {
-                Some(step) => {
-                    format!("iteration {}, weight sum {:.0}", progress.iterations, step.weight_sum)
-                }
-                None => "searching for inliers".into(),
-            });
-        }
+    pub fn observe(&self, progress: &Progress) -> ControlFlow<()> {
+        self.say(|| match progress.step {
+            Some(step) => {
+                format!("iteration {}, weight sum {:.0}", progress.iterations, step.weight_sum)
+            }
+            None => "searching for inliers".into(),
+        });
         ControlFlow::Continue(())
     }
 
+    /// Shows a message, once the quiet time is over.
+    pub fn say(&self, message: impl FnOnce() -> String) {
+        if self.is_terminal && self.started.elapsed() > QUIET_TIME {
+            self.say_now(message());
+        }
+    }
+
+    /// Shows a message before a step that is known to be long.
+    pub fn say_now(&self, message: String) {
+        if self.is_terminal {
+            self.bar.get_or_init(|| new_bar(self.started.elapsed())).set_message(message);
+        }
+    }
+
     pub fn solve<P: Problem>(
-        &mut self,
+        &self,
         problem: &mut P,
         options: &Options,
     ) -> gnc::Result<Report<P::Estimate>> {
@@ -55,7 +71,7 @@ pub fn timed_solve<P: Problem>(
     options: &Options,
     set_up: impl FnOnce() -> gnc::Result<P>,
 ) -> Result<(P, Report<P::Estimate>, f64), Failure> {
-    let mut spinner = Spinner::start();
+    let spinner = Spinner::start();
     let mut problem = set_up().map_err(|error| origin.locate(error))?;
     let report = spinner.solve(&mut problem, options).map_err(|error| origin.locate(error))?;
     Ok((problem, report, spinner.seconds()))

@@ -1,10 +1,11 @@
 //! Options that several commands share.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use gnc::{LossKind, Options};
+use gnc_io::Source;
 
 use crate::failure::Failure;
 
@@ -29,7 +30,59 @@ fn svg_path(text: &str) -> Result<PathBuf, &'static str> {
     text.to_lowercase().ends_with(".svg").then(|| text.into()).ok_or("the name must end in .svg")
 }
 
+/// Numbers with commas between them.
+#[derive(Clone)]
+pub struct Numbers(pub Vec<f64>);
+
+pub fn numbers(text: &str) -> Result<Numbers, &'static str> {
+    let parsed: Option<Vec<f64>> = text.split(',').map(|word| word.trim().parse().ok()).collect();
+    parsed.map(Numbers).ok_or("numbers with commas between them are expected")
+}
+
+/// Two numbers with a comma between them.
+pub fn pixel(text: &str) -> Result<[f64; 2], &'static str> {
+    numbers(text)
+        .ok()
+        .and_then(|all| all.0.try_into().ok())
+        .ok_or("two numbers with a comma between them are expected")
+}
+
+#[derive(Args)]
+pub struct Table {
+    /// The names of the table's columns in order, in place of its header; use _ for one to skip
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    pub columns: Option<Vec<String>>,
+}
+
+impl Table {
+    pub fn open(&self, path: &Path) -> gnc_io::Result<Source> {
+        Ok(self
+            .columns
+            .iter()
+            .fold(Source::open(path)?, |source, names| source.with_columns(names)))
+    }
+}
+
 impl Output {
+    /// The files that a command is to write, once it is sure that they overwrite nothing of its own.
+    pub fn checked<'a>(
+        &self,
+        inputs: &[&Path],
+        files: &[&'a Option<PathBuf>],
+    ) -> Result<Vec<&'a Path>, Failure> {
+        let files: Vec<&Path> = files.iter().filter_map(|file| file.as_deref()).collect();
+        if self.json && files.contains(&Path::new("-")) {
+            return Err(Failure::Usage(
+                "--json and a file named `-` cannot both have standard output".into(),
+            ));
+        }
+        gnc_io::check_outputs(
+            inputs,
+            &files.iter().copied().chain(self.plot.as_deref()).collect::<Vec<_>>(),
+        )?;
+        Ok(files)
+    }
+
     pub fn start_threads(&self) -> Result<(), Failure> {
         let Some(threads) = self.threads else { return Ok(()) };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.get().min(MOST_THREADS));
@@ -59,13 +112,13 @@ enum Strategy {
 #[derive(Args)]
 #[command(next_help_heading = "Robust estimation")]
 pub struct Robust {
-    /// Largest residual of an inlier
+    /// Largest residual of an inlier [default: estimated from the data; for `align`, 1.5 voxels]
     #[arg(long, value_name = "C", allow_hyphen_values = true, conflicts_with = "sigma")]
     noise_bound: Option<f64>,
-    /// Standard deviation of the noise on each axis; for `pgo`, as a multiple of the stated one
+    /// Standard deviation of the noise on each axis. For `pgo` it is a multiplier: the noise is S times what the file states
     #[arg(long, value_name = "S", allow_hyphen_values = true)]
     sigma: Option<f64>,
-    /// Share of the inliers that the derived bound covers [default: 0.99]
+    /// Share of the inliers that the bound from --sigma covers [default: 0.99]
     #[arg(long, value_name = "P", conflicts_with = "noise_bound")]
     confidence: Option<f64>,
     /// The cost to minimise
@@ -117,13 +170,6 @@ impl Robust {
     ) -> Result<Options, Failure> {
         let mut options = self.options(dimensions, None)?;
         options.bounds = bounds;
-        if options.noise_bound.is_none()
-            && options.bounds.is_none()
-            && options.loss != LossKind::None
-        {
-            let fix = "give --noise-bound (the largest residual of an inlier), --sigma or a `bound` column";
-            return Err(Failure::Usage(format!("a noise bound is needed: {fix}")));
-        }
         Ok(options)
     }
 }

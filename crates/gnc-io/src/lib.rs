@@ -8,15 +8,20 @@ mod graph;
 mod matches;
 mod mesh_matches;
 mod output;
+mod pairing;
+mod points;
 mod source;
 mod table;
 
 pub use error::{Error, Result};
-pub use geometry::{Geometry, read_geometry, write_cloud};
+pub use geometry::{Geometry, read_geometry, write_cloud, write_cloud_with_distances};
 pub use graph::{Graph, GraphFile, read_graph, read_id_pairs, write_g2o, write_kitti, write_tum};
 pub use matches::{
-    Landmarks, Matches, PointMatches, read_point_matches, read_shape_matches, write_point_matches,
+    CameraMatches, Landmarks, Matches, PointMatches, read_camera_matches, read_point_matches,
+    read_shape_matches, write_point_matches,
 };
 pub use mesh_matches::{read_element_matches, read_primitive_matches};
-pub use output::write_atomically;
+pub use output::{check_outputs, write_atomically};
+pub use pairing::{Pairs, pair_points};
+pub use points::{Points, read_points, write_points, write_residuals};
 pub use source::Source;

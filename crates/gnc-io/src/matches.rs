@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::table::{Row, RowResult, Schema, read_table};
+use crate::table::{Reading, Row, RowResult, Schema, read_table};
 use crate::{Result, Source, write_atomically};
 
 /// The rows of a table of matches.
@@ -15,6 +15,10 @@ pub struct Matches<Rows> {
     pub bounds: Option<Vec<f64>>,
     /// The line of each match, counted from 1.
     pub lines: Vec<usize>,
+    /// The `name` column, if there is one.
+    pub names: Option<Vec<String>>,
+    /// Which columns were taken for what, in words.
+    pub columns: String,
     /// Guesses that the reader had to make.
     pub warnings: Vec<String>,
 }
@@ -37,15 +41,18 @@ pub(crate) fn read_matches<Rows>(
     mut rows: Rows,
     mut push: impl FnMut(&mut Rows, &mut Row<'_>) -> RowResult<()>,
 ) -> Result<Matches<Rows>> {
-    let (mut bounds, mut lines) = (Vec::new(), Vec::new());
-    let schema = Schema { layouts, takes_bounds: true, takes_holes: false };
-    let warnings = read_table(source, &schema, |row| {
-        push(&mut rows, row)?;
-        bounds.extend(row.bound()?);
-        lines.push(row.line);
-        Ok(())
-    })?;
-    Ok(Matches { rows, bounds: (!bounds.is_empty()).then_some(bounds), lines, warnings })
+    let (mut bounds, mut lines, mut names) = (Vec::new(), Vec::new(), Vec::new());
+    let Reading { columns, warnings } =
+        read_table(source, &Schema { layouts, is_cloud: false }, |row| {
+            push(&mut rows, row)?;
+            bounds.extend(row.optional(["bound"])?.into_iter().flatten());
+            names.extend(row.optional_text("name").map(String::from));
+            lines.push(row.line);
+            Ok(())
+        })?;
+    let (bounds, names) =
+        ((!bounds.is_empty()).then_some(bounds), (!names.is_empty()).then_some(names));
+    Ok(Matches { rows, bounds, lines, names, columns, warnings })
 }
 
 /// Reads the table of `gnc register`.
@@ -77,6 +84,27 @@ pub fn read_shape_matches(source: &Source) -> Result<Matches<Landmarks>> {
     let layouts: &[&[&str]] = &[&["u", "v", "x", "y", "z"]];
     read_matches(source, layouts, (Vec::new(), Vec::new()), |(model, pixels), row| {
         push_pair(row, pixels, model)
+    })
+}
+
+/// Points of a model, and where a camera sees them. One of `pixels` and `bearings` is empty.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct CameraMatches {
+    /// From the columns `x,y,z`.
+    pub model: Vec<[f64; 3]>,
+    /// From the columns `u,v`.
+    pub pixels: Vec<[f64; 2]>,
+    /// From the columns `bx,by,bz`.
+    pub bearings: Vec<[f64; 3]>,
+}
+
+/// Reads the table of `gnc pnp`. With no header, it holds pixels.
+pub fn read_camera_matches(source: &Source) -> Result<Matches<CameraMatches>> {
+    const LAYOUTS: &[&[&str]] = &[&["u", "v", "x", "y", "z"], &["bx", "by", "bz", "x", "y", "z"]];
+    read_matches(source, LAYOUTS, CameraMatches::default(), |rows, row| match row.layout {
+        0 => push_pair(row, &mut rows.pixels, &mut rows.model),
+        _ => push_pair(row, &mut rows.bearings, &mut rows.model),
     })
 }
 

@@ -10,21 +10,40 @@ use crate::error::quoted;
 use crate::{Error, Result};
 
 const LARGEST_FILE: u64 = 4 << 30;
+const GZIP: [u8; 3] = [0x1F, 0x8B, 0x08];
+
+fn too_large() -> std::io::Error {
+    std::io::Error::other("it is larger than the limit of 4 GiB")
+}
+
+/// The contents of a gzip file; `None` for any other.
+fn unpacked(bytes: &[u8]) -> std::io::Result<Option<Vec<u8>>> {
+    if !bytes.starts_with(&GZIP) {
+        return Ok(None);
+    }
+    let mut contents = Vec::new();
+    let size =
+        flate2::read::MultiGzDecoder::new(bytes).take(LARGEST_FILE + 1).read_to_end(&mut contents);
+    let size =
+        size.map_err(|error| std::io::Error::other(format!("its gzip data is damaged: {error}")))?;
+    if size as u64 > LARGEST_FILE { Err(too_large()) } else { Ok(Some(contents)) }
+}
 
 /// The contents of a file, with the name that errors give it.
 #[derive(Clone, Debug)]
 pub struct Source {
     name: String,
     bytes: Vec<u8>,
+    columns: Option<Vec<String>>,
 }
 
 impl Source {
-    /// Reads a file of at most 4 GiB, or standard input if the path is `-`.
+    /// Reads a file of at most 4 GiB, or standard input if the path is `-`. Gzip is unpacked.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let is_stdin = path == Path::new("-");
         let name = if is_stdin { "standard input".into() } else { path.display().to_string() };
-        let too_large = || std::io::Error::other("it is larger than the limit of 4 GiB");
+
         let read = || {
             let (reader, size): (Box<dyn Read>, u64) = if is_stdin {
                 (Box::new(std::io::stdin()), 0)
@@ -40,15 +59,30 @@ impl Source {
             let size = reader.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
             if size as u64 > LARGEST_FILE { Err(too_large()) } else { Ok(bytes) }
         };
-        match read() {
-            Ok(bytes) => Ok(Self { name, bytes }),
+        match read().and_then(|bytes| Ok(unpacked(&bytes)?.unwrap_or(bytes))) {
+            Ok(bytes) => Ok(Self { name, bytes, columns: None }),
             Err(error) => Err(Error::new(name, None, format!("cannot be read: {error}"))),
         }
     }
 
     /// Contents that are already in memory. The extension of `name` can select a format.
     pub fn new(name: impl Into<String>, bytes: impl Into<Vec<u8>>) -> Self {
-        Self { name: name.into(), bytes: bytes.into() }
+        let bytes = bytes.into();
+        Self {
+            name: name.into(),
+            bytes: unpacked(&bytes).ok().flatten().unwrap_or(bytes),
+            columns: None,
+        }
+    }
+
+    /// This file with the names of its columns given, in place of any header. It matters to tables only.
+    #[must_use]
+    pub fn with_columns(self, names: &[String]) -> Self {
+        Self { columns: Some(names.to_vec()), ..self }
+    }
+
+    pub(crate) fn columns(&self) -> Option<&[String]> {
+        self.columns.as_deref()
     }
 
     /// The name that errors give this file.
@@ -61,7 +95,12 @@ impl Source {
     }
 
     pub(crate) fn extension(&self) -> String {
-        extension_of(Path::new(&self.name))
+        extension_of(Path::new(&self.unpacked_name()))
+    }
+
+    /// In lower case, and without `.gz`.
+    pub(crate) fn unpacked_name(&self) -> String {
+        self.name.to_lowercase().trim_end_matches(".gz").into()
     }
 
     pub(crate) fn error(&self, cause: impl Into<String>) -> Error {
@@ -82,7 +121,7 @@ impl Source {
 
     /// The contents as text whose lines end in `\n` or `\r\n`.
     pub(crate) fn text(&self) -> Result<Cow<'_, str>> {
-        if self.bytes.starts_with(&[0x1F, 0x8B]) || self.bytes.starts_with(b"PK\x03\x04") {
+        if self.bytes.starts_with(&GZIP) || self.bytes.starts_with(b"PK\x03\x04") {
             return Err(
                 self.error("it is compressed or a spreadsheet; unpack it or save it as text")
             );

@@ -37,6 +37,21 @@ impl<const D: usize> Columns<D> {
         point.into()
     }
 
+    /// The median distance of the points from their middle, which no outlier can move. It is taken
+    /// over a sample if they are many, and is the largest distance if most of them coincide.
+    pub fn radius(&self) -> f64 {
+        let sample: Vec<_> =
+            (0..self.len).step_by(self.len / 4096 + 1).map(|at| self.point(at)).collect();
+        let mut values = vec![0.0; sample.len()];
+        let middle = SVector::<f64, D>::from_fn(|axis, _| {
+            values.iter_mut().zip(&sample).for_each(|(value, point)| *value = point[axis]);
+            crate::median(&mut values)
+        });
+        values.iter_mut().zip(&sample).for_each(|(value, point)| *value = (point - middle).norm());
+        let radius = crate::median(&mut values);
+        if radius > 0.0 { radius } else { values.into_iter().fold(1e-30, f64::max) }
+    }
+
     /// Each coordinate of `len` points from `start` on.
     #[inline(always)]
     pub fn slices(&self, start: usize, len: usize) -> [&[f64]; D] {

@@ -36,6 +36,8 @@ pub enum Marks {
     Segments(Vec<[[f64; 2]; 2]>),
     /// One line through the points.
     Line(Vec<[f64; 2]>),
+    /// Words beside points.
+    Labels(Vec<[f64; 2]>, Vec<String>),
     /// A filled polygon.
     Area(Vec<[f64; 2]>),
 }
@@ -70,7 +72,11 @@ impl Layer {
     pub(crate) fn points(&self) -> &[[f64; 2]] {
         match &self.marks {
             Marks::Segments(segments) => segments.as_flattened(),
-            Marks::Dots(all) | Marks::Crosses(all) | Marks::Line(all) | Marks::Area(all) => all,
+            Marks::Dots(all)
+            | Marks::Crosses(all)
+            | Marks::Line(all)
+            | Marks::Area(all)
+            | Marks::Labels(all, _) => all,
         }
     }
 }

@@ -2,9 +2,11 @@
 //! not part of the stable API.
 
 mod figure;
+mod graphs;
 mod render;
 pub mod scenes;
 mod view;
 
 pub use figure::{Axes, Colour, Figure, Layer, Marks, Panel, palette};
+pub use graphs::drawn_edges;
 pub use view::View;

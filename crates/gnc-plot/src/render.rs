@@ -5,6 +5,7 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use crate::{Axes, Figure, Layer, Marks, Panel};
 
@@ -90,9 +91,12 @@ fn font(size: i32) -> TextStyle<'static> {
 }
 
 /// Plotters escapes markup, but XML cannot hold control characters at all.
+fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "?")
+}
+
 fn write(area: &Area<'_>, text: &str, size: i32, (x, y): (i32, i32)) -> Drawn {
-    let text = text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "?");
-    area.draw_text(&text, &font(size), (x * ZOOM, y * ZOOM))
+    area.draw_text(&printable(text), &font(size), (x * ZOOM, y * ZOOM))
 }
 
 fn colour(layer: &Layer) -> RGBColor {
@@ -153,10 +157,24 @@ fn draw_layer(
         Marks::Dots(points) => chart
             .draw_series(path(points).into_iter().map(|at| Circle::new(at, size, paint.filled()))),
         Marks::Crosses(points) => {
-            let stroke = paint.stroke_width(ZOOM as u32);
+            let stroke = paint.stroke_width((size / 3).max(ZOOM as u32));
             chart.draw_series(path(points).into_iter().map(|at| Cross::new(at, size, stroke)))
         }
         Marks::Segments(segments) => chart.draw_series(segments.iter().map(|ends| line(ends))),
+        Marks::Labels(points, words) => {
+            let middle = chart.x_range().start.midpoint(chart.x_range().end);
+            chart.draw_series(points.iter().zip(words).map(|(&point, word)| {
+                // A label goes on the side that has room for it.
+                let (at, ink) = (place(point), colour(layer));
+                let (side, gap) =
+                    if at.0 < middle { (HPos::Left, 8 * ZOOM) } else { (HPos::Right, -8 * ZOOM) };
+                let style = TextStyle {
+                    color: ink.to_backend_color(),
+                    ..font(15).pos(Pos::new(side, VPos::Center))
+                };
+                EmptyElement::at(at) + Text::new(printable(word), (gap, 0), style)
+            }))
+        }
         Marks::Line(points) => chart.draw_series([line(points)]),
         Marks::Area(points) => chart.draw_series([Polygon::new(path(points), paint.filled())]),
     }

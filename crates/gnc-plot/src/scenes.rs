@@ -1,11 +1,56 @@
 //! Panels that show the result of a solve.
 
-use crate::palette::{BLACK, BLUE, GREEN, GREY, ORANGE, RED};
-use crate::{Axes, Layer, Marks, Panel, View};
+use nalgebra::Vector3;
+
+use crate::palette::{BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY};
+use crate::{Axes, Figure, Layer, Marks, Panel, View};
 
 /// More marks than this in one layer make a large file and no clearer picture.
 const MOST_MARKS: usize = 4000;
 const MOST_OUTLIER_LINES: usize = 400;
+/// So few outliers are drawn boldly, and named.
+const FEW: usize = 12;
+
+/// Which measurements were kept, and what each is called.
+#[derive(Clone, Copy)]
+pub struct Labels<'a> {
+    /// In order.
+    pub inliers: &'a [usize],
+    /// The name of a measurement.
+    pub name: &'a dyn Fn(usize) -> String,
+}
+
+impl Labels<'_> {
+    /// Crosses and names at the outliers that have a `place`, if they are few.
+    fn blunders(&self, count: usize, place: impl Fn(usize) -> Option<[f64; 2]>) -> Vec<Layer> {
+        if count - self.inliers.len() > FEW {
+            return Vec::new();
+        }
+        let outliers = (0..count).filter(|index| self.inliers.binary_search(index).is_err());
+        let (places, names): (Vec<_>, _) =
+            outliers.filter_map(|index| Some((place(index)?, (self.name)(index)))).unzip();
+        vec![
+            Layer::new("", RED, 5.0, Marks::Crosses(places.clone())),
+            Layer::new("", RED, 0.0, Marks::Labels(places, names)),
+        ]
+    }
+}
+
+/// Rejected lines, which are the fainter the more of them there are.
+fn rejected_lines(label: &str, lines: &[[[f64; 2]; 2]]) -> Layer {
+    let (width, opacity) = match lines.len() {
+        0..=FEW => (1.8, 1.0),
+        count if count <= 5 * FEW => (1.0, 0.7),
+        _ => (0.6, 0.3),
+    };
+    Layer::new(
+        if lines.is_empty() { "" } else { label },
+        RED,
+        width,
+        Marks::Segments(thinned(lines, MOST_OUTLIER_LINES)),
+    )
+    .faded(opacity)
+}
 
 /// At most about `most` of the items, evenly spread.
 pub fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
@@ -25,10 +70,10 @@ pub fn matches(
     title: &str,
     names: [&str; 2],
     ends: &[[[f64; 2]; 2]],
-    inliers: &[usize],
+    labels: Labels<'_>,
     wires: &[[[f64; 2]; 2]],
 ) -> Panel {
-    let (kept, mut rejected) = partition(ends, inliers);
+    let (kept, mut rejected) = partition(ends, labels.inliers);
     // An absurdly distant outlier would shrink everything else to a dot.
     let distance = |ends: &[[f64; 2]; 2]| (ends[0][0] - ends[1][0]).hypot(ends[0][1] - ends[1][1]);
     let mut lengths: Vec<f64> = ends.iter().map(distance).collect();
@@ -38,8 +83,15 @@ pub fn matches(
     rejected.retain(|ends| distance(ends) <= longest);
     let shown = thinned(&[&kept[..], &rejected[..]].concat(), MOST_MARKS);
     let side = |end: usize| Marks::Dots(shown.iter().map(|ends| ends[end]).collect());
-    let (kept, dot) = (thinned(&kept, MOST_MARKS / 4), if shown.len() > 500 { 1.0 } else { 1.8 });
-    let layers = vec![
+    let (kept, dot) = (
+        thinned(&kept, MOST_MARKS / 4),
+        match shown.len() {
+            0..60 => 3.0,
+            60..500 => 1.8,
+            _ => 1.0,
+        },
+    );
+    let mut layers = vec![
         Layer::new(
             "",
             GREY,
@@ -47,13 +99,15 @@ pub fn matches(
             Marks::Segments(thinned(wires, MOST_MARKS)),
         )
         .faded(0.6),
-        Layer::new("outlier", RED, 0.6, Marks::Segments(thinned(&rejected, MOST_OUTLIER_LINES)))
-            .faded(0.3),
+        rejected_lines("rejected", &rejected),
         Layer::new(names[0], ORANGE, dot, side(0)).faded(0.7),
         Layer::new(names[1], BLUE, dot, side(1)).faded(0.7),
         Layer::new("", GREEN, dot + 1.2, Marks::Dots(kept.as_flattened().to_vec())),
         Layer::new("inlier", GREEN, 0.9, Marks::Segments(kept)),
     ];
+    layers.extend(labels.blunders(ends.len(), |index| {
+        (distance(&ends[index]) <= longest).then_some(ends[index][1])
+    }));
     Panel { title: title.into(), axes: Axes::Scene, layers }
 }
 
@@ -62,15 +116,53 @@ pub fn spatial_matches(
     title: &str,
     names: [&str; 2],
     ends: &[[[f64; 3]; 2]],
-    inliers: &[usize],
+    labels: Labels<'_>,
     wires: &[[[f64; 3]; 2]],
 ) -> Panel {
-    let anchors: Vec<_> = inliers.iter().map(|&index| ends[index][1]).collect();
+    let anchors: Vec<_> = labels.inliers.iter().map(|&index| ends[index][1]).collect();
     let view = View::facing(if wires.is_empty() { &anchors } else { wires.as_flattened() });
     let project = |all: &[[[f64; 3]; 2]]| {
         all.iter().map(|ends| ends.map(|end| view.project(end))).collect::<Vec<_>>()
     };
-    matches(title, names, &project(ends), inliers, &project(wires))
+    matches(title, names, &project(ends), labels, &project(wires))
+}
+
+/// Matches before a registration. Frames that lie far apart are drawn side by side, since both would
+/// otherwise shrink to dots.
+pub fn as_given(ends: &[[[f64; 3]; 2]], labels: Labels<'_>) -> Panel {
+    let typical: Vec<_> = if labels.inliers.len() > 2 {
+        labels.inliers.iter().map(|&index| ends[index]).collect()
+    } else {
+        ends.to_vec()
+    };
+    let [(from, own), (to, other)] = [0, 1]
+        .map(|side| middle_and_radius(&typical.iter().map(|ends| ends[side]).collect::<Vec<_>>()));
+    let (apart, beside) = (to - from, 1.5 * (own + other));
+    if apart.norm() <= 2.0 * beside {
+        return spatial_matches("As given", ["source", "target"], ends, labels, &[]);
+    }
+    let view = View::facing(&typical.iter().map(|ends| ends[1]).collect::<Vec<_>>());
+    let together = |&[source, target]: &[[f64; 3]; 2]| {
+        let [x, y] = view.project((Vector3::from(source) + apart).into());
+        [[x - beside, y], view.project(target)]
+    };
+    let title = format!("As given, side by side ({:.3e} apart)", apart.norm());
+    matches(
+        &title,
+        ["source", "target"],
+        &ends.iter().map(together).collect::<Vec<_>>(),
+        labels,
+        &[],
+    )
+}
+
+/// The centroid of the finite points, and their root-mean-square distance from it.
+fn middle_and_radius(points: &[[f64; 3]]) -> (Vector3<f64>, f64) {
+    let finite =
+        || points.iter().map(|&point| Vector3::from(point)).filter(|point| point.sum().is_finite());
+    let count = finite().count().max(1) as f64;
+    let middle = finite().sum::<Vector3<f64>>() / count;
+    (middle, (finite().map(|point| (point - middle).norm_squared()).sum::<f64>() / count).sqrt())
 }
 
 /// The edges of a mesh, each once.
@@ -86,18 +178,31 @@ pub fn upright([u, v]: [f64; 2]) -> [f64; 2] {
 }
 
 /// The residual of each measurement, with the noise bound if there is one for all.
-pub fn residuals(squared: &[f64], inliers: &[usize], bound: Option<f64>) -> Panel {
+pub fn residuals(residuals: &[f64], labels: Labels<'_>, bound: Option<f64>) -> Panel {
     let floor = bound.map_or(1e-16, |bound| bound * 1e-3);
+    // A point behind a camera has no finite residual, and is drawn with the largest that do.
+    let ceiling = residuals
+        .iter()
+        .copied()
+        .filter(|&r| r < 1e100)
+        .fold(2.0 * bound.unwrap_or(floor), f64::max);
     let points: Vec<_> =
-        squared.iter().enumerate().map(|(i, r2)| [i as f64, r2.sqrt().max(floor)]).collect();
-    let (kept, rejected) = partition(&points, inliers);
+        residuals.iter().enumerate().map(|(i, r)| [i as f64, r.min(ceiling).max(floor)]).collect();
+    let ((kept, rejected), dot) =
+        (partition(&points, labels.inliers), if points.len() < 60 { 3.0 } else { 1.8 });
     let mut layers = vec![
-        Layer::new("outlier", RED, 1.8, Marks::Crosses(thinned(&rejected, MOST_MARKS / 2)))
-            .faded(0.6),
-        Layer::new("inlier", GREEN, 1.8, Marks::Dots(thinned(&kept, MOST_MARKS / 2))),
+        Layer::new(
+            if rejected.is_empty() { "" } else { "rejected" },
+            RED,
+            dot,
+            Marks::Crosses(thinned(&rejected, MOST_MARKS / 2)),
+        )
+        .faded(0.6),
+        Layer::new("inlier", GREEN, dot, Marks::Dots(thinned(&kept, MOST_MARKS / 2))),
     ];
-    let level = |bound: f64| Marks::Line(vec![[0.0, bound], [squared.len() as f64, bound]]);
+    let level = |bound: f64| Marks::Line(vec![[0.0, bound], [residuals.len() as f64, bound]]);
     layers.extend(bound.map(|bound| Layer::new("noise bound", BLACK, 1.0, level(bound))));
+    layers.extend(labels.blunders(points.len(), |index| Some(points[index])));
     Panel {
         title: "Residuals".into(),
         axes: Axes::LogY("measurement".into(), "residual".into()),
@@ -105,25 +210,119 @@ pub fn residuals(squared: &[f64], inliers: &[usize], bound: Option<f64>) -> Pane
     }
 }
 
-/// A trajectory: its odometry, and its loop closures as kept or rejected.
-pub fn trajectory(title: &str, [odometry, kept, rejected]: [&[[[f64; 2]; 2]]; 3]) -> Panel {
-    let segments = |all: &[[[f64; 2]; 2]], most: usize| Marks::Segments(thinned(all, most));
-    let layers = vec![
-        Layer::new("rejected closure", RED, 0.5, segments(rejected, MOST_OUTLIER_LINES)).faded(0.3),
-        Layer::new("odometry", GREY, 1.0, segments(odometry, 10 * MOST_MARKS)),
-        Layer::new("kept closure", GREEN, 1.5, segments(kept, 2 * MOST_MARKS)),
+/// What an edge of a graph is drawn as.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum EdgeKind {
+    /// From a pose to the next.
+    Odometry,
+    /// From a pose to another.
+    Closure,
+    /// From a pose to where a prior puts it.
+    Fix,
+    /// From a pose to a landmark.
+    Sighting,
+    /// A measurement with no position to draw.
+    Hidden,
+}
+
+/// A pose graph from above: its odometry, and its closures, fixes and sightings as kept or rejected.
+pub fn graph(title: &str, edges: &[(EdgeKind, [[f64; 3]; 2])], labels: Labels<'_>) -> Panel {
+    let view = View::facing(&edges.iter().map(|(_, ends)| ends[0]).collect::<Vec<_>>());
+    let project = |index: usize| edges[index].1.map(|end| view.project(end));
+    let lines = |kinds: &[EdgeKind], is_kept: bool| -> Vec<[[f64; 2]; 2]> {
+        let is_chosen = |index: &usize| {
+            kinds.contains(&edges[*index].0)
+                && labels.inliers.binary_search(index).is_ok() == is_kept
+        };
+        thinned(
+            &(0..edges.len()).filter(is_chosen).map(project).collect::<Vec<_>>(),
+            10 * MOST_MARKS,
+        )
+    };
+    let far_ends = |kind: EdgeKind, is_kept: bool| {
+        let mut ends: Vec<[f64; 2]> = lines(&[kind], is_kept).iter().map(|ends| ends[1]).collect();
+        ends.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        ends.dedup();
+        thinned(&ends, MOST_MARKS)
+    };
+    let mut layers = vec![
+        Layer::new(
+            "",
+            SKY,
+            0.4,
+            Marks::Segments(thinned(&lines(&[EdgeKind::Sighting], true), MOST_MARKS / 2)),
+        )
+        .faded(0.4),
+        rejected_lines(
+            "rejected",
+            &lines(
+                &[EdgeKind::Odometry, EdgeKind::Closure, EdgeKind::Fix, EdgeKind::Sighting],
+                false,
+            ),
+        ),
+        Layer::new("odometry", BLACK, 1.1, Marks::Segments(lines(&[EdgeKind::Odometry], true))),
+        Layer::new(
+            "kept closure",
+            GREEN,
+            1.5,
+            Marks::Segments(thinned(&lines(&[EdgeKind::Closure], true), 2 * MOST_MARKS)),
+        ),
+        Layer::new("landmark", PURPLE, 2.0, Marks::Dots(far_ends(EdgeKind::Sighting, true))),
+        Layer::new("kept fix", BLUE, 1.8, Marks::Dots(far_ends(EdgeKind::Fix, true))),
+        Layer::new("rejected fix", RED, 3.0, Marks::Crosses(far_ends(EdgeKind::Fix, false))),
     ];
+    layers.retain(|layer| !layer.points().is_empty());
+    layers.extend(labels.blunders(edges.len(), |index| {
+        (edges[index].0 != EdgeKind::Hidden).then(|| project(index)[1])
+    }));
     Panel { title: title.into(), axes: Axes::Scene, layers }
 }
 
-/// Two clouds in one frame.
-pub fn clouds(title: &str, view: &View, source: &[[f64; 3]], target: &[[f64; 3]]) -> Panel {
-    let dots = |cloud| {
-        Marks::Dots(thinned(cloud, MOST_MARKS).into_iter().map(|p| view.project(p)).collect())
+/// Two clouds before and after an alignment. Far apart, they are first drawn side by side.
+pub fn clouds(source: &[[f64; 3]], moved: &[[f64; 3]], target: &[[f64; 3]]) -> Vec<Panel> {
+    let [source, moved, target] = [source, moved, target].map(|cloud| thinned(cloud, MOST_MARKS));
+    let view = View::facing(&target);
+    let panel = |title: &str, source: &[[f64; 3]], shift: Vector3<f64>, left: f64| {
+        let shifted = |&point: &[f64; 3]| view.project((Vector3::from(point) + shift).into());
+        let layers = vec![
+            Layer::new(
+                "target",
+                BLUE,
+                1.1,
+                Marks::Dots(target.iter().map(|&point| view.project(point)).collect()),
+            )
+            .faded(0.7),
+            Layer::new(
+                "source",
+                ORANGE,
+                1.1,
+                Marks::Dots(source.iter().map(shifted).map(|[x, y]| [x - left, y]).collect()),
+            )
+            .faded(0.7),
+        ];
+        Panel { title: title.into(), axes: Axes::Scene, layers }
     };
-    let layers = vec![
-        Layer::new("target", BLUE, 0.9, dots(target)).faded(0.6),
-        Layer::new("source", ORANGE, 0.9, dots(source)).faded(0.6),
-    ];
-    Panel { title: title.into(), axes: Axes::Scene, layers }
+    let [(from, own), (to, other)] = [&source, &target].map(|cloud| middle_and_radius(cloud));
+    let before = match (to - from).norm() > 4.0 * (own + other) {
+        true => panel("Before, side by side", &source, to - from, 1.5 * (own + other)),
+        false => panel("Before", &source, Vector3::zeros(), 0.0),
+    };
+    vec![before, panel("After", &moved, Vector3::zeros(), 0.0)]
+}
+
+/// The picture of a result: its panels in a row, with its status and its warnings under them.
+pub fn figure(
+    title: &str,
+    status: &str,
+    (inliers, count): (usize, usize),
+    warnings: &[String],
+    panels: Vec<Panel>,
+) -> Figure {
+    let verdict = format!("Status: {status}. Inliers: {inliers} of {count}.");
+    Figure {
+        title: title.into(),
+        notes: [&[verdict], warnings].concat(),
+        columns: panels.len(),
+        panels,
+    }
 }

@@ -22,6 +22,8 @@ pub(crate) struct Loop<'a> {
     pub observer: Option<Box<Observer<'a>>>,
     pub iterations: usize,
     pub cancelled: bool,
+    /// The most weighted solves in one run.
+    pub max_iterations: usize,
 }
 
 /// The state of one run.
@@ -79,7 +81,7 @@ impl Loop<'_> {
         let mut run = Run { estimate, weights, relative: vec![0.0; count], trace };
         self.objective.relative_residuals(problem, &run.estimate, &mut run.relative);
         if is_solved {
-            self.record(&mut run, None);
+            self.record(&mut run, None, problem.is_last_solve_certified());
         }
         Ok(run)
     }
@@ -129,7 +131,7 @@ impl Loop<'_> {
             Some(Termination::Converged)
         } else if self.cancelled {
             Some(Termination::Cancelled)
-        } else if run.trace.len() >= self.options.max_iterations {
+        } else if run.trace.len() >= self.max_iterations {
             Some(Termination::IterationLimit)
         } else if next_weights.iter().all(|&weight| weight == 0.0) {
             Some(Termination::NoInliers)
@@ -162,14 +164,15 @@ impl Loop<'_> {
         let before = run.trace.last().map(|step| step.cost);
         run.estimate = problem.solve_weighted(&run.weights, Some(&run.estimate))?;
         self.objective.relative_residuals(problem, &run.estimate, &mut run.relative);
-        let cost = self.record(run, mu);
+        let cost = self.record(run, mu, problem.is_last_solve_certified());
         let negligible = 1e-9 * self.objective.bound.powi(2);
         Ok(before.map_or(f64::INFINITY, |before| (before - cost).abs() / cost.max(negligible)))
     }
 
-    fn record<E>(&mut self, run: &mut Run<E>, mu: Option<f64>) -> f64 {
+    fn record<E>(&mut self, run: &mut Run<E>, mu: Option<f64>, certified: Option<bool>) -> f64 {
         let cost = self.objective.weighted_cost(&run.weights, &run.relative);
-        let step = Step { mu, cost, weight_sum: sum_by(&run.weights, &run.weights, |w, _| w) };
+        let step =
+            Step { mu, cost, weight_sum: sum_by(&run.weights, &run.weights, |w, _| w), certified };
         run.trace.push(step);
         self.iterations += 1;
         self.notify(Some(step));

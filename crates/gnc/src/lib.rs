@@ -36,6 +36,7 @@
 //! # Ok::<(), gnc::Error>(())
 //! ```
 
+mod bound;
 mod certificate;
 mod error;
 mod graduate;

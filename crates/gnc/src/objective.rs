@@ -6,7 +6,7 @@ use gnc_kernels::simd::{sum_by, vectorized};
 
 /// Residuals are capped here, so that an absurd outlier cannot overflow μ or a cost.
 const LARGEST_RELATIVE_RESIDUAL: f64 = 1e100;
-const BOUND_RANGE: std::ops::RangeInclusive<f64> = 1e-50..=1e50;
+pub(crate) const BOUND_RANGE: std::ops::RangeInclusive<f64> = 1e-50..=1e50;
 
 pub(crate) struct Objective<'a> {
     /// `None` is plain least squares.
@@ -40,11 +40,9 @@ impl<'a> Objective<'a> {
                 let smallest = smallest_bound(bounds, count)?;
                 (smallest, Some(bounds.iter().map(|b| (smallest / b).powi(2)).collect()))
             }
-            None => match options.noise_bound.or_else(|| problem.default_noise_bound()) {
-                Some(bound) => (bound, None),
-                None if loss.is_none() => (1.0, None),
-                None => return Err(Error::InvalidOption("a noise bound is needed".into())),
-            },
+            None => {
+                (options.noise_bound.or_else(|| problem.default_noise_bound()).unwrap_or(1.0), None)
+            }
         };
         let mut trusted = options.trusted.clone().unwrap_or_else(|| problem.default_trusted());
         trusted.sort_unstable();
@@ -108,7 +106,10 @@ impl<'a> Objective<'a> {
         let mut trusted = self.trusted.iter().peekable();
         let untrusted =
             relative.iter().enumerate().filter(|(i, _)| trusted.next_if_eq(&i).is_none());
-        untrusted.fold(0.0, |largest, (_, &r2)| largest.max(r2))
+        // An infinite residual, as of a point behind a camera, is an outlier but sets no scale.
+        untrusted.fold(0.0, |largest, (_, &r2)| {
+            largest.max(if r2 < LARGEST_RELATIVE_RESIDUAL { r2 } else { 1.0 })
+        })
     }
 
     pub fn inliers(&self, relative: &[f64]) -> Vec<usize> {

@@ -34,7 +34,7 @@ pub enum Strategy {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Options {
-    /// The largest residual of an inlier, `c̄`. `None` takes the problem's own, if it has one.
+    /// The largest residual of an inlier, `c̄`. `None` takes the problem's own, or estimates it.
     pub noise_bound: Option<f64>,
     /// A bound for each measurement, in place of `noise_bound`.
     ///

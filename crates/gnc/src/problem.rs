@@ -1,4 +1,4 @@
-use crate::{Certificate, Result, Search, Start, Step, Termination};
+use crate::{Certificate, Options, Result, Search, Start, Step, Termination};
 
 /// An estimation problem with a weighted least-squares solver.
 ///
@@ -22,7 +22,24 @@ pub trait Problem {
     /// Writes `rᵢ²` for every measurement. `out` has one slot for each.
     fn squared_residuals(&self, estimate: &Self::Estimate, out: &mut [f64]);
 
-    /// The noise bound to use when the options give none.
+    /// How many numbers the residual of a measurement has. It serves to estimate the noise bound.
+    fn residual_dimensions(&self, _index: usize) -> usize {
+        1
+    }
+
+    /// How many numbers are estimated. Without it, an estimated bound keeps at least a dozen
+    /// measurements or half of them, since a few always fit exactly.
+    fn parameter_count(&self) -> Option<usize> {
+        None
+    }
+
+    /// The radius of the scene, in the units of a residual. With it and [`Problem::evidence`],
+    /// the search for a noise bound begins among small ones and not from least squares.
+    fn extent(&self) -> Option<f64> {
+        None
+    }
+
+    /// The noise bound to use when the options give none. With `None`, it is estimated.
     fn default_noise_bound(&self) -> Option<f64> {
         None
     }
@@ -61,6 +78,21 @@ pub trait Problem {
     /// Anything else that the user should know about the final fit.
     fn warnings(&self, _fit: &Fit<Self::Estimate>) -> Vec<String> {
         Vec::new()
+    }
+
+    /// A likely cause of a status other than `ok`, which may be costly to look for.
+    fn diagnose(&self, _fit: &Fit<Self::Estimate>, _options: &Options) -> Option<String> {
+        None
+    }
+
+    /// The covariance of the estimate, row by row.
+    fn covariance(&self, _fit: &Fit<Self::Estimate>) -> Option<Vec<Vec<f64>>> {
+        None
+    }
+
+    /// Whether the last weighted solve was proved optimal, if each one is checked.
+    fn is_last_solve_certified(&self) -> Option<bool> {
+        None
     }
 
     /// Proves a lower bound on the problem with these weights, to compare `estimate` with.

@@ -68,6 +68,9 @@ pub struct Step {
     pub cost: f64,
     /// `Σ wᵢ`.
     pub weight_sum: f64,
+    /// Whether the solve was proved optimal; `None` if it was not checked on its own.
+    #[serde(default)]
+    pub certified: Option<bool>,
 }
 
 /// What an observer is shown.
@@ -78,6 +81,12 @@ pub struct Progress {
     pub iterations: usize,
     /// The iteration just finished; `None` while `auto` is looking for starts.
     pub step: Option<Step>,
+}
+
+impl Progress {
+    /// A sign of life from work outside the loop. Not part of the stable API.
+    #[doc(hidden)]
+    pub const SEARCHING: Self = Self { iterations: 0, step: None };
 }
 
 /// The result of a solve.
@@ -106,6 +115,17 @@ pub struct Report<Estimate> {
     pub trace: Vec<Step>,
     /// The reason for a status other than `Ok`, and anything else that a person should know.
     pub warnings: Vec<String>,
+    /// The noise bound, given or estimated. If the bounds differ, it is their root mean square over
+    /// the inliers. `None` if least squares needed none.
+    #[serde(default)]
+    pub noise_bound: Option<f64>,
+    /// The residual `rᵢ` of each measurement, in the same unit as the bound.
+    #[serde(default)]
+    pub residuals: Vec<f64>,
+    /// The covariance of `(δθ, δt)` in `R ← exp(δθ)·R` and `t ← t + δt`, and then of the scale if
+    /// that is estimated. `None` for a graph, or if the inliers leave no redundancy.
+    #[serde(default)]
+    pub covariance: Option<Vec<Vec<f64>>>,
     /// For a pose graph under `auto`: the noise of each class of measurement, as a multiple of the
     /// standard deviation that its information states.
     #[serde(default)]

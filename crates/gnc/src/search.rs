@@ -24,6 +24,9 @@ pub struct Search<'a, Estimate> {
     pub(crate) runner: Loop<'a>,
     pub(crate) ranking: Ranking<Estimate>,
     pub(crate) conclusion: Option<Conclusion>,
+    pub(crate) effort: f64,
+    /// What is taken off all evidence, for the freedom to choose the bound.
+    pub(crate) discount: f64,
 }
 
 /// What a search has already worked out about its best fit. Not part of the stable API.
@@ -34,11 +37,12 @@ pub struct Conclusion {
     pub doubt: Option<String>,
     pub warnings: Vec<String>,
     pub noise_scale: BTreeMap<String, f64>,
+    pub noise_bound: Option<f64>,
 }
 
 impl<'a, Estimate> Search<'a, Estimate> {
     pub(crate) fn new(runner: Loop<'a>) -> Self {
-        Self { runner, ranking: Ranking::new(), conclusion: None }
+        Self { runner, ranking: Ranking::new(), conclusion: None, effort: 1.0, discount: 0.0 }
     }
 
     /// Runs the loop from `start`, and keeps the fit if it is the best so far.
@@ -52,6 +56,7 @@ impl<'a, Estimate> Search<'a, Estimate> {
         };
         if !self.best().is_some_and(is_known) {
             let evidence = self.runner.objective.loss.and_then(|_| problem.evidence(&fit));
+            let evidence = evidence.map(|evidence| evidence - self.discount);
             self.ranking.offer(Candidate { fit, evidence });
         }
         Ok(())
@@ -70,6 +75,11 @@ impl<'a, Estimate> Search<'a, Estimate> {
     /// The noise bound of one measurement.
     pub fn bound(&self, index: usize) -> f64 {
         self.runner.objective.bound_of(index)
+    }
+
+    /// The share of its usual budget that this search may spend. It is below 1 while bounds are tried.
+    pub fn effort(&self) -> f64 {
+        self.effort
     }
 
     /// Whether the options give the noise bound.

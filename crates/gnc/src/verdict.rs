@@ -41,8 +41,8 @@ pub(crate) fn judge<P: Problem>(
     }
     if !beats_chance {
         return refuse(format!(
-            "{inliers} of {count} measurements agree, which chance could explain: the data may be \
-             unrelated, or the noise bound ({:.3e}) far too small or too large",
+            "{inliers} of {count} measurements agree within the noise bound ({:.3e}), which chance \
+             could explain: check that the data are related, and that the bound suits their noise",
             fit.noise_bound
         ));
     }

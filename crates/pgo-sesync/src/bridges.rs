@@ -8,13 +8,15 @@ use nalgebra::SMatrix;
 use crate::Pose;
 use crate::graph::{self, Adjacency, Link};
 
-/// The links that lie on a cycle, and the bridges.
+/// The links that lie on a cycle, the bridges, and which of the links those are.
 pub(crate) fn split<const D: usize>(
     nodes: usize,
     links: &[Link<D>],
-) -> (Vec<Link<D>>, Vec<Link<D>>) {
-    let mut is_bridge = graph::bridges(nodes, links, |_| true).into_iter();
-    links.iter().partition(|_| is_bridge.next() == Some(false))
+) -> (Vec<Link<D>>, Vec<Link<D>>, Vec<bool>) {
+    let is_bridge = graph::bridges(nodes, links, |_| true);
+    let mut marks = is_bridge.iter();
+    let (cyclic, bridges) = links.iter().cloned().partition(|_| marks.next() == Some(&false));
+    (cyclic, bridges, is_bridge)
 }
 
 /// Moves the parts, which `root` names for each node, so that every bridge between them fits.

@@ -1,9 +1,13 @@
+use std::sync::Arc;
+
 use gnc::input::check_coordinates;
 use gnc::{Error, Result};
 use gnc_kernels::rotation::nearest_rotation;
-use nalgebra::{Matrix3, Matrix6};
+use nalgebra::{Matrix3, Matrix6, SMatrix, SVector};
 use serde::{Deserialize, Serialize};
 
+use crate::anisotropy::{Anisotropy, Axes};
+use crate::graph::Link;
 use crate::pose::spatial_rotation;
 use crate::{Pose, Role};
 
@@ -18,11 +22,14 @@ pub struct Edge<const D: usize> {
     /// The measurement.
     pub pose: Pose<D>,
     /// The upper triangle of the information matrix, row by row: 6 entries in 2D and 21 in 3D.
-    /// Translation comes first, and rotation is in radians.
+    /// Translation comes first, and rotation is in radians. It is zero on axes that are not measured.
     pub information: Vec<f64>,
     /// `None` makes it odometry if it joins neighbours in the order of ids, and else a closure.
     #[serde(default)]
     pub role: Option<Role>,
+    /// For a prior or a sighting: the pose of the sensor in the frame of its body.
+    #[serde(default)]
+    pub sensor: Option<Pose<D>>,
 }
 
 impl<const D: usize> Edge<D> {
@@ -31,12 +38,53 @@ impl<const D: usize> Edge<D> {
         let rotation = if D == 2 { kappa } else { 2.0 * kappa };
         let diagonal = |row: usize| if row < D { tau } else { rotation };
         let entry = |(row, column): (usize, usize)| if row == column { diagonal(row) } else { 0.0 };
-        Self { from, to, pose, information: upper_triangle::<D>().map(entry).collect(), role: None }
+        Self {
+            from,
+            to,
+            pose,
+            information: upper_triangle::<D>().map(entry).collect(),
+            role: None,
+            sensor: None,
+        }
     }
 
     /// An edge with a full [`information`](Self::information) matrix, as g2o lists it.
     pub fn with_information(from: u64, to: u64, pose: Pose<D>, information: &[f64]) -> Self {
-        Self { from, to, pose, information: information.to_vec(), role: None }
+        Self { from, to, pose, information: information.to_vec(), role: None, sensor: None }
+    }
+
+    /// A measurement of the pose `id` in the world's frame.
+    pub fn pose_prior(id: u64, pose: Pose<D>, information: &[f64]) -> Self {
+        Self::with_information(id, id, pose, information).with_role(Role::Prior)
+    }
+
+    /// A measurement of the position of the pose `id` in the world's frame, such as a GPS fix.
+    pub fn position_prior(
+        id: u64,
+        position: SVector<f64, D>,
+        information: &SMatrix<f64, D, D>,
+    ) -> Self {
+        Self::sighting(id, id, position, information).with_role(Role::Prior)
+    }
+
+    /// A measurement of the position of a landmark in the frame of the pose `from`.
+    pub fn sighting(
+        from: u64,
+        landmark: u64,
+        position: SVector<f64, D>,
+        information: &SMatrix<f64, D, D>,
+    ) -> Self {
+        let entry =
+            |(row, column): (usize, usize)| information.get((row, column)).copied().unwrap_or(0.0);
+        let entries: Vec<f64> = upper_triangle::<D>().map(entry).collect();
+        let pose = Pose { translation: position, ..Pose::identity() };
+        Self::with_information(from, landmark, pose, &entries).with_role(Role::Sighting)
+    }
+
+    /// This prior or sighting, as made by a sensor with this pose in the frame of its body.
+    #[must_use]
+    pub fn with_sensor(self, sensor: Pose<D>) -> Self {
+        Self { sensor: Some(sensor), ..self }
     }
 
     /// This edge with its role stated.
@@ -55,8 +103,8 @@ impl<const D: usize> Edge<D> {
         matrix
     }
 
-    /// The checked measurement with its `κ` and `τ`, by the conventions of SE-Sync.
-    pub(crate) fn isotropic(&self, index: usize) -> Result<(Pose<D>, f64, f64)> {
+    /// The checked link, from node 0 to node 0. `step` is the length of a typical edge.
+    pub(crate) fn link(&self, index: usize, step: f64) -> Result<Link<D>> {
         let fail = |cause: String| Error::measurement(index, cause);
         let (given, needed) = (self.information.len(), upper_triangle::<D>().count());
         if given != needed {
@@ -65,26 +113,64 @@ impl<const D: usize> Edge<D> {
         check_coordinates(index, self.information.iter().chain(&self.pose.translation))?;
         let pose = checked_pose(&self.pose)
             .ok_or_else(|| fail("the rotation is not a rotation matrix".into()))?;
-        let matrix = self.information_matrix();
-        let (mut translation, rotation) = (
-            matrix.fixed_view::<3, 3>(0, 0).into_owned(),
-            matrix.fixed_view::<3, 3>(3, 3).into_owned(),
-        );
-        let variance = |block: Matrix3<f64>, axes: usize| {
-            block.cholesky().map(|factor| factor.inverse().diagonal().rows(0, axes).sum())
+        let (matrix, role) = (self.information_matrix(), self.role.unwrap_or(Role::Closure));
+        let weight = |first: usize, size: usize, unit: f64, part: &str| {
+            let block = matrix.fixed_view::<3, 3>(first, first).into_owned();
+            let is_between_poses = matches!(role, Role::Odometry | Role::Closure);
+            block_weight(block, size, is_between_poses.then_some(unit)).ok_or_else(|| {
+                fail(format!("the information of the {part} is not positive semidefinite"))
+            })
         };
-        let kappa =
-            if D == 2 { Some(rotation.m33) } else { variance(rotation, 3).map(|sum| 1.5 / sum) };
-        if D == 2 {
-            translation.m33 = 1.0;
+        let (tau, shifts) = weight(0, D, step, "translation")?;
+        let (kappa, turns) = match D {
+            _ if role == Role::Sighting => (0.0, None),
+            2 if matrix.m66 >= 0.0 => (matrix.m66, None),
+            _ => weight(3, 3, 1.0, "rotation").map(|(weight, axes)| (weight / 2.0, axes))?,
+        };
+        let [kappa, tau] = [kappa, tau].map(|weight| if weight > 1e-100 { weight } else { 0.0 });
+        if kappa + tau == 0.0 {
+            return Err(fail("its information is zero, so it measures nothing".into()));
         }
-        let tau = variance(translation, D).map(|sum| D as f64 / sum);
-        let positive = |value: Option<f64>, part: &str| {
-            let cause =
-                || fail(format!("the information of the {part} is zero or not positive definite"));
-            value.filter(|value| *value > 1e-100).ok_or_else(cause)
-        };
-        Ok((pose, positive(kappa, "rotation")?, positive(tau, "translation")?))
+        let uneven =
+            || Arc::new(Anisotropy([turns, shifts].map(|axes| axes.unwrap_or_else(Axes::even))));
+        Ok(Link {
+            role,
+            anisotropy: turns.or(shifts).map(|_| uneven()),
+            ..Link::new(0, 0, pose, kappa, tau)
+        })
+    }
+}
+
+/// SE-Sync's weight for a block of information, which is the harmonic mean of its eigenvalues; or
+/// its largest one and its axes, if it is too uneven for that.
+///
+/// Edges between poses give their `unit` of length or angle. They keep SE-Sync's weight, and so its
+/// published optima, unless an axis says nothing at that scale.
+fn block_weight(
+    mut block: Matrix3<f64>,
+    size: usize,
+    unit: Option<f64>,
+) -> Option<(f64, Option<Axes>)> {
+    if block == Matrix3::zeros() {
+        return Some((0.0, None));
+    }
+    let diagonal = block.diagonal();
+    let (least, largest) = (diagonal.rows(0, size).min(), diagonal.rows(0, size).max());
+    if size == 2 {
+        block.m33 = 1.0;
+    }
+    let mean = block
+        .cholesky()
+        .map(|factor| size as f64 / factor.inverse().diagonal().rows(0, size).sum());
+    let is_even = |mean: &f64| match unit {
+        Some(unit) => {
+            (least > 1e-6 * largest || least * unit * unit > 1e-4) && *mean > 1e-14 * largest
+        }
+        None => *mean > 0.02 * largest,
+    };
+    match mean.filter(is_even) {
+        Some(mean) => Some((mean, None)),
+        None => Axes::of(&block, size).map(|(axes, largest)| (largest, Some(axes))),
     }
 }
 

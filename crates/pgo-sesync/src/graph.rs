@@ -1,11 +1,14 @@
 //! The graph by node index, and its connectivity.
 
+use std::sync::Arc;
+
 use gnc_kernels::rounding::RoundedCost;
 
+use crate::anisotropy::Anisotropy;
 use crate::{Pose, Role};
 
 /// A checked edge between node indices.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Link<const D: usize> {
     pub from: usize,
     pub to: usize,
@@ -13,23 +16,41 @@ pub(crate) struct Link<const D: usize> {
     pub kappa: f64,
     pub tau: f64,
     pub role: Role,
+    /// How `kappa` and `tau` differ by axis, if they cannot be taken as equal.
+    pub anisotropy: Option<Arc<Anisotropy>>,
 }
 
 impl<const D: usize> Link<D> {
     /// A closure.
     pub fn new(from: usize, to: usize, pose: Pose<D>, kappa: f64, tau: f64) -> Self {
-        Self { from, to, pose, kappa, tau, role: Role::Closure }
+        Self { from, to, pose, kappa, tau, role: Role::Closure, anisotropy: None }
     }
 
     /// How many numbers it measures of a rotation, and of a translation.
     #[inline]
     pub fn freedom(&self) -> [usize; 2] {
-        [(2 * D - 3) * usize::from(self.kappa > 0.0), D * usize::from(self.tau > 0.0)]
+        let [turn, shift] =
+            self.anisotropy.as_ref().map_or([2 * D - 3, D], |uneven| uneven.freedom::<D>());
+        [turn * usize::from(self.kappa > 0.0), shift * usize::from(self.tau > 0.0)]
+    }
+
+    /// Whether it measures a whole pose, alike on every axis.
+    pub fn is_whole(&self) -> bool {
+        self.kappa > 0.0 && self.tau > 0.0 && self.anisotropy.is_none()
+    }
+
+    /// This link with its weights multiplied.
+    #[inline]
+    pub fn scaled(&self, turn: f64, shift: f64) -> Self {
+        Self { kappa: self.kappa * turn, tau: self.tau * shift, ..self.clone() }
     }
 
     /// The squared errors of the rotation and of the translation, before their weights.
     #[inline]
     pub fn squared_errors(&self, poses: &[Pose<D>]) -> [f64; 2] {
+        if let Some(uneven) = &self.anisotropy {
+            return uneven.squared_errors(self, poses);
+        }
         let (from, to) = (&poses[self.from], &poses[self.to]);
         let offset = to.translation - from.translation - from.rotation * self.pose.translation;
         [(to.rotation - from.rotation * self.pose.rotation).norm_squared(), offset.norm_squared()]
@@ -59,7 +80,7 @@ impl<const D: usize> Link<D> {
 /// The links with a positive weight, which is folded into their `κ` and `τ`.
 pub(crate) fn weighted<const D: usize>(links: &[Link<D>], weights: &[f64]) -> Vec<Link<D>> {
     let active = links.iter().zip(weights).filter(|&(_, &weight)| weight > 0.0);
-    active.map(|(link, w)| Link { kappa: link.kappa * w, tau: link.tau * w, ..*link }).collect()
+    active.map(|(link, &weight)| link.scaled(weight, weight)).collect()
 }
 
 pub(crate) fn cost<const D: usize>(links: &[Link<D>], poses: &[Pose<D>]) -> f64 {
@@ -209,5 +230,5 @@ pub(crate) fn bridges<const D: usize>(
 }
 
 pub(crate) fn kept_links<const D: usize>(links: &[Link<D>], kept: &[bool]) -> Vec<Link<D>> {
-    links.iter().zip(kept).filter(|&(_, &is_kept)| is_kept).map(|(link, _)| *link).collect()
+    links.iter().zip(kept).filter(|&(_, &is_kept)| is_kept).map(|(link, _)| link.clone()).collect()
 }

@@ -4,7 +4,8 @@
 //! `rᵢⱼ² = κ‖Rⱼ − RᵢR̃ᵢⱼ‖² + τ‖tⱼ − tᵢ − Rᵢt̃ᵢⱼ‖²`. The weighted solve is SE-Sync (Rosen, Carlone,
 //! Bandeira and Leonard, IJRR 2019). Edges between neighbours in the order of ids are trusted as
 //! odometry unless [`Options::trusted`] or their [`Role`] says otherwise. With no noise bound, `auto`
-//! estimates the scale of the noise.
+//! estimates the scale of the noise. Priors such as GPS fixes, and sightings of landmarks, are edges
+//! too: see [`Edge::position_prior`] and [`Edge::sighting`].
 //!
 //! ```
 //! use pgo_sesync::{Edge, Options, Pose, PoseGraph, Status};
@@ -20,9 +21,12 @@
 //! # Ok::<(), pgo_sesync::Error>(())
 //! ```
 
+mod anisotropy;
 mod bridges;
 mod edge;
+mod free_motion;
 mod graph;
+mod layout;
 mod newton;
 mod pose;
 mod problem;
@@ -33,6 +37,7 @@ mod sesync;
 mod sparse;
 mod term;
 mod verdict;
+mod warnings;
 
 pub use edge::Edge;
 pub use gnc::{

@@ -1,12 +1,13 @@
 //! Local minimisation over poses, by Newton steps with a sparse Cholesky factor.
 
 use gnc::Result;
-use nalgebra::{DMatrix, Matrix3, Matrix6, Vector6};
+use nalgebra::{DMatrix, Matrix3, Matrix6, SVector, Vector3, Vector6};
 
 use crate::Pose;
 use crate::graph::{Link, rounded_cost};
+use crate::pose::spatial_vector;
 use crate::sparse::{Cholesky, LinkBlocks, Pattern};
-use crate::term::Term;
+use crate::term::{Term, twist};
 
 /// When to stop.
 #[derive(Clone, Copy)]
@@ -21,6 +22,28 @@ impl Effort {
     pub const EXACT: Self = Self { tolerance: 1e-15, most_steps: 100 };
     /// Enough to compare costs.
     pub const ROUGH: Self = Self { tolerance: 1e-5, most_steps: 25 };
+}
+
+/// The products of blocks for each link from which a factorisation costs as much as many steps.
+const DEAR_WORK: f64 = 40.0;
+
+/// Even the steps are then dear, and a certificate needs no more than this.
+const DEAR_TOLERANCE: f64 = 1e-10;
+
+const MOST_SECANTS: usize = 14;
+
+/// A step, and the change of the gradient over it.
+struct Secant {
+    step: DMatrix<f64>,
+    change: DMatrix<f64>,
+    curvature: f64,
+}
+
+impl Secant {
+    fn new(step: DMatrix<f64>, change: DMatrix<f64>) -> Option<Self> {
+        let curvature = step.dot(&change);
+        (curvature > 0.0).then_some(Self { step, change, curvature })
+    }
 }
 
 /// A pattern with its factor of the Hessian, kept while the same links are in use.
@@ -65,12 +88,25 @@ impl Newton {
         let floor = rounded_cost(terms.iter().map(Term::link), poses).squared_error;
         let mut cost = cost_at(poses);
         let (mut last_decrease, mut inexact_steps) = (None::<f64>, 1);
+        // A dear factor is kept for longer, and the secants since then correct it, as in L-BFGS.
+        let is_dear = self.pattern.work() > DEAR_WORK * self.pattern.links() as f64;
+        let (patience, mut secants) = (if is_dear { 1.5 } else { 0.02 }, Vec::new());
+        // Where the poses were when the factor was made, if it is dear.
+        let mut arms: Vec<(usize, Vector3<f64>)> = Vec::new();
+        let mut last: Option<(DMatrix<f64>, DMatrix<f64>)> = None;
         for _ in 0..effort.most_steps {
             let gradient = self.gradient(all(), poses);
-            let enough = (effort.tolerance * cost).max(floor);
+            if let Some((step, before)) = last.take().filter(|_| is_dear) {
+                secants.extend(Secant::new(step, before - &gradient));
+            }
+            let enough =
+                (effort.tolerance.max(DEAR_TOLERANCE * f64::from(is_dear)) * cost).max(floor);
             // While the steps shrink fast, the factor that we have is as good as a new one.
-            let stale = last_decrease.map(|last| (self.step(&gradient), last));
-            let stale = stale.filter(|((_, decrease), last)| *decrease < (0.02 * last).max(enough));
+            let stale =
+                last_decrease.map(|last| (self.step::<D>(&gradient, &secants, &arms), last));
+            let stale = stale.filter(|((_, decrease), last)| {
+                *decrease < (patience * last).max(enough) && secants.len() < MOST_SECANTS
+            });
             let is_fresh = stale.is_none();
             let (step, decrease) = match stale {
                 Some((step, _)) => step,
@@ -83,18 +119,26 @@ impl Newton {
                         inexact_steps = 2;
                         self.factorize_gauss_newton(terms, poses)?;
                     }
-                    self.step(&gradient)
+                    secants.clear();
+                    if is_dear && terms.iter().all(|term| term.link().is_whole()) {
+                        arms = self.arms(poses);
+                    }
+                    self.step::<D>(&gradient, &secants, &arms)
                 }
             };
             last_decrease = Some(decrease);
             // So close to the minimum, the change in cost is lost in rounding.
             let slack = 1e-11 * cost + floor;
-            let trials = (0..12).map(|halvings| self.moved(poses, &step, 0.5f64.powi(halvings)));
+            let trials = (0..12)
+                .map(|halvings| 0.5f64.powi(halvings))
+                .map(|length| (length, self.moved(poses, &step, length)));
             match trials
-                .map(|moved| (cost_at(&moved), moved))
-                .find(|(next, _)| *next <= cost + slack)
+                .map(|(length, moved)| (cost_at(&moved), moved, length))
+                .find(|(next, ..)| *next <= cost + slack)
             {
-                Some(next) => (cost, *poses) = next,
+                Some((next, moved, length)) => {
+                    (cost, *poses, last) = (next, moved, Some((step * length, gradient)))
+                }
                 None if is_fresh => break,
                 None => last_decrease = None,
             }
@@ -155,11 +199,56 @@ impl Newton {
     }
 
     /// The step to subtract, and the decrease that it predicts.
-    fn step(&self, gradient: &DMatrix<f64>) -> (DMatrix<f64>, f64) {
-        let mut step = gradient.clone();
-        self.hessian.solve(&self.pattern, &mut step);
+    fn step<const D: usize>(
+        &self,
+        gradient: &DMatrix<f64>,
+        secants: &[Secant],
+        arms: &[(usize, Vector3<f64>)],
+    ) -> (DMatrix<f64>, f64) {
+        let (mut step, mut shares) = (gradient.clone(), Vec::new());
+        for secant in secants.iter().rev() {
+            shares.push(secant.step.dot(&step) / secant.curvature);
+            step -= &secant.change * shares[shares.len() - 1];
+        }
+        self.solve_floating::<D>(&mut step, arms);
+        for (secant, share) in secants.iter().zip(shares.iter().rev()) {
+            step += &secant.step * (share - secant.change.dot(&step) / secant.curvature);
+        }
         let decrease = step.dot(gradient);
         (step, decrease)
+    }
+
+    /// The nodes of the part that holds the middle pose, and their offsets from its centroid.
+    fn arms<const D: usize>(&self, poses: &[Pose<D>]) -> Vec<(usize, Vector3<f64>)> {
+        let root = &self.pattern.root;
+        let nodes = || (0..poses.len()).filter(|&node| root[node] == root[poses.len() / 2]);
+        let centre = nodes().map(|node| poses[node].translation).sum::<SVector<f64, D>>()
+            / nodes().count() as f64;
+        nodes().map(|node| (node, spatial_vector(&(poses[node].translation - centre)))).collect()
+    }
+
+    /// Solves with the factor. Given each node's arm from the centroid, it holds their mean still and
+    /// not the root. A step then has no turn of the whole map, which an old factor gets wrong.
+    fn solve_floating<const D: usize>(
+        &self,
+        sides: &mut DMatrix<f64>,
+        arms: &[(usize, Vector3<f64>)],
+    ) {
+        let mean = |sides: &DMatrix<f64>, is_force: bool| {
+            let about_centre = |&(node, arm): &(usize, Vector3<f64>)| {
+                let entry = self.gather::<D>(sides.as_slice(), node);
+                entry + twist(Vector3::zeros(), arm.cross(&entry.xyz()) * f64::from(is_force))
+            };
+            arms.iter().map(about_centre).sum::<Vector6<f64>>() / arms.len().max(1) as f64
+        };
+        let load = mean(sides, true);
+        arms.iter().for_each(|&(node, _)| self.scatter::<D>(sides.as_mut_slice(), node, &-load));
+        self.hessian.solve(&self.pattern, sides);
+        let motion = mean(sides, false);
+        for &(node, arm) in arms {
+            let carried = twist(motion.fixed_rows::<3>(3).cross(&arm), Vector3::zeros());
+            self.scatter::<D>(sides.as_mut_slice(), node, &-(motion + carried));
+        }
     }
 
     fn moved<const D: usize>(

@@ -3,18 +3,26 @@
 use nalgebra::{Matrix3, Matrix6, Vector6};
 
 use crate::graph::Link;
-use crate::pose::rotation_vector;
+use crate::pose::{rotation_vector, spatial_vector};
 use crate::term::{Curvature, Term, blocks, twist};
 use crate::{Edge, Pose};
 
-pub(crate) struct Anisotropic<const D: usize> {
-    link: Link<D>,
-    information: Matrix6<f64>,
+pub(crate) struct Anisotropic<'a, const D: usize> {
+    pub link: &'a Link<D>,
+    pub information: Matrix6<f64>,
 }
 
-impl<const D: usize> Anisotropic<D> {
+/// The translation and the rotation vector by which a link misses, in the frame of its measurement.
+pub(crate) fn pose_error<const D: usize>(link: &Link<D>, poses: &[Pose<D>]) -> Vector6<f64> {
+    let (from, to) = (&poses[link.from], &poses[link.to]);
+    let frame = from.rotation * link.pose.rotation;
+    let gap = to.translation - from.translation - from.rotation * link.pose.translation;
+    twist(spatial_vector(&frame.tr_mul(&gap)), rotation_vector(&frame.tr_mul(&to.rotation)))
+}
+
+impl<'a, const D: usize> Anisotropic<'a, D> {
     /// An indefinite matrix would make the cost unbounded, so it keeps its diagonal blocks only.
-    pub fn new(edge: &Edge<D>, link: Link<D>, weight: f64) -> Self {
+    pub fn new(edge: &Edge<D>, link: &'a Link<D>, weight: f64) -> Self {
         let mut information = edge.information_matrix();
         let padding = Matrix6::from_diagonal(&information.diagonal().map(|x| f64::from(x == 0.0)));
         if (information + padding).cholesky().is_none() {
@@ -25,8 +33,7 @@ impl<const D: usize> Anisotropic<D> {
     }
 
     fn error(&self, poses: &[Pose<D>]) -> Vector6<f64> {
-        let error = (poses[self.link.from] * self.link.pose).inverse() * poses[self.link.to];
-        twist(error.spatial().translation, rotation_vector(&error.rotation))
+        pose_error(self.link, poses)
     }
 
     /// The derivatives of the error in the twists of `from` and `to`.
@@ -50,9 +57,9 @@ impl<const D: usize> Anisotropic<D> {
     }
 }
 
-impl<const D: usize> Term<D> for Anisotropic<D> {
+impl<const D: usize> Term<D> for Anisotropic<'_, D> {
     fn link(&self) -> &Link<D> {
-        &self.link
+        self.link
     }
 
     fn cost(&self, poses: &[Pose<D>]) -> f64 {
@@ -87,7 +94,7 @@ mod tests {
             edge.information.iter_mut().for_each(|entry| *entry += 0.2 * draws.noise());
             let link = Link::new(0, 1, edge.pose, 2.0, 3.0);
             check_derivatives(
-                &Anisotropic::new(&edge, link, 0.7),
+                &Anisotropic::new(&edge, &link, 0.7),
                 [random_pose(draws), random_pose(draws)],
                 false,
             );

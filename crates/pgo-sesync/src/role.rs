@@ -1,5 +1,9 @@
 use serde::{Deserialize, Serialize};
 
+use crate::graph::Link;
+
+const LONGEST_SKIP: usize = 3;
+
 /// What an edge is for. The edges of one role share a scale of noise and a rate of outliers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -9,15 +13,56 @@ pub enum Role {
     Odometry,
     /// A claim that a place was seen again.
     Closure,
+    /// A measurement of the pose `to` in the world's frame, such as a GPS fix.
+    Prior,
+    /// A measurement of the landmark `to` from the pose `from`. Landmarks have ids of their own.
+    Sighting,
+    /// A link that holds a fixed pose or a sensor in its place. Not part of the stable API.
+    #[doc(hidden)]
+    Constraint,
 }
 
 impl Role {
-    pub(crate) const ALL: [Self; 2] = [Self::Odometry, Self::Closure];
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Odometry, Self::Closure, Self::Prior, Self::Sighting, Self::Constraint];
 
     pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Odometry => "odometry",
-            Self::Closure => "closure",
+        ["odometry", "closure", "prior", "sighting", "constraint"][self as usize]
+    }
+}
+
+/// Odometry joins neighbours in the order of ids. Where a recording has lost that edge, one that
+/// skips a pose or two takes its place. `ids` gives the id of each pose.
+pub(crate) fn find_odometry<const D: usize>(
+    links: &mut [Link<D>],
+    ids: &[u64],
+    is_open: impl Fn(usize) -> bool,
+) {
+    let is_candidate =
+        |link: &Link<D>| link.role == Role::Closure && link.kappa > 0.0 && link.tau > 0.0;
+    let candidates: Vec<usize> =
+        (0..links.len()).filter(|&i| is_open(i) && is_candidate(&links[i])).collect();
+    let spans =
+        |link: &Link<D>| (link.from.abs_diff(link.to), ids[link.from].abs_diff(ids[link.to]));
+    let steps =
+        candidates.iter().map(|&index| spans(&links[index])).filter(|&(poses, _)| poses == 1);
+    let longest = longest_step(steps.map(|(_, gap)| gap).collect());
+    let mut is_reached = vec![false; ids.len()];
+    for skip in 1..=LONGEST_SKIP {
+        links
+            .iter()
+            .filter(|link| link.is_odometry())
+            .for_each(|link| is_reached[link.ends().1] = true);
+        let missing =
+            is_reached.iter().filter(|&&is_reached| !is_reached).count().saturating_sub(1);
+        if skip > 1 && (missing == 0 || 20 * missing > ids.len()) {
+            break;
+        }
+        for &index in &candidates {
+            let (link, (poses, gap)) = (&links[index], spans(&links[index]));
+            if poses == skip && gap <= longest && (skip == 1 || !is_reached[link.ends().1]) {
+                links[index].role = Role::Odometry;
+            }
         }
     }
 }
@@ -26,7 +71,7 @@ impl Role {
 /// join neighbours in the order of ids.
 ///
 /// Keyframe numbers skip, but the jump to the next recording is far larger than any such skip.
-pub(crate) fn longest_step(mut gaps: Vec<u64>) -> u64 {
+fn longest_step(mut gaps: Vec<u64>) -> u64 {
     if gaps.is_empty() {
         return 1;
     }

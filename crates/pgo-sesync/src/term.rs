@@ -53,6 +53,9 @@ impl<const D: usize> Term<D> for Link<D> {
 
     #[inline(always)]
     fn gradient(&self, poses: &[Pose<D>]) -> [Vector6<f64>; 2] {
+        if let Some(uneven) = &self.anisotropy {
+            return uneven.term(self, false).gradient(poses);
+        }
         let (lever, gap, q) = self.misfit(poses);
         let torque = Vector3::new(q.m32 - q.m23, q.m13 - q.m31, q.m21 - q.m12) * self.kappa;
         let force = gap * self.tau;
@@ -61,6 +64,9 @@ impl<const D: usize> Term<D> for Link<D> {
 
     #[inline(always)]
     fn curvature(&self, poses: &[Pose<D>], exact: bool) -> Curvature {
+        if let Some(uneven) = &self.anisotropy {
+            return uneven.term(self, true).curvature(poses, exact);
+        }
         let (lever, gap, turn) = self.misfit(poses);
         let (identity, zero) = (Matrix3::identity(), Matrix3::zeros());
         let (gap, turn) = if exact { (gap, turn) } else { (Vector3::zeros(), identity) };

@@ -24,11 +24,8 @@
 //! # Ok::<(), reg_mesh::Error>(())
 //! ```
 
-mod certificate;
 mod primitive;
 mod problem;
-mod quadratic;
-mod relaxation;
 mod rows;
 mod search;
 mod transform;

@@ -1,12 +1,16 @@
+use consensus::covariance::rigid_covariance;
 use consensus::runs::Descend;
 use gnc::input::{check_count, check_weights};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
+use gnc_kernels::median;
+use gnc_kernels::points::Columns;
 use gnc_kernels::rotation::nearest_rotation;
+use nalgebra::stack;
 use small_sdp::{Landscape, Minimiser};
 
-use crate::quadratic::Quadratic;
 use crate::rows::{Row, Rows};
-use crate::{Match, Transform, certificate, search, verdict};
+use crate::{Match, Transform, search, verdict};
+use small_sdp::rigid::Quadratic;
 
 /// Measured points, matched to the points, lines and planes of a model.
 #[derive(Clone, Debug)]
@@ -67,11 +71,39 @@ impl Problem for MeshRegistration {
         check_weights(weights, self.rows.all.len())?;
         let quadratic = self.quadratic(weights);
         let warm = previous.map(|previous| nearest_rotation(&previous.rotation));
-        Ok(quadratic.transform(self.minimiser.solve(&quadratic, warm)?))
+        Ok(Transform::best_for(&quadratic, self.minimiser.solve(&quadratic, warm)?))
     }
 
     fn squared_residuals(&self, transform: &Transform, out: &mut [f64]) {
         self.rows.squared_residuals(transform, out);
+    }
+
+    fn residual_dimensions(&self, index: usize) -> usize {
+        self.rows.all[index].dimensions
+    }
+
+    fn parameter_count(&self) -> Option<usize> {
+        Some(6)
+    }
+
+    fn extent(&self) -> Option<f64> {
+        let rows = &self.rows.all;
+        let mut gains: Vec<f64> = rows.iter().map(Row::gain).collect();
+        Some(
+            Columns::from_fn(rows.len(), |index| rows[index].point.into()).radius()
+                * median(&mut gains),
+        )
+    }
+
+    fn covariance(&self, fit: &Fit<Transform>) -> Option<Vec<Vec<f64>>> {
+        let (rows, rotation) = (&self.rows.all, fit.estimate.rotation);
+        let centre = rows[*fit.inliers.first()?].point;
+        let jacobian = |row: &Row| {
+            stack![-row.across * (rotation * (row.point - centre)).cross_matrix(), row.across]
+        };
+        let terms = fit.inliers.iter().map(|&index| (jacobian(&rows[index]), fit.weights[index]));
+        let information = terms.map(|(jacobian, weight)| jacobian.tr_mul(&jacobian) * weight).sum();
+        rigid_covariance(fit, &information, &(rotation * centre), |index| rows[index].dimensions)
     }
 
     fn search(&mut self, search: &mut Search<'_, Transform>) -> Result<()> {
@@ -88,13 +120,14 @@ impl Problem for MeshRegistration {
 
     fn certify(&mut self, weights: &[f64], transform: &Transform) -> Option<Certificate> {
         check_weights(weights, self.rows.all.len()).ok()?;
-        Some(certificate::certify(self, weights, transform))
+        let pose = (&transform.rotation, &transform.translation);
+        Some(small_sdp::rigid::certify(&mut self.minimiser, &self.rows.all, weights, pose))
     }
 }
 
 impl Descend for MeshRegistration {
     fn descend(&mut self, weights: &[f64], start: &Transform) -> Result<Transform> {
         let quadratic = self.quadratic(weights);
-        Ok(quadratic.transform(quadratic.descend(&nearest_rotation(&start.rotation)).0))
+        Ok(Transform::best_for(&quadratic, quadratic.descend(&nearest_rotation(&start.rotation)).0))
     }
 }

@@ -2,25 +2,9 @@
 
 use gnc_kernels::points::Columns;
 use gnc_kernels::simd::{fill_blocks, vectorized};
-use nalgebra::{Matrix3, Vector3};
+pub(crate) use small_sdp::rigid::Row;
 
 use crate::Transform;
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Row {
-    pub point: Vector3<f64>,
-    pub anchor: Vector3<f64>,
-    /// Its first `dimensions` rows are the directions that count; the others are zero.
-    pub across: Matrix3<f64>,
-    pub dimensions: usize,
-}
-
-impl Row {
-    #[inline]
-    pub fn squared_distance(&self, moved: &Vector3<f64>) -> f64 {
-        (self.across * (moved - self.anchor)).norm_squared()
-    }
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Rows {

@@ -11,6 +11,11 @@ pub struct Transform {
 }
 
 impl Transform {
+    /// A rotation with the translation that is best for it.
+    pub(crate) fn best_for(cost: &small_sdp::rigid::Quadratic, rotation: Matrix3<f64>) -> Self {
+        Self { rotation, translation: cost.translation(&rotation) }
+    }
+
     /// Where a measured point lands.
     pub fn apply(&self, point: [f64; 3]) -> [f64; 3] {
         (self.rotation * Vector3::from(point) + self.translation).into()

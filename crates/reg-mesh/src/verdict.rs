@@ -12,7 +12,7 @@ use crate::{MeshRegistration, Transform};
 
 pub(crate) fn evidence(problem: &MeshRegistration, fit: &Fit<Transform>) -> f64 {
     let rows = &problem.rows.all;
-    let gain = |&index: &usize| rows[index].across.norm() / (rows[index].dimensions as f64).sqrt();
+    let gain = |&index: &usize| rows[index].gain();
     let gain = fit.inliers.iter().map(gain).sum::<f64>() / fit.inliers.len().max(1) as f64;
     let places = chance::places(fit, |index| rows[index].point * gain);
     chance::evidence(fit, &groups(problem, fit), &Layout { freedom: 6, shifts: 3, places })

@@ -76,7 +76,7 @@ impl<const D: usize> Sums<D> {
             return Some(least);
         }
         let pull_error = error * spread.sqrt() * misfit.sqrt();
-        let gain = self.largest_gain(pull_error, error * spread + pull_error)?;
+        let gain = self.largest_gain(motion, pull_error, error * spread + pull_error)?;
         let by_scale = match motion {
             Motion::Similarity => {
                 let pull = gain + self.rp.trace().abs() + pull_error;
@@ -87,16 +87,16 @@ impl<const D: usize> Sums<D> {
         Some(least - 2.0 * gain - by_scale)
     }
 
-    fn largest_gain(&self, pull_error: f64, stiffness_error: f64) -> Option<f64> {
+    fn largest_gain(&self, motion: Motion, pull_error: f64, stiffness_error: f64) -> Option<f64> {
         let spatial = |matrix: SMatrix<f64, D, D>| {
             Matrix3::from_fn(|r, c| if r < D && c < D { matrix[(r, c)] } else { 0.0 })
         };
         let (h, rp) = (spatial(self.pp - self.rp), spatial(self.rp));
-        let torque = Vector3::new(rp.m23 - rp.m32, rp.m31 - rp.m13, rp.m12 - rp.m21);
+        let mut torque = Vector3::new(rp.m23 - rp.m32, rp.m31 - rp.m13, rp.m12 - rp.m21);
         let mut stiffness = Matrix3::identity() * h.trace() - h.symmetric_part();
-        if D == 2 {
+        if motion.is_level(D) {
             // Only turns about z are allowed.
-            stiffness = Matrix3::identity() * h.trace();
+            (stiffness, torque) = (Matrix3::identity() * (h.m11 + h.m22), Vector3::z() * torque.z);
         }
         least_over_shifts(stiffness_error / 2.0, |shift| {
             let decrease = largest_decrease(

@@ -21,8 +21,11 @@
 //! ```
 
 mod certificate;
+mod covariance;
 mod horn;
+mod mirror;
 mod problem;
+pub mod proof;
 mod search;
 mod transform;
 mod verdict;
@@ -33,4 +36,4 @@ pub use gnc::{
 };
 pub use nalgebra;
 pub use problem::PointRegistration;
-pub use transform::{Motion, Transform};
+pub use transform::{Helmert, Motion, Transform};

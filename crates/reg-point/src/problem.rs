@@ -1,10 +1,10 @@
 use gnc::input::{check_count, check_matches, check_weights};
-use gnc::{Certificate, Error, Fit, Problem, Result, Search};
+use gnc::{Certificate, Error, Fit, Options, Problem, Result, Search};
 use gnc_kernels::moments::Moments;
 use gnc_kernels::points::{Columns, affine_residuals};
 use gnc_kernels::simd::fill_blocks;
 
-use crate::{Motion, Transform, certificate, horn, search, verdict};
+use crate::{Motion, Transform, certificate, covariance, horn, mirror, search, verdict};
 
 /// Matched points in `D` dimensions, where `D` is 2 or 3.
 #[derive(Clone, Debug)]
@@ -84,6 +84,39 @@ impl<const D: usize> Problem for PointRegistration<D> {
         fill_blocks(out, |at, out| {
             affine_residuals(map, (&self.source, at), (&self.target, at), out)
         });
+    }
+
+    fn residual_dimensions(&self, _: usize) -> usize {
+        D
+    }
+
+    fn parameter_count(&self) -> Option<usize> {
+        Some(self.motion.freedom(D))
+    }
+
+    fn extent(&self) -> Option<f64> {
+        let radius = self.target.radius();
+        Some(if self.motion == Motion::Similarity {
+            radius
+        } else {
+            radius.min(self.source.radius())
+        })
+    }
+
+    fn covariance(&self, fit: &Fit<Transform<D>>) -> Option<Vec<Vec<f64>>> {
+        covariance::of_fit(self, fit)
+    }
+
+    fn doubt(&mut self, fit: &Fit<Transform<D>>) -> Option<String> {
+        mirror::fits_more(self, fit)
+    }
+
+    fn warnings(&self, fit: &Fit<Transform<D>>) -> Vec<String> {
+        mirror::fits_as_well(self, fit).into_iter().collect()
+    }
+
+    fn diagnose(&self, fit: &Fit<Transform<D>>, options: &Options) -> Option<String> {
+        mirror::search(self, fit, options)
     }
 
     fn search(&mut self, search: &mut Search<'_, Transform<D>>) -> Result<()> {

@@ -15,7 +15,7 @@ pub(crate) fn evidence<const D: usize>(
 ) -> f64 {
     let (source, target, transform) = (&problem.source, &problem.target, &fit.estimate);
     let linear = transform.rotation * transform.scale;
-    let chance = chance::chance_among_targets(fit, &problem.target);
+    let chance = chance::chance_among_targets(fit, &problem.target, D);
     let sources = chance::places(fit, |index| linear * source.point(index));
     let distinct = sources.distinct.min(chance::places(fit, |index| target.point(index)).distinct);
     let (shifts, radius) = match problem.motion {
@@ -47,6 +47,11 @@ pub(crate) fn degeneracy<const D: usize>(
     let flat = 1e-12 * (source_spread + target_spread);
     if D == 2 {
         return (aligned.trace() <= flat).then(|| "every rotation fits the inliers equally".into());
+    }
+    if problem.motion == Motion::Yaw {
+        let is_free = aligned[(0, 0)] + aligned[(1, 1)] <= (noise / 2.0).max(flat);
+        return is_free
+            .then(|| "the inliers lie above one another, so the turn about z is free".into());
     }
     let aligned = Matrix3::from_column_slice(aligned.as_slice());
     let stiffness = Matrix3::identity() * aligned.trace() - aligned.symmetric_part();
@@ -100,7 +105,7 @@ fn line_through_all_but_lucky_inliers<const D: usize>(
     }
     let turns = TAU * radius / fit.noise_bound;
     let lucky = chance::lucky_inliers(
-        outliers as f64 * chance::chance_among_targets(fit, &problem.target),
+        outliers as f64 * chance::chance_among_targets(fit, &problem.target, D),
         turns,
     );
     (off_line <= lucky).then_some(axis)

@@ -1,29 +1,22 @@
 use std::ops::ControlFlow;
 
-use gnc::{Error, Options, Progress, Report, Result, Solver, Status, Termination};
-use gnc_kernels::rotation::format_direction;
+use gnc::{Error, Options, Progress, Report, Result, Solver, Start, Status, Strategy, Termination};
 use reg_point::{PointRegistration, Transform};
 use serde::{Deserialize, Serialize};
 
-use crate::features::Surface;
+use crate::candidates::{Candidates, Matches, Observer};
+use crate::contact::Judge;
+use crate::inspect::{self, Deviation};
 use crate::matching::nearest_both_ways;
-use crate::refine::{Contact, Refiner};
-use crate::voxels::{FEWEST_VOXELS, Scan, choose_voxel};
+use crate::refine::Refiner;
+use crate::shape::{Prepared, Shape, prepare};
+use crate::verdict::{self, Searched};
 
 /// The default noise bound of a match, in voxels.
 const NOISE_BOUND: f64 = 1.5;
-/// Surfaces that only cross or brush one another coincide on less of their overlap than this.
-const LEAST_COINCIDENCE: f64 = 0.5;
-/// Two rooms can coincide on a floor and a wall. Short of this coincidence, enough of the matches
-/// in the overlap must be inliers, and enough of the smaller scan must coincide.
-const CLEAR_COINCIDENCE: f64 = 0.75;
-const LEAST_AGREEMENT: f64 = 0.1;
-const BROAD_CONTACT: f64 = 0.2;
-const LEAST_OVERLAP: f64 = 0.1;
-const LEAST_SUPPORT: usize = 100;
-/// The least resistance to any motion. Slight relief is enough where the surfaces clearly coincide.
-const LEAST_STIFFNESS: f64 = 0.006;
-const LEAST_CLEAR_STIFFNESS: f64 = 0.002;
+/// The shares of the usual budget for each pose from the mutual matches, and then from all of them.
+const MUTUAL_EFFORTS: [f64; 3] = [0.1, 0.005, 0.005];
+const FURTHER_EFFORTS: [f64; 6] = [0.3, 0.03, 0.03, 0.02, 0.02, 0.02];
 
 /// Settings of [`align`]. Begin with [`Settings::default`], then set fields.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -55,6 +48,16 @@ pub struct Alignment {
     pub overlap: f64,
     /// The root-mean-square distance from the target's surface, over the overlap.
     pub rmse: f64,
+    /// Another pose that fits as well, if that is why the status is `degenerate`.
+    #[serde(default)]
+    pub twin: Option<Transform<3>>,
+    /// If one shape is a mesh: the distance of each point of the other from it, positive in front
+    /// of its faces. If both are, these are for the source's points.
+    #[serde(default)]
+    pub distances: Vec<f64>,
+    /// The sizes of those distances.
+    #[serde(default)]
+    pub deviation: Option<Deviation>,
 }
 
 /// Finds the rigid motion from `source` to `target`. Points that are not finite are skipped.
@@ -67,114 +70,133 @@ pub fn align_with_observer(
     source: &[[f64; 3]],
     target: &[[f64; 3]],
     settings: &Settings,
+    observer: impl FnMut(&Progress) -> ControlFlow<()>,
+) -> Result<Alignment> {
+    align_shapes(Shape::cloud(source), Shape::cloud(target), settings, observer)
+}
+
+/// [`align_with_observer`] for clouds or meshes. Against a mesh, the pose is finished on its true
+/// surface, and the distances from that are reported.
+pub fn align_shapes(
+    source: Shape<'_>,
+    target: Shape<'_>,
+    settings: &Settings,
     mut observer: impl FnMut(&Progress) -> ControlFlow<()>,
 ) -> Result<Alignment> {
-    let (source, target, voxel) = describe(source, target, settings.voxel)?;
-    let (forward, backward) = nearest_both_ways(&source.features, &target.features);
-    let refiner = Refiner::new(&source, &target, voxel);
+    let (mut prepared, voxel) = prepare([source, target], settings.voxel)?;
+    // The smaller is always moved onto the larger, so that their order cannot matter.
+    let is_swapped = prepared[0].surface.points.len() > prepared[1].surface.points.len();
+    if is_swapped {
+        prepared.reverse();
+    }
+    let as_given = |pose: &Transform<3>| if is_swapped { inverse(pose) } else { *pose };
     let mut options = settings.options.clone();
     options.noise_bound.get_or_insert(NOISE_BOUND * voxel);
-    let mut attempt = |is_used: &dyn Fn(usize) -> bool| {
+    // These name matches, which differ from one search to the next.
+    let mut shared = options.clone();
+    (shared.bounds, shared.trusted) = (None, None);
+
+    let (candidates, matches) = search(&prepared, voxel, &shared, &mut observer)?;
+    let (best, rivals) = candidates
+        .found
+        .split_first()
+        .ok_or_else(|| Error::InvalidInput("the scans have too few features to match".into()))?;
+    let verdict = verdict::judge(best, rivals, Searched::Fully, &as_given);
+    let Matches(source_matches, target_matches) =
+        if is_swapped { Matches(matches.1, matches.0) } else { matches };
+    let mut transform = as_given(&best.transform);
+    let options = options.with_strategy(Strategy::Plain);
+    let solver = Solver::new(&options).as_step(1.0).start(Start::Near(transform, 1.6));
+    let mut report =
+        solver.solve(&mut PointRegistration::new(&source_matches, &target_matches)?)?;
+    if candidates.is_cancelled {
+        (report.status, report.termination) = (Status::NoConsensus, Termination::Cancelled);
+        report.warnings = vec!["the solve was cancelled".into()];
+    } else if report.termination != Termination::IterationLimit {
+        (report.status, report.warnings) = (verdict.status, Vec::from_iter(verdict.reason));
+    }
+
+    let [from, onto] = [is_swapped, !is_swapped].map(|side| &prepared[usize::from(side)]);
+    let mut distances = Vec::new();
+    if let Some(mesh) = &onto.mesh {
+        transform = inspect::finish(&from.points, transform, mesh, voxel)?;
+        distances = inspect::distances(source.points, &transform, mesh);
+    } else if let Some(mesh) = &from.mesh {
+        let back = inspect::finish(&onto.points, inverse(&transform), mesh, voxel)?;
+        (transform, distances) = (inverse(&back), inspect::distances(target.points, &back, mesh));
+    }
+    Ok(Alignment {
+        transform,
+        report,
+        source_matches,
+        target_matches,
+        voxel,
+        overlap: best.overlap,
+        rmse: best.rmse,
+        twin: verdict.twin,
+        deviation: Deviation::of(&distances),
+        distances,
+    })
+}
+
+fn inverse(pose: &Transform<3>) -> Transform<3> {
+    Transform {
+        rotation: pose.rotation.transpose(),
+        translation: -pose.rotation.tr_mul(&pose.translation),
+        ..*pose
+    }
+}
+
+/// The poses of the first shape in the second, and the matches that were last used. It looks further
+/// while the verdict is not `ok`.
+fn search<'a>(
+    [small, large]: &'a [Prepared<'_>; 2],
+    voxel: f64,
+    options: &Options,
+    observer: &mut Observer<'_>,
+) -> Result<(Candidates<'a>, Matches)> {
+    let (source, target) = (&small.surface, &large.surface);
+    let _ = observer(&Progress::SEARCHING);
+    let ((forward, backward), refiner) = rayon::join(
+        || nearest_both_ways(&source.features, &target.features),
+        || Refiner::new(source, target, voxel),
+    );
+    let matches = |is_used: &dyn Fn(usize) -> bool| {
         let ends = |at: usize| {
             (
                 source.points[source.described[at]].data.0[0],
                 target.points[target.described[forward[at]]].data.0[0],
             )
         };
-        let (source_matches, target_matches): (Vec<[f64; 3]>, Vec<[f64; 3]>) =
-            (0..forward.len()).filter(|&at| is_used(at)).map(ends).unzip();
-        let mut problem = PointRegistration::new(&source_matches, &target_matches)?;
-        let mut report = Solver::new(&options).observer(&mut observer).solve(&mut problem)?;
-        let (transform, contact) = refiner.refine(report.estimate);
-        let agreement =
-            report.inliers.len() as f64 / (source_matches.len() as f64 * contact.overlap);
-        if let Some((status, reason)) =
-            objection(&contact, agreement).filter(|_| report.status == Status::Ok)
-        {
-            (report.status, report.warnings) = (status, vec![reason]);
-        }
-        Ok(Alignment {
-            transform,
-            report,
-            source_matches,
-            target_matches,
-            voxel,
-            overlap: contact.overlap,
-            rmse: contact.rmse,
-        })
+        let (source, target) = (0..forward.len()).filter(|&at| is_used(at)).map(ends).unzip();
+        Matches(source, target)
     };
-    let is_final = |alignment: &Alignment| {
-        alignment.report.status == Status::Ok
-            || alignment.report.termination == Termination::Cancelled
+    let mut candidates = Candidates::new(Judge::new(refiner, large.mesh.as_ref()));
+    let is_settled = |candidates: &mut Candidates<'_>| {
+        candidates.add_turns();
+        candidates.polish();
+        let status =
+            |(best, rivals)| verdict::judge(best, rivals, Searched::First, &|pose| *pose).status;
+        candidates.is_cancelled || candidates.found.split_first().map(status) == Some(Status::Ok)
     };
-    match attempt(&|at| backward[forward[at]] == at) {
-        Ok(mutual) if is_final(&mutual) => Ok(mutual),
-        // All the nearest features hold a smaller share of right matches, but more of them.
-        mutual => match attempt(&|_| true) {
-            Ok(all) if is_final(&all) => Ok(all),
-            all => mutual.or(all),
-        },
+    let mutual = matches(&|at| backward[forward[at]] == at);
+    candidates.add_from_matches(&mutual, options, &MUTUAL_EFFORTS, observer)?;
+    let has_mesh = small.mesh.is_some() || large.mesh.is_some();
+    if !has_mesh && is_settled(&mut candidates) {
+        return Ok((candidates, mutual));
     }
-}
-
-fn describe(
-    source: &[[f64; 3]],
-    target: &[[f64; 3]],
-    given: Option<f64>,
-) -> Result<(Surface, Surface, f64)> {
-    if let Some(voxel) = given.filter(|voxel| !(1e-50..=1e50).contains(voxel)) {
-        return Err(Error::InvalidOption(format!(
-            "the voxel must be positive (from 1e-50 to 1e50), not {voxel:?}"
-        )));
+    // All the nearest features hold a smaller share of right matches, but more of them.
+    let all = matches(&|_| true);
+    candidates.add_from_matches(
+        &all,
+        options,
+        if has_mesh { &MUTUAL_EFFORTS } else { &FURTHER_EFFORTS },
+        observer,
+    )?;
+    if !candidates.is_cancelled {
+        candidates.add_from_point_pairs();
+        candidates.polish();
     }
-    let (source, target) = (Scan::new(source, "source")?, Scan::new(target, "target")?);
-    let mut voxel = given.unwrap_or_else(|| choose_voxel(&source, &target));
-    let surface = |scan: &Scan<'_>, voxel: f64| {
-        Ok::<_, Error>(Surface::new(scan.thinned(voxel)?, scan.middle, voxel))
-    };
-    let mut surfaces = rayon::join(|| surface(&source, voxel), || surface(&target, voxel));
-    let is_poor = |surface: &Result<Surface>| {
-        surface.as_ref().is_ok_and(|surface| surface.described.len() < FEWEST_VOXELS)
-    };
-    // Scans of very different sizes: give the smaller one enough points to be refused by.
-    if given.is_none() && (is_poor(&surfaces.0) || is_poor(&surfaces.1)) {
-        voxel /= 2.0;
-        surfaces = rayon::join(|| surface(&source, voxel), || surface(&target, voxel));
-    }
-    for (scan, surface) in [(&source, &surfaces.0), (&target, &surfaces.1)] {
-        if is_poor(surface) {
-            return Err(scan.unfit(voxel, "too few points on a surface; choose another, and check that both scans are in one unit"));
-        }
-    }
-    Ok((surfaces.0?, surfaces.1?, voxel))
-}
-
-/// Wrong feature matches come in patches that can outvote chance, so the surfaces must agree too.
-fn objection(contact: &Contact, agreement: f64) -> Option<(Status, String)> {
-    let Contact { overlap, coincidence, support, softest: (stiffness, motion), .. } = *contact;
-    let is_backed = agreement >= LEAST_AGREEMENT && overlap * coincidence >= BROAD_CONTACT;
-    let needed = if is_backed { LEAST_COINCIDENCE } else { CLEAR_COINCIDENCE };
-    if overlap < LEAST_OVERLAP || coincidence < needed || support < LEAST_SUPPORT {
-        return Some((
-            Status::NoConsensus,
-            format!(
-                "the surfaces do not agree: {:.0}% of the smaller scan is near the other, and {:.0}% of that lies on it; \
-             the scans may be unrelated, or the voxel smaller than their noise",
-                100.0 * overlap,
-                100.0 * coincidence
-            ),
-        ));
-    }
-    let (shift, turn) = (motion.xyz(), motion.fixed_rows::<3>(3).into_owned());
-    let (name, axis) =
-        if turn.norm() < 0.3 { ("slide along", shift) } else { ("turn about", turn) };
-    let direction = format_direction(axis.normalize().as_slice());
-    let least =
-        if coincidence < CLEAR_COINCIDENCE { LEAST_STIFFNESS } else { LEAST_CLEAR_STIFFNESS };
-    (stiffness < least).then(|| {
-        (
-            Status::Degenerate,
-            format!("the overlap is free to {name} the target's direction {direction}"),
-        )
-    })
+    is_settled(&mut candidates);
+    Ok((candidates, all))
 }

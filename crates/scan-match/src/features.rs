@@ -36,6 +36,10 @@ struct Surfel {
 }
 
 impl Surface {
+    pub fn feature_of(&self, point: usize) -> Option<&Feature> {
+        self.described.binary_search(&point).ok().map(|at| &self.features[at])
+    }
+
     pub fn new(points: Vec<Vector3<f64>>, middle: Vector3<f64>, voxel: f64) -> Self {
         let grid = Grid::new(&points, f64::from(FEATURE_RADIUS) * voxel);
         // Sorted by cell, neighbours are near one another in memory too.

@@ -1,9 +1,9 @@
 //! Aligns two raw scans, with no matches and no initial guess.
 //!
 //! Both scans are thinned on a voxel grid and described by FPFH features (Rusu, Blodow and Beetz,
-//! ICRA 2009). Mutually nearest features become matches, [`reg_point`] finds the pose that the most
-//! of them agree on, and a robust point-to-plane fit refines it. The verdict needs both the matches
-//! and the surfaces to agree.
+//! ICRA 2009). Nearest features become matches, and [`reg_point`] finds several poses that many of
+//! them agree on. Each is refined by a robust point-to-plane fit, and the verdict compares how well
+//! the surfaces then agree. Either scan can be a mesh: see [`align_shapes`].
 //!
 //! ```
 //! use scan_match::{Settings, Status};
@@ -20,15 +20,24 @@
 //! ```
 
 mod align;
+mod candidates;
+mod contact;
 mod features;
 mod grid;
+mod inspect;
 mod matching;
+mod mesh;
+mod point_pairs;
 mod refine;
+mod shape;
+mod verdict;
 mod voxels;
 
-pub use align::{Alignment, Settings, align, align_with_observer};
+pub use align::{Alignment, Settings, align, align_shapes, align_with_observer};
 pub use gnc::{
     self, Certificate, Error, LossKind, Options, Report, Result, Status, Strategy, Termination,
 };
+pub use inspect::Deviation;
 pub use nalgebra;
 pub use reg_point::Transform;
+pub use shape::Shape;

@@ -1,7 +1,8 @@
-//! Robust point-to-plane refinement, and how well the surfaces then agree.
+//! Robust point-to-plane refinement.
 
 use gnc::loss::{GemanMcClure, Loss};
 use nalgebra::{Matrix6, Rotation3, Vector3, Vector6};
+use rayon::prelude::*;
 use reg_point::Transform;
 
 use crate::features::Surface;
@@ -9,41 +10,42 @@ use crate::grid::Grid;
 
 /// Distances, in voxels: how far a counterpart is sought, and how far from its plane is on it.
 const REACH: f64 = 1.5;
-const ON_PLANE: f64 = 0.25;
+pub(crate) const ON_PLANE: f64 = 0.25;
 /// Normals agree within about 30 degrees.
 const PARALLEL: f64 = 0.86;
 const MOST_STEPS: usize = 30;
 const EARLY_POINTS: usize = 800;
-
-/// How two surfaces lie on one another.
-pub(crate) struct Contact {
-    /// The share of the smaller scan that is near the other.
-    pub overlap: f64,
-    /// The root-mean-square distance from the target's planes, over the overlap.
-    pub rmse: f64,
-    /// The share of the overlap where the surfaces coincide, and do not merely cross.
-    pub coincidence: f64,
-    /// The coinciding points.
-    pub support: usize,
-    /// The mean resistance of those points to the softest motion, from 0 to 1/3, and that motion:
-    /// a translation, then a rotation.
-    pub softest: (f64, Vector6<f64>),
-}
+/// The points and the steps that are enough to compare one pose with another.
+const ROUGH: (usize, usize) = (300, 12);
 
 /// A moved source point and the target's plane near it.
-struct Pair {
-    point: Vector3<f64>,
-    normal: Vector3<f64>,
+pub(crate) struct Pair {
+    /// The indices of the two points.
+    pub ends: [usize; 2],
+    pub point: Vector3<f64>,
+    pub normal: Vector3<f64>,
     /// From the plane, in voxels.
-    height: f64,
+    pub height: f64,
     is_parallel: bool,
 }
 
+impl Pair {
+    /// Whether the surfaces lie on one another here, and do not merely cross.
+    pub fn coincides(&self) -> bool {
+        self.is_parallel && self.height.abs() < ON_PLANE
+    }
+}
+
+/// At most `most` indices below `count`, evenly spread.
+pub(crate) fn evenly(count: usize, most: usize) -> impl ExactSizeIterator<Item = usize> + Clone {
+    (0..count.min(most)).map(move |at| at * count / count.min(most))
+}
+
 pub(crate) struct Refiner<'a> {
-    source: &'a Surface,
-    target: &'a Surface,
+    pub source: &'a Surface,
+    pub target: &'a Surface,
     grid: Grid,
-    voxel: f64,
+    pub voxel: f64,
 }
 
 impl<'a> Refiner<'a> {
@@ -51,7 +53,8 @@ impl<'a> Refiner<'a> {
         Self { source, target, grid: Grid::new(&target.points, 2.0 * REACH * voxel), voxel }
     }
 
-    fn pairs(&self, transform: &Transform<3>, stride: usize) -> Vec<Pair> {
+    /// For at most `most` points of the source, evenly spread.
+    pub fn pairs(&self, transform: &Transform<3>, most: usize) -> Vec<Pair> {
         let pair = |index: usize| {
             let point = transform.rotation * self.source.points[index] + transform.translation;
             let nearest = self.grid.nearest(&self.target.points, &point)?;
@@ -65,20 +68,40 @@ impl<'a> Refiner<'a> {
             let normal =
                 if is_parallel { (normal + own * agreement.signum()).normalize() } else { normal };
             (normal != Vector3::zeros()).then(|| Pair {
+                ends: [index, nearest],
                 point,
                 normal,
                 height: offset.dot(&normal) / self.voxel,
                 is_parallel,
             })
         };
-        (0..self.source.points.len()).step_by(stride).filter_map(pair).collect()
+        let chosen = evenly(self.source.points.len(), most);
+        if chosen.len() < 2 * EARLY_POINTS {
+            return chosen.filter_map(pair).collect();
+        }
+        chosen.collect::<Vec<_>>().into_par_iter().with_min_len(256).filter_map(pair).collect()
     }
 
-    /// Gauss-Newton steps under a Geman-McClure loss that narrows, first on a sample of the points.
-    pub fn refine(&self, mut transform: Transform<3>) -> (Transform<3>, Contact) {
-        let (mut width, mut stride) = (1.0_f64, self.source.points.len().div_ceil(EARLY_POINTS));
-        let mut pairs = self.pairs(&transform, stride);
-        for count in 1..=MOST_STEPS {
+    /// A quick fit on few points.
+    pub fn roughly(&self, transform: Transform<3>) -> Transform<3> {
+        self.descend(transform, [ROUGH.0; 2], ROUGH.1)
+    }
+
+    pub fn fully(&self, transform: Transform<3>) -> Transform<3> {
+        self.descend(transform, [EARLY_POINTS, 10 * EARLY_POINTS], MOST_STEPS)
+    }
+
+    /// Gauss-Newton steps under a Geman-McClure loss that narrows, on so many points at first and
+    /// so many at the end.
+    fn descend(
+        &self,
+        mut transform: Transform<3>,
+        [mut used, last_count]: [usize; 2],
+        most_steps: usize,
+    ) -> Transform<3> {
+        let mut width = 1.0_f64;
+        let mut pairs = self.pairs(&transform, used);
+        for count in 1..=most_steps {
             let system = System::new(pairs.iter().filter(|pair| pair.is_parallel), width);
             // The damping keeps a free motion still.
             let damped = system.stiffness + Matrix6::identity() * (1e-6 * system.stiffness.trace());
@@ -91,48 +114,27 @@ impl<'a> Refiner<'a> {
                 + system.centre
                 + step.xyz() * self.voxel;
             let is_settled = width <= ON_PLANE && step.norm() < 0.02;
-            if is_settled && stride == 1 {
+            if is_settled && used == last_count {
                 break;
             }
-            stride = if is_settled || count + 3 >= MOST_STEPS { 1 } else { stride };
+            used = if is_settled || count + 3 >= most_steps { last_count } else { used };
             width = if step.norm() < 0.3 * width { (0.5 * width).max(ON_PLANE) } else { width };
-            pairs = self.pairs(&transform, stride);
+            pairs = self.pairs(&transform, used);
         }
-        (transform, self.contact(&self.pairs(&transform, 1)))
-    }
-
-    fn contact(&self, pairs: &[Pair]) -> Contact {
-        let coinciding =
-            || pairs.iter().filter(|pair| pair.is_parallel && pair.height.abs() < ON_PLANE);
-        let (support, count) = (coinciding().count(), pairs.len().max(1) as f64);
-        let eigen = System::new(coinciding(), f64::MAX.sqrt()).stiffness.symmetric_eigen();
-        let softest = eigen.eigenvalues.imin();
-        Contact {
-            overlap: (pairs.len() as f64
-                / self.source.points.len().min(self.target.points.len()) as f64)
-                .min(1.0),
-            rmse: self.voxel
-                * (pairs.iter().map(|pair| pair.height.powi(2)).sum::<f64>() / count).sqrt(),
-            coincidence: support as f64 / count,
-            support,
-            softest: (
-                eigen.eigenvalues[softest] / support.max(1) as f64,
-                eigen.eigenvectors.column(softest).into(),
-            ),
-        }
+        transform
     }
 }
 
 /// The normal equations of a motion about the pairs' centre, with rotations scaled by their radius.
-struct System {
-    stiffness: Matrix6<f64>,
+pub(crate) struct System {
+    pub stiffness: Matrix6<f64>,
     force: Vector6<f64>,
     centre: Vector3<f64>,
     radius: f64,
 }
 
 impl System {
-    fn new<'a>(pairs: impl Iterator<Item = &'a Pair> + Clone, width: f64) -> Self {
+    pub fn new<'a>(pairs: impl Iterator<Item = &'a Pair> + Clone, width: f64) -> Self {
         let count = pairs.clone().count().max(1) as f64;
         let centre = pairs.clone().map(|pair| pair.point).sum::<Vector3<f64>>() / count;
         let radius = (pairs.clone().map(|pair| (pair.point - centre).norm_squared()).sum::<f64>()

@@ -9,16 +9,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The voxels that the chosen size aims for in the smaller scan, and allows in the larger.
 const WANTED_VOXELS: f64 = 3000.0;
-const AFFORDABLE_VOXELS: f64 = 40_000.0;
-/// Matching takes time in the product of the two counts.
-const MOST_VOXELS: usize = 300_000;
+const AFFORDABLE_VOXELS: f64 = 700_000.0;
+/// The features of this many take about 2 GB.
+const MOST_VOXELS: usize = 2_000_000;
 pub(crate) const FEWEST_VOXELS: usize = 20;
 
 pub(crate) type Key = [i64; 3];
 
 /// Scanners mark holes with NaN.
 #[inline]
-fn is_point(point: &[f64; 3]) -> bool {
+pub(crate) fn is_point(point: &[f64; 3]) -> bool {
     point[0].abs() + point[1].abs() + point[2].abs() <= LARGEST_COORDINATE
 }
 
@@ -68,7 +68,7 @@ impl<'a> Scan<'a> {
     }
 
     /// The size that gives about [`WANTED_VOXELS`], and the least that leaves few voxels empty.
-    fn natural_voxel(&self) -> (f64, f64) {
+    pub fn natural_voxel(&self, can_be_resampled: bool) -> (f64, f64) {
         let wanted = WANTED_VOXELS.min(self.sample.len() as f64 / 2.0);
         let mut voxel = self.radius / 12.0;
         for _ in 0..8 {
@@ -81,7 +81,13 @@ impl<'a> Scan<'a> {
                 break;
             }
         }
-        let finest = (wanted / AFFORDABLE_VOXELS.min(self.points.len() as f64 / 2.0)).sqrt();
+        let finest = (wanted
+            / if can_be_resampled {
+                AFFORDABLE_VOXELS
+            } else {
+                AFFORDABLE_VOXELS.min(self.points.len() as f64 / 2.0)
+            })
+        .sqrt();
         (voxel, voxel * finest.min(1.0))
     }
 
@@ -123,7 +129,6 @@ impl<'a> Scan<'a> {
 }
 
 /// The size that suits the smaller scan, unless the other is too sparse or too large for it.
-pub(crate) fn choose_voxel(source: &Scan<'_>, target: &Scan<'_>) -> f64 {
-    let (a, b) = (source.natural_voxel(), target.natural_voxel());
+pub(crate) fn choose_voxel(a: (f64, f64), b: (f64, f64)) -> f64 {
     a.0.min(b.0).max(a.1).max(b.1)
 }

@@ -1,10 +1,11 @@
+use consensus::covariance::covariance;
 use consensus::runs::Descend;
 use gnc::input::{check_count, check_matches, check_weights};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
 use gnc_kernels::moments::Moments;
 use gnc_kernels::points::{Columns, affine_residuals};
 use gnc_kernels::simd::fill_blocks;
-use nalgebra::Matrix3;
+use nalgebra::{Matrix2, Matrix3, Matrix6, Vector3, stack};
 use small_sdp::{Landscape, Minimiser};
 
 use crate::quartic::Quartic;
@@ -81,6 +82,39 @@ impl Problem for ShapeAlignment {
         fill_blocks(out, |at, out| {
             affine_residuals(map, (&self.model, at), (&self.pixels, at), out)
         });
+    }
+
+    fn residual_dimensions(&self, _: usize) -> usize {
+        2
+    }
+
+    fn parameter_count(&self) -> Option<usize> {
+        Some(6)
+    }
+
+    fn extent(&self) -> Option<f64> {
+        Some(self.pixels.radius())
+    }
+
+    /// Over the turn, the two coordinates of the shift, and the scale.
+    fn covariance(&self, fit: &Fit<Transform>) -> Option<Vec<Vec<f64>>> {
+        let Transform { rotation, scale, .. } = fit.estimate;
+        let centre = self.model.point(*fit.inliers.first()?);
+        let jacobian = |point: Vector3<f64>| {
+            let arm = rotation * point;
+            let turn = arm.cross_matrix().fixed_rows::<2>(0) * -scale;
+            stack![turn, Matrix2::identity(), arm.xy()]
+        };
+        let terms = fit
+            .inliers
+            .iter()
+            .map(|&index| (jacobian(self.model.point(index) - centre), fit.weights[index]));
+        let information: Matrix6<f64> =
+            terms.map(|(jacobian, weight)| jacobian.tr_mul(&jacobian) * weight).sum();
+        let mut map = Matrix6::identity();
+        map.fixed_rows_mut::<2>(3).copy_from(&jacobian(-centre));
+        covariance(fit, &information, (&map, &[0, 1, 2, 3, 4, 5]), |_| 2)
+            .filter(|_| information.diagonal().min() > 0.0)
     }
 
     fn search(&mut self, search: &mut Search<'_, Transform>) -> Result<()> {

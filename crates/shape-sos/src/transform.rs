@@ -1,5 +1,5 @@
 use gnc::{Error, Result};
-use nalgebra::{Matrix2x3, Matrix3, Vector2, Vector3};
+use nalgebra::{Matrix2x3, Matrix3, Rotation3, Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
 /// The weak-perspective map `z = scale · Π · rotation · B + translation` from model to image.
@@ -14,6 +14,11 @@ pub struct Transform {
 }
 
 impl Transform {
+    /// What the command and the Python package tell a user who has a camera. Not part of the stable API.
+    #[doc(hidden)]
+    pub const CAMERA_ADVICE: &str = "`rotation` is relative to the line of sight, and `camera_rotation` to the camera; with a \
+        calibrated camera, `pnp` is more accurate";
+
     /// Where a point of the model appears.
     pub fn apply(&self, point: [f64; 3]) -> [f64; 2] {
         (self.linear() * Vector3::from(point) + self.translation).into()
@@ -33,6 +38,19 @@ impl Transform {
             return Err(Error::InvalidOption(cause.into()));
         }
         Ok(offset.push(focal_length) / self.scale)
+    }
+
+    /// The rotation from the model to the frame of a pinhole camera. [`Self::rotation`] takes the
+    /// line of sight to the model as its z axis, and differs by the angle of that line.
+    pub fn camera_rotation(
+        &self,
+        focal_length: f64,
+        principal_point: [f64; 2],
+    ) -> Result<Matrix3<f64>> {
+        let sight = self.camera_translation(focal_length, principal_point)?;
+        let turn =
+            Rotation3::rotation_between(&Vector3::z(), &sight).unwrap_or_else(Rotation3::identity);
+        Ok(turn * self.rotation)
     }
 
     pub(crate) fn linear(&self) -> Matrix2x3<f64> {

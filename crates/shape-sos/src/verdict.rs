@@ -19,7 +19,7 @@ pub(crate) fn evidence(problem: &ShapeAlignment, fit: &Fit<Transform>) -> f64 {
     let group = Group::new(
         problem.model.count(),
         2,
-        chance::chance_among_targets(fit, &problem.pixels),
+        chance::chance_among_targets(fit, &problem.pixels, 2),
         fit.relative_residuals.iter().copied(),
     );
     let places = Places { distinct: pixels.distinct.min(points.distinct), ..pixels };
@@ -73,7 +73,7 @@ fn plane_through_all_but_lucky_inliers(
 ) -> Option<Vector3<f64>> {
     let (inliers, outliers) = (fit.inliers.len(), fit.weights.len() - fit.inliers.len());
     let lucky = chance::lucky_inliers(
-        outliers as f64 * chance::chance_among_targets(fit, &problem.pixels),
+        outliers as f64 * chance::chance_among_targets(fit, &problem.pixels, 2),
         1.0,
     )
     .min(inliers / 4);

@@ -8,7 +8,7 @@
 //! [`Minimiser`] first searches the multipliers that make a local minimum stationary. Only if that
 //! fails does it solve the semidefinite relaxation with Clarabel.
 //!
-//! This crate serves `reg-mesh` and `shape-sos`, and is not part of the stable API.
+//! This crate serves `reg-mesh`, `reg-camera` and `shape-sos`, and is not part of the stable API.
 
 #[cfg(feature = "bundled-blas")]
 mod blas;
@@ -17,6 +17,7 @@ mod local;
 mod minimise;
 mod program;
 mod relax;
+pub mod rigid;
 
 pub use local::{descend, mixtures};
 pub use minimise::{Landscape, Minimiser};

@@ -118,7 +118,8 @@ fn shapes() {
         let rng = &mut rng(seed);
         let Cloud { points, weights, sigma, rotation, translation } = cloud(rng);
         let model: Vec<[f64; 3]> = points.iter().map(|&point| point.into()).collect();
-        let seen = |p| (rotation * p + translation + gaussian(rng) * sigma).xy().into();
+        let seen =
+            |p: Vector3<f64>| (rotation * p + translation + gaussian(rng) * sigma).xy().into();
         let pixels: Vec<[f64; 2]> = points.iter().copied().map(seen).collect();
         let rotations = [rotation, test_scenes::rotation(rng), test_scenes::rotation(rng)];
         let starts = rotations.map(|rotation| shape_sos::Transform {

@@ -134,7 +134,7 @@ impl Draw {
             "(d) Matches, 70% wrong",
             ["", ""],
             &ends,
-            &true_inliers(&self.labels),
+            scenes::Labels { inliers: &true_inliers(&self.labels), name: &|_| String::new() },
             &wires,
         )];
         for (letter, method) in [("e", "GNC-TLS"), ("f", "RANSAC")] {

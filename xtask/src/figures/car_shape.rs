@@ -141,7 +141,13 @@ impl View<'_> {
             "({letter}) {method}: {:.1} degrees off",
             degrees_between(&found.rotation, &self.rotation)
         );
-        let mut panel = scenes::matches(&title, ["", ""], &ends, &true_inliers(&self.labels), &[]);
+        let mut panel = scenes::matches(
+            &title,
+            ["", ""],
+            &ends,
+            scenes::Labels { inliers: &true_inliers(&self.labels), name: &|_| String::new() },
+            &[],
+        );
         panel.layers.push(gnc_plot::Layer::new(
             "",
             gnc_plot::palette::BLACK,

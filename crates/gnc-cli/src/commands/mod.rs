@@ -2,42 +2,52 @@
 
 pub mod align;
 pub mod pgo;
+pub mod pnp;
 pub mod register;
 pub mod register_mesh;
 pub mod shape;
 
 use std::path::Path;
 
-use gnc::{Options, Problem, Report};
-use gnc_plot::{Panel, scenes};
+use gnc_io::Matches;
+use gnc_plot::Panel;
+use gnc_plot::scenes::{self, Labels};
 
-use crate::failure::Failure;
+use crate::outcome::Input;
 
-/// For outputs that hold less than the input does.
-fn refuse_overwriting(output: &Path, inputs: &[&Path]) -> Result<(), Failure> {
-    let destination = output.canonicalize().ok();
-    if destination.is_some() && inputs.iter().any(|input| input.canonicalize().ok() == destination)
-    {
-        return Err(Failure::Usage(format!(
-            "{} is an input; write to another file",
-            output.display()
-        )));
+type Write = fn() -> gnc_io::Result<Vec<String>>;
+
+/// For a command that writes no file but its picture.
+const NO_FILES: (&[&Path], Write) = (&[], || Ok(Vec::new()));
+
+/// A match of a table by its name, or else by its line.
+fn row_name<Rows>(matches: &Matches<Rows>) -> impl Fn(usize) -> String {
+    |index| {
+        matches
+            .names
+            .as_ref()
+            .map_or_else(|| format!("line {}", matches.lines[index]), |names| names[index].clone())
     }
-    Ok(())
 }
 
-fn residual_panel<P: Problem>(
-    problem: &P,
-    report: &Report<P::Estimate>,
-    options: &Options,
-) -> Panel {
-    let mut squared = vec![0.0; problem.measurement_count()];
-    problem.squared_residuals(&report.estimate, &mut squared);
-    scenes::residuals(
-        &squared,
-        &report.inliers,
-        options.noise_bound.filter(|_| options.bounds.is_none()),
-    )
+fn table_input<'a, Rows>(
+    title: &'a str,
+    matches: &Matches<Rows>,
+    name: &'a dyn Fn(usize) -> String,
+) -> Input<'a> {
+    Input {
+        title,
+        columns: vec![matches.columns.clone()],
+        name,
+        warnings: matches.warnings.clone(),
+        has_bounds: matches.bounds.is_some(),
+    }
+}
+
+/// Each pixel with where its point is seen.
+fn image_panel(ends: impl Iterator<Item = [[f64; 2]; 2]>, labels: Labels<'_>) -> Vec<Panel> {
+    let ends: Vec<_> = ends.map(|ends| ends.map(scenes::upright)).collect();
+    vec![scenes::matches("Image", ["projected model", "pixel"], &ends, labels, &[])]
 }
 
 /// A 2D or 3D point in 3D.

@@ -1,18 +1,19 @@
 //! `gnc pgo`.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::path::PathBuf;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use gnc::{Problem, Report, Status};
 use gnc_io::{Graph, GraphFile, Source};
-use gnc_plot::{View, scenes};
+use gnc_plot::{drawn_edges, scenes};
 use pgo_sesync::{PoseGraph, Poses, Role};
 use serde::Serialize;
 
-use super::{residual_panel, spatial};
 use crate::failure::{Failure, Origin};
-use crate::outcome::{Answer, Outcome, matrix_rows};
+use crate::outcome::{Answer, Facts, Input, Line, Outcome};
+use crate::pose::{brief, matrix_rows};
 use crate::progress::Spinner;
 use crate::settings::{Output, Robust};
 
@@ -22,7 +23,7 @@ const MOST_LISTED: usize = 20;
 pub struct Arguments {
     /// A g2o or TORO file (`-` is standard input)
     graph: PathBuf,
-    /// Write the optimised graph, without the rejected edges
+    /// Write the optimised graph, with the rejected edges as comments (`-` is standard output)
     #[arg(short = 'o', long = "output", value_name = "OUT.g2o")]
     g2o: Option<PathBuf>,
     /// Write the trajectory in TUM format
@@ -47,6 +48,7 @@ pub struct Arguments {
 #[derive(Serialize)]
 struct Solved {
     poses: Vec<IdentifiedPose>,
+    landmarks: Vec<Landmark>,
     rejected: Vec<RejectedEdge>,
     refined: bool,
     noise_scale: BTreeMap<String, f64>,
@@ -60,7 +62,14 @@ struct IdentifiedPose {
 }
 
 #[derive(Serialize)]
+struct Landmark {
+    id: String,
+    position: Vec<f64>,
+}
+
+#[derive(Serialize)]
 struct RejectedEdge {
+    role: Role,
     index: usize,
     from: String,
     to: String,
@@ -70,6 +79,7 @@ struct RejectedEdge {
 impl Solved {
     fn new<const D: usize>(
         graph: &Graph<D>,
+        roles: &[Role],
         poses: &Poses<D>,
         Report { inliers, noise_scale, .. }: &Report<Poses<D>>,
         refined: bool,
@@ -82,6 +92,7 @@ impl Solved {
         let edge = |index: usize| {
             let edge = &graph.edges[index];
             RejectedEdge {
+                role: roles[index],
                 index,
                 from: edge.from.to_string(),
                 to: edge.to.to_string(),
@@ -91,6 +102,10 @@ impl Solved {
         let rejected = (0..graph.edges.len()).filter(|index| inliers.binary_search(index).is_err());
         Self {
             poses: poses.iter().map(pose).collect(),
+            landmarks: poses
+                .landmarks()
+                .map(|(id, at)| Landmark { id: id.to_string(), position: at.as_slice().to_vec() })
+                .collect(),
             rejected: rejected.map(edge).collect(),
             refined,
             noise_scale: noise_scale.clone(),
@@ -99,11 +114,17 @@ impl Solved {
 }
 
 impl Answer for Solved {
-    fn summary(&self) -> Vec<(&'static str, String)> {
+    fn lists_rejected(&self) -> bool {
+        true
+    }
+
+    fn summary(&self, _: &Facts<'_>) -> Vec<Line> {
         let mut lines = vec![("poses", self.poses.len().to_string())];
-        let scale = |(class, scale): (&String, &f64)| {
-            let digits = (2.0 - scale.log10().floor()).clamp(0.0, 12.0) as usize;
-            format!("{} {scale:.digits$}", class.replace('_', " "))
+        lines.extend(
+            (!self.landmarks.is_empty()).then(|| ("landmarks", self.landmarks.len().to_string())),
+        );
+        let scale = |(class, &scale): (&String, &f64)| {
+            format!("{} {}", class.replace('_', " "), brief(scale, 3))
         };
         if !self.noise_scale.is_empty() {
             let scales: Vec<_> = self.noise_scale.iter().map(scale).collect();
@@ -111,9 +132,9 @@ impl Answer for Solved {
         }
         lines.push(("rejected", self.rejected.len().to_string()));
         let listed = self.rejected.iter().take(MOST_LISTED);
-        lines.extend(
-            listed.map(|edge| ("", format!("{} -> {} (line {})", edge.from, edge.to, edge.line))),
-        );
+        lines.extend(listed.map(|edge| {
+            ("", format!("{} (line {})", edge_name(edge.role, &edge.from, &edge.to), edge.line))
+        }));
         if self.rejected.len() > MOST_LISTED {
             lines.push((
                 "",
@@ -124,9 +145,24 @@ impl Answer for Solved {
     }
 }
 
+fn edge_name(role: Role, from: &dyn Display, to: &dyn Display) -> String {
+    match role {
+        Role::Prior => format!("prior on {to}"),
+        Role::Sighting => format!("{from} -> landmark {to}"),
+        _ => format!("{from} -> {to}"),
+    }
+}
+
+impl Arguments {
+    /// The graph that is written holds all that was read, so it alone may replace the input.
+    fn checked_files(&self, output: &Output) -> Result<Vec<&Path>, Failure> {
+        output.checked(&[&self.graph], &[&self.tum, &self.kitti])?;
+        output
+            .checked(&Vec::from_iter(self.trusted.as_deref()), &[&self.g2o, &self.tum, &self.kitti])
+    }
+}
+
 pub fn run(arguments: &Arguments, output: &Output) -> Result<Status, Failure> {
-    let mut outputs = [&arguments.tum, &arguments.kitti].into_iter().flatten();
-    outputs.try_for_each(|path| super::refuse_overwriting(path, &[&arguments.graph]))?;
     let source = Source::open(&arguments.graph)?;
     match gnc_io::read_graph(&source)? {
         GraphFile::Planar(graph) => optimise(arguments, output, source.name(), &graph),
@@ -140,14 +176,14 @@ fn optimise<const D: usize>(
     file: &str,
     graph: &Graph<D>,
 ) -> Result<Status, Failure> {
-    let origin = Origin { file, lines: &graph.lines };
+    let (origin, files) = (Origin { file, lines: &graph.lines }, arguments.checked_files(output)?);
     let mut options = arguments.robust.options(3 * (D - 1), Some(1.0))?;
     let mut trusted = arguments
         .trusted
         .as_ref()
         .map_or(Ok(Vec::new()), |path| listed_edges(&Source::open(path)?, graph))?;
 
-    let mut spinner = Spinner::start();
+    let spinner = Spinner::start();
     let mut problem = PoseGraph::with_vertices(&graph.edges, &graph.vertices, &graph.fixed)
         .map_err(|e| origin.locate(e))?;
     if !arguments.no_trust_odometry {
@@ -161,23 +197,34 @@ fn optimise<const D: usize>(
     drop(spinner);
 
     let poses = refined.as_ref().unwrap_or(&report.estimate);
-    let solved = Solved::new(graph, poses, &report, refined.is_some());
-    let status =
-        Outcome::new(&report, solved, &graph.warnings, seconds).show(output, file, || {
-            let [odometry, kept, rejected] =
-                drawn_edges(graph, &problem.roles(), poses, &report.inliers);
-            vec![
-                scenes::trajectory("Trajectory", [&odometry, &kept, &rejected]),
-                residual_panel(&problem, &report, &options),
-            ]
-        })?;
-    arguments
-        .g2o
-        .iter()
-        .try_for_each(|path| gnc_io::write_g2o(path, graph, poses, &report.inliers))?;
-    arguments.tum.iter().try_for_each(|path| gnc_io::write_tum(path, poses))?;
-    arguments.kitti.iter().try_for_each(|path| gnc_io::write_kitti(path, poses))?;
-    Ok(status)
+    let roles = problem.roles();
+    let solved = Solved::new(graph, &roles, poses, &report, refined.is_some());
+    let name =
+        |index: usize| edge_name(roles[index], &graph.edges[index].from, &graph.edges[index].to);
+    let has_bounds = roles.iter().any(|role| matches!(role, Role::Prior | Role::Sighting))
+        && options.noise_bound.is_none();
+    let input = Input {
+        title: file,
+        columns: Vec::new(),
+        name: &name,
+        warnings: graph.warnings.clone(),
+        has_bounds,
+    };
+    let write = || {
+        arguments
+            .g2o
+            .iter()
+            .try_for_each(|path| gnc_io::write_g2o(path, graph, poses, &report.inliers))?;
+        arguments.tum.iter().try_for_each(|path| gnc_io::write_tum(path, poses))?;
+        arguments
+            .kitti
+            .iter()
+            .try_for_each(|path| gnc_io::write_kitti(path, poses))
+            .map(|()| Vec::new())
+    };
+    Outcome::new(&report, solved, input, seconds).show(output, (&files, write), |labels| {
+        vec![scenes::graph("Map", &drawn_edges(&graph.edges, &roles, poses), labels)]
+    })
 }
 
 fn listed_edges<const D: usize>(list: &Source, graph: &Graph<D>) -> Result<Vec<usize>, Failure> {
@@ -198,29 +245,4 @@ fn listed_edges<const D: usize>(list: &Source, graph: &Graph<D>) -> Result<Vec<u
         listed.extend(edges.get(&unordered(a, b)).ok_or_else(missing)?.iter().copied());
     }
     Ok(listed.into_iter().collect())
-}
-
-/// The odometry, the kept closures and the rejected edges, as seen from above.
-fn drawn_edges<const D: usize>(
-    graph: &Graph<D>,
-    roles: &[Role],
-    poses: &Poses<D>,
-    inliers: &[usize],
-) -> [Vec<[[f64; 2]; 2]>; 3] {
-    let positions: Vec<_> =
-        poses.iter().map(|(_, pose)| spatial(pose.translation.as_slice())).collect();
-    let view = View::facing(&positions);
-    let mut drawn = [Vec::new(), Vec::new(), Vec::new()];
-    for (index, edge) in graph.edges.iter().enumerate() {
-        let kind = if inliers.binary_search(&index).is_err() {
-            2
-        } else {
-            usize::from(roles[index] != Role::Odometry)
-        };
-        if let (Some(from), Some(to)) = (poses.get(edge.from), poses.get(edge.to)) {
-            drawn[kind]
-                .push([from, to].map(|pose| view.project(spatial(pose.translation.as_slice()))));
-        }
-    }
-    drawn
 }

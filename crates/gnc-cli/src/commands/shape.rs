@@ -4,22 +4,21 @@ use std::path::PathBuf;
 
 use clap::Args;
 use gnc::Status;
-use gnc_io::Source;
-use gnc_plot::scenes;
 use serde::Serialize;
 use shape_sos::{ShapeAlignment, Transform};
 
-use super::residual_panel;
+use super::{NO_FILES, image_panel, row_name, table_input};
 use crate::failure::{Failure, Origin};
-use crate::outcome::{Answer, Outcome, Pose, format_numbers};
+use crate::outcome::{Answer, Facts, Line, Outcome};
+use crate::pose::{Pose, centroid, listed, matrix_rows};
 use crate::progress::timed_solve;
-use crate::settings::{Output, Robust};
+use crate::settings::{Output, Robust, Table, pixel};
 
 #[derive(Args)]
 pub struct Arguments {
     /// A table with the columns u,v,x,y,z (`-` is standard input)
     matches: PathBuf,
-    /// Focal length in pixels, to get the 3D translation too
+    /// Focal length in pixels, to get the pose in the camera's frame too. `pnp` finds that more accurately
     #[arg(long, value_name = "F", requires = "principal_point", allow_hyphen_values = true)]
     focal_length: Option<f64>,
     /// Principal point in pixels
@@ -29,14 +28,9 @@ pub struct Arguments {
     #[arg(long)]
     full_relaxation: bool,
     #[command(flatten)]
+    table: Table,
+    #[command(flatten)]
     robust: Robust,
-}
-
-fn pixel(text: &str) -> Result<[f64; 2], &'static str> {
-    let pair = text
-        .split_once(',')
-        .and_then(|(u, v)| Some([u.trim().parse().ok()?, v.trim().parse().ok()?]));
-    pair.ok_or("two numbers with a comma between them are expected")
 }
 
 #[derive(Serialize)]
@@ -45,39 +39,59 @@ struct Aligned {
     pose: Pose,
     #[serde(skip_serializing_if = "Option::is_none")]
     camera_translation: Option<[f64; 3]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    camera_rotation: Option<Vec<Vec<f64>>>,
 }
 
 impl Answer for Aligned {
-    fn summary(&self) -> Vec<(&'static str, String)> {
-        let in_camera =
-            self.camera_translation.map(|position| ("in camera", format_numbers(&position)));
-        self.pose.summary().into_iter().chain(in_camera).collect()
+    fn summary(&self, facts: &Facts<'_>) -> Vec<Line> {
+        let mut lines = self.pose.summary(facts);
+        if let Some((position, rotation)) =
+            self.camera_translation.zip(self.camera_rotation.as_ref())
+        {
+            lines.push(("in camera", format!("at {}, with the rotation", listed(position, 7))));
+            lines.extend(
+                rotation
+                    .iter()
+                    .map(|row| ("", row.iter().map(|entry| format!("{entry:10.6}")).collect())),
+            );
+        }
+        lines
     }
 }
 
 pub fn run(arguments: &Arguments, output: &Output) -> Result<Status, Failure> {
-    let source = Source::open(&arguments.matches)?;
+    output.checked(&[&arguments.matches], &[])?;
+    let source = arguments.table.open(&arguments.matches)?;
     let matches = gnc_io::read_shape_matches(&source)?;
     let (model, pixels) = &matches.rows;
-    let options = arguments.robust.table_options(2, matches.bounds)?;
-    let (problem, report, seconds) =
+    let options = arguments.robust.table_options(2, matches.bounds.clone())?;
+    let (_, report, seconds) =
         timed_solve(Origin { file: source.name(), lines: &matches.lines }, &options, || {
             Ok(ShapeAlignment::new(model, pixels)?.with_full_relaxation(arguments.full_relaxation))
         })?;
-    let Transform { rotation, translation, scale } = &report.estimate;
+    let found @ Transform { rotation, translation, scale } = &report.estimate;
     let camera = arguments.focal_length.zip(arguments.principal_point);
-    let position = camera
-        .map(|(focal, principal)| report.estimate.camera_translation(focal, principal))
-        .transpose()?;
     let aligned = Aligned {
-        pose: Pose::new(rotation, translation, *scale),
-        camera_translation: position.map(Into::into),
+        pose: Pose::new(rotation, translation, *scale)
+            .around(centroid(|index| model[index], &report.inliers)),
+        camera_translation: camera
+            .map(|(focal, principal)| found.camera_translation(focal, principal))
+            .transpose()?
+            .map(Into::into),
+        camera_rotation: camera
+            .map(|(focal, principal)| found.camera_rotation(focal, principal))
+            .transpose()?
+            .as_ref()
+            .map(matrix_rows),
     };
-    Outcome::new(&report, aligned, &matches.warnings, seconds).show(output, source.name(), || {
-        let ends = |(&point, &pixel)| [report.estimate.apply(point), pixel].map(scenes::upright);
-        let ends: Vec<_> = model.iter().zip(pixels).map(ends).collect();
-        let image =
-            scenes::matches("Image", ["projected model", "landmark"], &ends, &report.inliers, &[]);
-        vec![image, residual_panel(&problem, &report, &options)]
+    let name = row_name(&matches);
+    let mut input = table_input(source.name(), &matches, &name);
+    input.warnings.extend(camera.map(|_| Transform::CAMERA_ADVICE.into()));
+    Outcome::new(&report, aligned, input, seconds).show(output, NO_FILES, |labels| {
+        image_panel(
+            model.iter().zip(pixels).map(|(&point, &pixel)| [found.apply(point), pixel]),
+            labels,
+        )
     })
 }

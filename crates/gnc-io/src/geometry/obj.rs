@@ -1,5 +1,7 @@
 //! Wavefront OBJ. Vertices keep their order and need no faces, as a point cloud requires.
 
+use std::borrow::Cow;
+
 use super::Geometry;
 use crate::error::quoted;
 use crate::source::{content_lines, parse_words};
@@ -8,7 +10,15 @@ use crate::{Result, Source};
 pub(super) fn read(source: &Source) -> Result<Geometry> {
     let text = source.text()?;
     let mut geometry = Geometry::default();
-    for (line, content) in content_lines(&text) {
+    let mut lines = content_lines(&text);
+    while let Some((line, content)) = lines.next() {
+        // A backslash carries a line on.
+        let mut content = Cow::Borrowed(content);
+        while let Some(start) = content.strip_suffix('\\').map(str::len) {
+            content
+                .to_mut()
+                .replace_range(start.., &format!(" {}", lines.next().unwrap_or_default().1));
+        }
         let at_line = |cause: String| source.error_at(line, cause);
         let mut words = content.split_whitespace();
         match words.next() {

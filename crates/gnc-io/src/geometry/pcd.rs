@@ -1,5 +1,6 @@
 //! PCL's PCD, as ASCII, binary or compressed.
 
+use super::scalar::{Decoder, decoder};
 use super::{Geometry, narrow_bytes, split_header, truncated};
 use crate::source::{content_lines, parse_word};
 use crate::{Result, Source};
@@ -7,7 +8,6 @@ use crate::{Result, Source};
 /// LZF turns three bytes into at most 264.
 const LARGEST_EXPANSION: usize = 88;
 
-type Decoder = fn(&[u8]) -> Option<f64>;
 type Parsed<T> = std::result::Result<T, String>;
 
 /// Where one coordinate is within a point.
@@ -29,9 +29,15 @@ struct Layout {
 
 pub(super) fn read(source: &Source) -> Result<Geometry> {
     let bytes = narrow_bytes(source)?;
-    let (header, body) =
-        split_header(&bytes, |line| line.split_whitespace().next() == Some("data"))
-            .ok_or_else(|| source.error("it has no `DATA` line, so it is not a whole PCD file"))?;
+    let (header, body) = split_header(&bytes, |line| {
+        line.split_whitespace().next() == Some("data")
+    })
+    .ok_or_else(|| {
+        source.error(
+            "it has no `DATA` line within the limit of 10,000 lines, so it is not a whole PCD file",
+        )
+    })?;
+    let header: Vec<String> = header.iter().map(|line| line.to_lowercase()).collect();
     let layout = parse_header(&header).map_err(|cause| source.error(cause))?;
     let points = match entry(&header, "data")[..] {
         ["ascii"] => return read_ascii(source, &layout, body, header.len()),
@@ -71,9 +77,13 @@ fn parse_header(header: &[String]) -> Parsed<Layout> {
         let field =
             names.iter().position(|field| *field == name).filter(|&field| counts[field] > 0);
         let field = field.ok_or_else(|| format!("it has no field `{name}`"))?;
-        let decode = decoder(types[field], sizes[field]).ok_or_else(|| {
-            format!("the field `{name}` has a type that a coordinate cannot have")
-        })?;
+        let decode = types[field]
+            .parse()
+            .ok()
+            .and_then(|kind| decoder(kind, sizes[field], false))
+            .ok_or_else(|| {
+                format!("the field `{name}` has a type that a coordinate cannot have")
+            })?;
         let (word, byte) = (counts[..field].iter().sum(), spans[..field].iter().sum());
         Ok(Axis { word, byte, span: spans[field], decode })
     };
@@ -83,18 +93,6 @@ fn parse_header(header: &[String]) -> Parsed<Layout> {
     let points = integers("points")?.first().copied().or(grid).ok_or("it has no `POINTS` line")?;
     let axes = [axis("x")?, axis("y")?, axis("z")?];
     Ok(Layout { axes, words: counts.iter().sum(), bytes: spans.iter().sum(), points })
-}
-
-fn decoder(kind: &str, size: usize) -> Option<Decoder> {
-    Some(match (kind, size) {
-        ("f", 4) => |bytes| Some(f32::from_le_bytes(*bytes.first_chunk()?).into()),
-        ("f", 8) => |bytes| Some(f64::from_le_bytes(*bytes.first_chunk()?)),
-        ("i", 2) => |bytes| Some(i16::from_le_bytes(*bytes.first_chunk()?).into()),
-        ("i", 4) => |bytes| Some(i32::from_le_bytes(*bytes.first_chunk()?).into()),
-        ("u", 2) => |bytes| Some(u16::from_le_bytes(*bytes.first_chunk()?).into()),
-        ("u", 4) => |bytes| Some(u32::from_le_bytes(*bytes.first_chunk()?).into()),
-        _ => return None,
-    })
 }
 
 fn read_ascii(
@@ -137,8 +135,7 @@ fn read_binary(
     if layout.points.checked_mul(layout.bytes).is_none_or(|needed| needed > body.len()) {
         return Err(truncated(layout.points, "points"));
     }
-    let value =
-        |axis: Axis, point: usize| (axis.decode)(&body[offset(&axis, point)..]).unwrap_or(f64::NAN);
+    let value = |axis: Axis, point: usize| (axis.decode)(&body[offset(&axis, point)..]);
     Ok((0..layout.points).map(|point| layout.axes.map(|axis| value(axis, point))).collect())
 }
 

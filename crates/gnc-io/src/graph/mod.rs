@@ -1,6 +1,7 @@
 //! Pose graphs: g2o and TORO in, g2o and trajectories out.
 
 mod read;
+mod record;
 mod tags;
 mod write;
 

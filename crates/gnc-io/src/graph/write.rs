@@ -1,10 +1,13 @@
+use std::collections::BTreeSet;
 use std::path::Path;
 
-use pgo_sesync::{Pose, Poses};
+use pgo_sesync::{Edge, Pose, Poses, Role};
 
 use super::tags::begins_with;
 use super::{Graph, Spelling, pose_from_numbers, spatial_numbers};
 use crate::{Result, write_atomically};
+
+const FIRST_NEW_SENSOR: usize = 1_000_000;
 
 fn joined(numbers: &[f64]) -> String {
     numbers.iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(" ")
@@ -13,6 +16,32 @@ fn joined(numbers: &[f64]) -> String {
 fn g2o_numbers<const D: usize>(pose: &Pose<D>) -> Vec<f64> {
     let (t, r) = (&pose.translation, &pose.rotation);
     if D == 2 { vec![t[0], t[1], r[(1, 0)].atan2(r[(0, 0)])] } else { spatial_numbers(pose) }
+}
+
+/// The line of a prior or a sighting.
+fn absolute_line<const D: usize>(edge: &Edge<D>, sensor: usize) -> std::io::Result<Option<String>> {
+    let Edge { from, to, information, .. } = edge;
+    if D == 2 && edge.sensor.is_some() {
+        return Err(std::io::Error::other(
+            "g2o has no line for a planar measurement with a sensor offset",
+        ));
+    }
+    let of_position: &[usize] = if D == 2 { &[0, 1, 3] } else { &[0, 1, 2, 6, 7, 11] };
+    let is_position =
+        (0..information.len()).all(|at| of_position.contains(&at) || information[at] == 0.0);
+    let entries = of_position.iter().filter_map(|&at| information.get(at));
+    let position =
+        joined(&edge.pose.translation.iter().chain(entries).copied().collect::<Vec<_>>());
+    let pose = format!("{} {}", joined(&g2o_numbers(&edge.pose)), joined(information));
+    Ok(Some(match (edge.role, D, is_position) {
+        (Some(Role::Sighting), 2, _) => format!("EDGE_SE2_XY {from} {to} {position}"),
+        (Some(Role::Sighting), ..) => format!("EDGE_SE3_TRACKXYZ {from} {to} {sensor} {position}"),
+        (Some(Role::Prior), 2, true) => format!("EDGE_PRIOR_SE2_XY {to} {position}"),
+        (Some(Role::Prior), 2, false) => format!("EDGE_PRIOR_SE2 {to} {pose}"),
+        (Some(Role::Prior), _, true) => format!("EDGE_SE3_XYZ_PRIOR {to} {sensor} {position}"),
+        (Some(Role::Prior), _, false) => format!("EDGE_SE3_PRIOR {to} {sensor} {pose}"),
+        _ => return Ok(None),
+    }))
 }
 
 /// Writes `graph` as g2o, with these poses. Edges that are not among the sorted `inliers` become
@@ -28,6 +57,27 @@ pub fn write_g2o<const D: usize>(
         for (id, pose) in poses.iter() {
             let numbers = g2o_numbers(pose);
             writeln!(out, "VERTEX_{kind} {id} {}", joined(&numbers))?;
+        }
+        for (id, position) in poses.landmarks() {
+            writeln!(
+                out,
+                "VERTEX_{} {id} {}",
+                if D == 2 { "XY" } else { "TRACKXYZ" },
+                joined(position.as_slice())
+            )?;
+        }
+        // Sensors of edges that were not read from a file get ids that its own cannot have.
+        let is_new = |index: usize| graph.spellings.get(index).is_none();
+        let sensor_id =
+            |index: usize| FIRST_NEW_SENSOR + graph.edges[index].sensor.map_or(0, |_| index + 1);
+        let mut declared = BTreeSet::new();
+        for (index, edge) in graph.edges.iter().enumerate() {
+            let has_sensor =
+                D == 3 && is_new(index) && matches!(edge.role, Some(Role::Prior | Role::Sighting));
+            if has_sensor && declared.insert(sensor_id(index)) {
+                let sensor = g2o_numbers(&edge.sensor.unwrap_or_else(Pose::identity));
+                writeln!(out, "PARAMS_SE3OFFSET {} {}", sensor_id(index), joined(&sensor))?;
+            }
         }
         // g2o needs vertices and parameters before the edges that name them.
         let is_declaration = |line: &&String| {
@@ -46,7 +96,8 @@ pub fn write_g2o<const D: usize>(
                 Some(Spelling::Numbers(read)) if pose_from_numbers(read) == Ok(edge.pose) => {
                     with(read)
                 }
-                _ => with(&g2o_numbers(&edge.pose)),
+                _ => absolute_line(edge, sensor_id(index))?
+                    .unwrap_or_else(|| with(&g2o_numbers(&edge.pose))),
             };
             match inliers.binary_search(&index) {
                 Ok(_) => writeln!(out, "{line}")?,
@@ -59,12 +110,18 @@ pub fn write_g2o<const D: usize>(
     })
 }
 
-/// Writes a TUM trajectory, `id x y z qx qy qz qw`, in which the id stands for the time.
+/// Writes a TUM trajectory, `id x y z qx qy qz qw`, in which the id stands for the time. Readers hold
+/// a time in a double, so if any id is above 2⁵³ the poses are numbered from 0, each under a
+/// comment with its id.
 pub fn write_tum<const D: usize>(path: impl AsRef<Path>, poses: &Poses<D>) -> Result<()> {
+    let are_exact = poses.iter().all(|(id, _)| id <= 1 << 53);
     write_atomically(path, |out| {
-        poses
-            .iter()
-            .try_for_each(|(id, pose)| writeln!(out, "{id} {}", joined(&spatial_numbers(pose))))
+        poses.iter().enumerate().try_for_each(|(number, (id, pose))| {
+            match joined(&spatial_numbers(pose)) {
+                numbers if are_exact => writeln!(out, "{id} {numbers}"),
+                numbers => writeln!(out, "# id {id}\n{number} {numbers}"),
+            }
+        })
     })
 }
 

@@ -2,6 +2,7 @@
 
 mod columns;
 mod dialect;
+mod unnamed;
 
 use self::columns::Columns;
 use self::dialect::{Numbers, Separator, is_comment};
@@ -14,10 +15,16 @@ const LONGEST_PREAMBLE: usize = 50;
 pub(crate) struct Schema {
     /// The sets of column names, widest first.
     pub layouts: &'static [&'static [&'static str]],
-    /// Whether there may be a `bound` column. If not, extra columns with no name are ignored.
-    pub takes_bounds: bool,
-    /// Whether NaN and infinity are read, as the holes of a scan.
-    pub takes_holes: bool,
+    /// Whether it lists points and not matches. Their columns have many names, NaN marks a hole, and
+    /// spare columns are ignored. For matches, a spare column is the bound.
+    pub is_cloud: bool,
+}
+
+/// How a table was read.
+pub(crate) struct Reading {
+    /// Which columns were taken for what, for a summary.
+    pub columns: String,
+    pub warnings: Vec<String>,
 }
 
 pub(crate) struct Row<'a> {
@@ -46,36 +53,50 @@ impl Row<'_> {
         Ok(values)
     }
 
-    pub fn bound(&mut self) -> RowResult<Option<f64>> {
-        self.columns.bound.map(|cell| self.number(cell, "bound")).transpose()
+    /// The text of a column that the layout does not need.
+    pub fn optional_text(&self, name: &str) -> Option<&str> {
+        self.columns.find(name).map(|cell| self.cells.get(cell).copied().unwrap_or_default())
+    }
+
+    /// The numbers of such columns, if the table has them all.
+    pub fn optional<const N: usize>(&mut self, names: [&str; N]) -> RowResult<Option<[f64; N]>> {
+        let mut values = [0.0; N];
+        for (name, value) in names.into_iter().zip(&mut values) {
+            let Some(cell) = self.columns.find(name) else { return Ok(None) };
+            *value = self.number(cell, name)?;
+        }
+        Ok(Some(values))
     }
 
     fn number(&mut self, cell: usize, name: &str) -> RowResult<f64> {
         let text = self.cells.get(cell).filter(|text| !text.is_empty());
         let text = text.ok_or_else(|| format!("column `{name}` has no value"))?;
         match self.numbers.parse(text, self.line) {
-            Ok(value) if value.is_finite() || self.schema.takes_holes => Ok(value),
+            Ok(value) if value.is_finite() || self.schema.is_cloud => Ok(value),
             Ok(value) => Err(format!("column `{name}`: {value} is not a finite number")),
             Err(cause) => Err(format!("column `{name}`: {cause}")),
         }
     }
 }
 
-/// Visits the rows of a table, and returns its warnings.
+/// Visits the rows of a table.
 pub(crate) fn read_table(
     source: &Source,
     schema: &Schema,
     mut visit: impl FnMut(&mut Row<'_>) -> RowResult<()>,
-) -> Result<Vec<String>> {
+) -> Result<Reading> {
     let text = source.text()?;
-    let start =
-        find_start(&text, schema).ok_or_else(|| source.error("it has no rows of numbers"))?;
+    let start = find_start(&text, schema).ok_or_else(|| {
+        source.error(format!(
+            "it has no rows of numbers within the limit of {LONGEST_PREAMBLE} lines of titles"
+        ))
+    })?;
     if let Some((line, cause)) = dialect::hidden_rows(&text, start.separator) {
         return Err(source.error_at(line, cause));
     }
     let body = &text[start.offset..];
-    let columns =
-        find_columns(&start, body, schema).map_err(|cause| source.error_at(start.line, cause))?;
+    let columns = find_columns(&start, body, schema, source.columns())
+        .map_err(|cause| source.error_at(start.line, cause))?;
     let mut numbers = Numbers::default();
     start.separator.for_each_row(body, start.line, |line, cells| {
         let (layout, columns, numbers) = (columns.layout, &columns, &mut numbers);
@@ -88,11 +109,12 @@ pub(crate) fn read_table(
     })?;
     match numbers.ambiguity(start.separator) {
         Some((line, cause)) => Err(source.error_at(line, cause)),
-        None => Ok(columns
-            .warning
-            .map(|text| format!("{}: {text}", source.name()))
-            .into_iter()
-            .collect()),
+        None => Ok(Reading {
+            columns: columns.describe(schema),
+            warnings: Vec::from_iter(
+                columns.warning.map(|text| format!("{}: {text}", source.name())),
+            ),
+        }),
     }
 }
 
@@ -105,7 +127,7 @@ struct Start<'a> {
 }
 
 fn find_start<'a>(text: &'a str, schema: &Schema) -> Option<Start<'a>> {
-    let fewest_numbers = schema.layouts.iter().map(|names| names.len()).min()?.min(6);
+    let fewest_numbers = schema.layouts.iter().map(|names| names.len()).min()?.clamp(3, 6);
     let (mut offset, mut preamble, mut titles) = (0, Vec::new(), 0);
     for (line, content) in (1..).zip(text.split_inclusive('\n')) {
         if content.contains(char::is_alphanumeric) {
@@ -126,7 +148,25 @@ fn find_start<'a>(text: &'a str, schema: &Schema) -> Option<Start<'a>> {
     None
 }
 
-fn find_columns(start: &Start<'_>, body: &str, schema: &Schema) -> RowResult<Columns> {
+fn find_columns(
+    start: &Start<'_>,
+    body: &str,
+    schema: &Schema,
+    given: Option<&[String]>,
+) -> RowResult<Columns> {
+    let first_rows = first_rows(body, start.separator);
+    let width = commonest_width(&first_rows, schema);
+    if let Some(given) = given {
+        let mut header: Vec<String> = given.iter().map(|name| columns::normalise(name)).collect();
+        header.resize(header.len().max(width), String::new());
+        let lacking = || {
+            Err(format!(
+                "the names given for its columns must include {}",
+                columns::expected(schema)
+            ))
+        };
+        return columns::by_name(schema, &header).unwrap_or_else(lacking);
+    }
     let names = |line: &str, separator: Separator| -> Vec<String> {
         let cells = separator.split(line.trim_start_matches(['#', '%', '/', ' ']));
         cells.iter().map(|cell| columns::normalise(cell)).collect()
@@ -134,36 +174,19 @@ fn find_columns(start: &Start<'_>, body: &str, schema: &Schema) -> RowResult<Col
     let separators = [start.separator, Separator::Byte(b','), Separator::Spaces];
     let mut headers =
         start.preamble.iter().rev().flat_map(|line| separators.map(|s| names(line, s)));
-    let first_rows = first_rows(body, start.separator);
-    let width = commonest_width(&first_rows, schema);
-    if let Some(columns) = headers.find_map(|header| columns::by_name(schema, &header)) {
+    // Prose can hold an `e` and an `n`, but a header of such names has as many cells as the rows.
+    let is_header = |header: &Vec<String>| {
+        header.len() == width || !schema.is_cloud || header.iter().any(|name| name == "x")
+    };
+    if let Some(columns) =
+        headers.by_ref().filter(is_header).find_map(|header| columns::by_name(schema, &header))
+    {
         return columns;
     }
     let header = start.preamble.last().filter(|line| !is_comment(line));
     let header =
         header.map(|line| names(line, start.separator)).filter(|names| names.len() == width);
-    let counts = |cells: &mut dyn Iterator<Item = &String>| {
-        let values: Option<Vec<u64>> = cells.map(|cell| cell.parse().ok()).collect();
-        values.is_some_and(|v| v.len() > 3 && v[0] <= 1 && v.windows(2).all(|p| p[1] == p[0] + 1))
-    };
-    let has_fractions = first_rows.iter().flatten().any(|cell| cell.contains(['.', ',']));
-    if header.is_none()
-        && has_fractions
-        && first_rows.first().is_some_and(|row| counts(&mut row.iter()))
-    {
-        return Err(
-            "this row could be data or the numbers of the columns; add a header with names".into(),
-        );
-    }
-    let columns = columns::by_position(schema, header.as_deref(), width)?;
-    let has_spare_column = width > columns.cells.len();
-    if has_spare_column && has_fractions && counts(&mut first_rows.iter().map(|row| &row[0])) {
-        return Err(
-            "the first column could be data or the numbers of the rows; add a header with names"
-                .into(),
-        );
-    }
-    Ok(columns)
+    unnamed::columns(schema, header.as_deref(), &first_rows, width)
 }
 
 fn first_rows(body: &str, separator: Separator) -> Vec<Vec<String>> {

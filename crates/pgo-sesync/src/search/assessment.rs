@@ -8,13 +8,15 @@ use rayon::prelude::*;
 use super::cycles;
 use super::labels::Labels;
 use super::leave_one_out::LeaveOneOut;
-use super::model::{Hypothesis, Model, Spread};
+use super::model::{Hypothesis, Model};
 use super::noise::{ByClass, Noise, unit_bound};
 use super::samples::Test;
 use super::tails::Tails;
-use crate::Pose;
 use crate::graph::{self, Link, part_count};
+use crate::{Pose, Role};
 
+/// Log-odds that leave little doubt.
+pub(super) const DECIDED: f64 = 8.0;
 /// From this leverage on, a closure decides the shape of the map.
 const HIGH_LEVERAGE: f64 = 5.0;
 
@@ -67,7 +69,9 @@ impl<const D: usize> Assessment<D> {
     /// How closely closures agree says nothing of whether they are true. So false clusters are
     /// judged under one noise on both sides, and cannot make a case for a smaller one.
     pub fn log_odds_against(&self, other: &Self, model: &Model<D>) -> f64 {
-        let classes = || self.estimated.0.iter().chain(&other.estimated.0);
+        let classes = || {
+            [self, other].into_iter().flat_map(|side| &side.estimated.0[..=Role::Closure as usize])
+        };
         let noise = [0, 1].map(|part| classes().fold(0.0, |widest, class| class[part].max(widest)));
         let tails = Tails::of_unit_variance(cycles::DEGREES, Pose::<D>::FREEDOM);
         let following = |&index: &usize| {
@@ -97,7 +101,7 @@ pub(super) fn assess<const D: usize>(
     };
     let singles: Vec<_> = (0..links.len()).into_par_iter().with_min_len(1024).map(test).collect();
     let (mut costs, mut redundancies) = (ByClass::default(), ByClass::default());
-    for index in (0..links.len()).filter(|&index| kept[index]) {
+    for index in (0..links.len()).filter(|&i| kept[i] && links[i].role != Role::Constraint) {
         let (link, [turn, shift]) = (&model.links[index], links[index].squared_errors(poses));
         for (part, cost) in [link.kappa * turn, link.tau * shift].into_iter().enumerate() {
             costs[link.role as usize][part] += cost;
@@ -115,19 +119,21 @@ pub(super) fn assess<const D: usize>(
     let is_open = |index: &usize| !model.trusted[*index];
     let is_bridge = graph::bridges(model.nodes, links, |index| kept[index]);
     let tested = |index: usize| singles[index].0.filter(|_| kept[index] && !is_bridge[index]);
-    let closures = || (0..links.len()).filter(|&index| kept[index] && !links[index].is_odometry());
-    let rises: Vec<f64> = closures().filter_map(tested).map(|test| test.rise).collect();
-    let usual_freedom =
-        closures().next().map_or(Pose::<D>::FREEDOM, |i| links[i].freedom().iter().sum());
-    let own_tails = Tails::fitted(&rises, usual_freedom);
-    // Drift sums many errors, so its tails are lighter; but a scale from few cycles is uncertain.
-    let drift_degrees = own_tails.degrees.max(4.0).min(redundancy.round() + 6.0);
-    let spread = Spread::of(poses);
-    let rejected =
-        (0..links.len()).filter(|&index| !kept[index]).filter_map(|index| singles[index].0);
-    let mut missed: Vec<f64> =
-        rejected.filter(|t| t.leverage < HIGH_LEVERAGE).map(|t| t.rise).collect();
-    missed.sort_unstable_by(f64::total_cmp);
+    let closures = || {
+        (0..links.len())
+            .filter(|&i| kept[i] && !matches!(links[i].role, Role::Odometry | Role::Constraint))
+    };
+    let populations = [Role::Closure, Role::Prior, Role::Sighting].map(|role| {
+        let own = || (0..links.len()).filter(|&index| links[index].role == role);
+        let missed = own().filter(|&index| !kept[index]).filter_map(|index| singles[index].0);
+        Population::new(
+            own().filter_map(|i| Some((tested(i)?.rise, links[i].freedom().iter().sum()))),
+            missed,
+        )
+    });
+    // Odometry is seldom checked on its own, so it borrows the tails of the closures.
+    let population = |link: &Link<D>| &populations[(link.role as usize).clamp(1, 3) - 1];
+    let spread = model.spread_of(poses);
     let mut joins = vec![false; links.len()];
     for group in model.agreement.groups.iter() {
         let count = group.iter().filter(|&&index| kept[index]).count();
@@ -140,8 +146,11 @@ pub(super) fn assess<const D: usize>(
             (joins[members[0]] && (size == 1 || !is_kept), link.freedom().iter().sum());
         let key = (link.role as usize, size, is_kept, joins, freedom);
         let &mut (own, drift, prior) = known.entry(key).or_insert_with(|| {
-            let drift = Tails::of_unit_variance(drift_degrees * size.min(2) as f64, freedom);
-            (own_tails.with_freedom(freedom), drift, labels.log_odds(link, size, is_kept, joins))
+            // Drift sums many errors, so its tails are lighter; but a scale from few cycles is uncertain.
+            let tails = population(link).tails;
+            let degrees = tails.degrees.max(4.0).min(redundancy.round() + 6.0);
+            let drift = Tails::of_unit_variance(degrees * size.min(2) as f64, freedom);
+            (tails.with_freedom(freedom), drift, labels.log_odds(link, size, is_kept, joins))
         });
         let mut density = drift.log_density(test.rise);
         if test.leverage < HIGH_LEVERAGE && own.degrees < drift.degrees {
@@ -154,9 +163,15 @@ pub(super) fn assess<const D: usize>(
             && test.rise > unit_bound::<D>().powi(2)
             && !link.is_odometry()
         {
-            let true_ones =
-                libm::log(rises.len().max(1) as f64) + density + log_shell(test.rise, freedom);
-            log_odds = log_odds.min(true_ones - libm::log(near_misses(&missed, test.rise)));
+            let true_ones = libm::log(population(link).count.max(1) as f64)
+                + density
+                + log_shell(test.rise, freedom);
+            log_odds = log_odds.min(true_ones - libm::log(population(link).near_misses(test.rise)));
+        }
+        // The labelling of the whole track knows more about a fix than its own test does.
+        let is_labelled_false = link.role == Role::Prior && !model.is_supported[members[0]];
+        if is_labelled_false && link.squared_residual(poses) > 4.0 * unit_bound::<D>().powi(2) {
+            log_odds = log_odds.min(-DECIDED);
         }
         Decision { members, is_kept, test, is_bridge, log_ratio, log_odds }
     };
@@ -172,7 +187,9 @@ pub(super) fn assess<const D: usize>(
             kept[cluster[0]] && test.leverage > HIGH_LEVERAGE && part_count(&without()) > parts;
         decisions.push(decide(cluster.clone(), test, is_bridge));
     }
-    let trusted = (0..links.len()).filter(|i| !is_open(i)).filter_map(|i| Some((i, tested(i)?)));
+    let trusted = (0..links.len())
+        .filter(|i| !is_open(i) && links[*i].role != Role::Constraint)
+        .filter_map(|i| Some((i, tested(i)?)));
     let worst = trusted.max_by(|a, b| a.1.rise.total_cmp(&b.1.rise));
 
     // The likelihood is taken at the estimated noise, to first order.
@@ -186,12 +203,13 @@ pub(super) fn assess<const D: usize>(
         let (link, errors) = (&model.links[index], links[index].squared_errors(poses));
         let [turn, shift] = estimated.0[link.role as usize];
         let squared = link.kappa * errors[0] / turn + link.tau * errors[1] / shift;
+        let freedom: usize = link.freedom().iter().sum();
         let saved = || {
-            squared / 2.0 + own_tails.log_density(squared)
-                - own_tails.log_density(usual_freedom as f64)
-                - usual_freedom as f64 / 2.0
+            let tails = population(link).tails.with_freedom(freedom);
+            (squared - freedom as f64) / 2.0 + tails.log_density(squared)
+                - tails.log_density(freedom as f64)
         };
-        if squared > 4.0 * usual_freedom as f64 { saved().max(0.0) } else { 0.0 }
+        if squared > 4.0 * freedom as f64 { saved().max(0.0) } else { 0.0 }
     };
     // In a map that is folded up, any two poses are near, so a closure that fits says less.
     let folding =
@@ -222,15 +240,38 @@ pub(super) fn assess<const D: usize>(
     }
 }
 
-/// How many false closures there are for each factor of e in the rise, just beyond `rise`.
-///
-/// A place recogniser often names a pose a few steps from the right one. Such closures are far
-/// denser near the map than random ones, and the rejected ones show by how much.
-fn near_misses(sorted_rises: &[f64], rise: f64) -> f64 {
-    const SPAN: f64 = 3.0;
-    let up_to = |limit: f64| sorted_rises.partition_point(|&other| other <= limit);
-    // A few are only the tail of the true ones.
-    (up_to(rise * libm::exp(SPAN)) - up_to(rise)).saturating_sub(2) as f64 / SPAN
+/// How the links of one role fit.
+struct Population {
+    /// The kept ones that the others check, and the tails of their rises.
+    count: usize,
+    tails: Tails,
+    /// The rises of the rejected ones, in order.
+    missed: Vec<f64>,
+}
+
+impl Population {
+    /// `kept` gives the rise and the degrees of freedom of each.
+    fn new(kept: impl Iterator<Item = (f64, usize)>, rejected: impl Iterator<Item = Test>) -> Self {
+        let kept: Vec<(f64, usize)> = kept.collect();
+        let freedom = kept.get(kept.len() / 2).map_or(3, |&(_, freedom)| freedom);
+        let rises: Vec<f64> =
+            kept.iter().filter(|link| link.1 == freedom).map(|link| link.0).collect();
+        let mut missed: Vec<f64> =
+            rejected.filter(|test| test.leverage < HIGH_LEVERAGE).map(|test| test.rise).collect();
+        missed.sort_unstable_by(f64::total_cmp);
+        Self { count: kept.len(), tails: Tails::fitted(&rises, freedom), missed }
+    }
+
+    /// How many false links there are for each factor of e in the rise, just beyond `rise`.
+    ///
+    /// A place recogniser often names a pose a few steps from the right one. Such closures are far
+    /// denser near the map than random ones, and the rejected ones show by how much.
+    fn near_misses(&self, rise: f64) -> f64 {
+        const SPAN: f64 = 3.0;
+        let up_to = |limit: f64| self.missed.partition_point(|&other| other <= limit);
+        // A few are only the tail of the true ones.
+        (up_to(rise * libm::exp(SPAN)) - up_to(rise)).saturating_sub(2) as f64 / SPAN
+    }
 }
 
 /// From the density of a residual to that of the logarithm of its squared norm.
@@ -249,6 +290,7 @@ fn log_volumes<const D: usize>(
     let log_peak = |link: &Link<D>| {
         let weights = [2.0 * link.kappa, link.tau].into_iter().zip(link.freedom());
         0.5 * libm::log(weights.map(|(weight, count)| (weight / TAU).powi(count as i32)).product())
+            + link.anisotropy.as_ref().map_or(0.0, |uneven| uneven.log_gain())
     };
     let own = |(link, &is_kept): (&Link<D>, &bool)| {
         if is_kept { log_peak(link) } else { -model.spread.of_link(link) }

@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 use super::noise::{Noise, NoisePrior, ROLES, unit_bound};
 use super::tails::Tails;
-use crate::Pose;
 use crate::graph::{Link, roots};
+use crate::{Pose, Role};
 
 /// Each closure is compared with this many, which are the nearest along the trajectory.
 const NEIGHBOURS: usize = 8;
@@ -33,13 +33,20 @@ pub(super) struct Reckoning<const D: usize> {
 }
 
 fn variances<const D: usize>(link: &Link<D>) -> [f64; 2] {
-    [0.5 / link.kappa, 1.0 / link.tau]
+    if link.role == Role::Constraint { [0.0; 2] } else { [0.5 / link.kappa, 1.0 / link.tau] }
+}
+
+/// Whether a link carries dead reckoning on: odometry, or the mount of a sensor.
+pub(super) fn is_step<const D: usize>(link: &Link<D>) -> bool {
+    (link.is_odometry() && link.kappa > 0.0 && link.tau > 0.0)
+        || (link.role == Role::Constraint && link.from < link.to)
 }
 
 pub(super) fn dead_reckoning<const D: usize>(nodes: usize, links: &[Link<D>]) -> Vec<Reckoning<D>> {
-    let mut steps = vec![None; nodes];
-    for link in links.iter().rev().filter(|link| link.is_odometry()) {
-        steps[link.ends().1] = Some(link);
+    let mut steps: Vec<Option<&Link<D>>> = vec![None; nodes];
+    for link in links.iter().rev().filter(|link| is_step(link)) {
+        let step = &mut steps[link.ends().1];
+        *step = step.filter(|other| other.is_whole() && !link.is_whole()).or(Some(link));
     }
     let mut track: Vec<Reckoning<D>> = Vec::with_capacity(nodes);
     for (node, step) in steps.into_iter().enumerate() {
@@ -219,15 +226,19 @@ fn short_cycles<const D: usize>(links: &[Link<D>], track: &[Reckoning<D>]) -> Ve
         let (early, late) = links[index].ends();
         (track[early].stretch, track[late].stretch)
     };
-    let mut closures: Vec<usize> = (0..links.len()).filter(|&i| !links[i].is_odometry()).collect();
+    let mut closures: Vec<usize> = (0..links.len())
+        .filter(|&i| links[i].role == Role::Closure && links[i].is_whole())
+        .collect();
     closures.sort_by_key(stretches);
     let length = |of: &mut dyn Iterator<Item = &Link<D>>| {
         let mut lengths: Vec<f64> = of.map(|link| link.pose.translation.norm_squared()).collect();
         let at = 3 * lengths.len() / 4;
         if lengths.is_empty() { 0.0 } else { *lengths.select_nth_unstable_by(at, f64::total_cmp).1 }
     };
-    let reach =
-        2.0 * length(&mut closures.iter().map(|&i| &links[i])).max(length(&mut links.iter()));
+    let reach = 2.0
+        * length(&mut closures.iter().map(|&i| &links[i])).max(length(
+            &mut links.iter().filter(|link| matches!(link.role, Role::Odometry | Role::Closure)),
+        ));
     let mut cycles = Vec::new();
     for alike in closures.chunk_by(|a, b| stretches(a) == stretches(b)) {
         let ends: Vec<_> = alike.iter().map(|&index| links[index].ends()).collect();

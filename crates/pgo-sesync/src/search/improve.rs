@@ -2,21 +2,20 @@
 
 use gnc::Result;
 
-use super::assessment::{Assessment, Decision, assess};
+use super::assessment::{Assessment, DECIDED, Decision, assess};
 use super::cycles;
 use super::leave_one_out::{LeaveOneOut, Workspace};
 use super::model::{Hypothesis, Model};
 use super::noise::unit_bound;
 use super::samples::Standardised;
 use super::tails::Tails;
+use crate::Role;
 use crate::graph::{self, kept_links};
 use crate::newton::{Effort, Newton};
 
 const MOST_ROUNDS: usize = 60;
 /// The odds are sampled, so a change needs this many nats in its favour.
 const HYSTERESIS: f64 = 0.7;
-/// Log-odds that leave little doubt.
-const DECIDED: f64 = 8.0;
 /// The noise is fitted again while that gains this many nats, and this many for each redundant number.
 const WORTH_REFITTING: [f64; 2] = [1.5, 0.02];
 /// The changes that bend the graph in one round: this many, or one for each so many poses.
@@ -44,16 +43,29 @@ impl<const D: usize> Assessment<D> {
         if other.is_better_than(&self, model) { other } else { self }
     }
 
+    /// Whether it only adds links, which confirm one another. A slip of the odometry that several
+    /// closures show is far likelier than the Gaussian comparison of the two hypotheses allows.
+    fn confirms_more_than(&self, other: &Self) -> bool {
+        let (ours, theirs) = (&self.hypothesis.kept, &other.hypothesis.kept);
+        let added = || {
+            self.decisions
+                .iter()
+                .filter(|d| d.is_kept && d.members.iter().any(|&index| !theirs[index]))
+        };
+        ours.iter().zip(theirs).all(|(&ours, &theirs)| ours || !theirs)
+            && added().filter(|d| d.members.len() == 1).count() > 1
+            && added().all(|d| d.log_odds > HYSTERESIS)
+    }
+
     /// Whether a kept decision holds so much of the cost that it may have inflated the noise.
     fn dominates(&self, model: &Model<D>, decision: &Decision) -> bool {
         let has_other_cycles = self.redundancy > 4.5 * (D - 1) as f64;
-        let is_inflated = self
-            .estimated
-            .0
-            .as_flattened()
-            .iter()
-            .zip(model.prior.stated.0.as_flattened())
-            .any(|(a, b)| a > b);
+        let is_inflated = (0..=Role::Sighting as usize).any(|role| {
+            (0..2).any(|k| {
+                model.prior.is_present[role][k]
+                    && self.estimated.0[role][k] > model.prior.stated.0[role][k]
+            })
+        });
         decision.is_kept
             && !decision.is_bridge
             && decision.test.rise > (0.3 * self.cost).max(1.0)
@@ -73,9 +85,11 @@ impl<const D: usize> Assessment<D> {
             let link = &model.links[d.members[0]];
             let variance =
                 |node: usize| model.track[node].variances[0] * self.hypothesis.noise.0[0][0];
-            let drift = (variance(link.from) - variance(link.to)).abs().sqrt();
+            let drift = (variance(link.from) - variance(link.to)).abs().sqrt()
+                * f64::from(link.role == Role::Closure);
             match d.is_kept {
                 _ if link.is_odometry() => self.dominates(model, d),
+                _ if link.role != Role::Closure && !d.is_bridge && !is_loose => false,
                 true if d.is_bridge => is_contested(model, &self.hypothesis.kept, d),
                 true => {
                     self.dominates(model, d)
@@ -101,6 +115,10 @@ pub(crate) fn is_contested<const D: usize>(
     kept: &[bool],
     bridge: &Decision,
 ) -> bool {
+    // The map does not rest on where a landmark is that it saw once.
+    if model.links[bridge.members[0]].role == Role::Sighting {
+        return false;
+    }
     let root = graph::parts(model.nodes, &model.links, |i| {
         kept[i] && bridge.members.binary_search(&i).is_err()
     });
@@ -213,7 +231,7 @@ impl<const D: usize> Improver<'_, D> {
                     break;
                 }
                 let other = self.reversed(&best, decision)?;
-                if other.is_better_than(&best, self.model) {
+                if other.is_better_than(&best, self.model) || other.confirms_more_than(&best) {
                     best = other;
                     continue 'improved;
                 }
@@ -231,7 +249,9 @@ impl<const D: usize> Improver<'_, D> {
             return Ok(Vec::new());
         }
         let (trusted, count) = (&self.model.trusted, self.model.links.len());
-        let model = &Model { trusted: vec![false; count], ..self.model.clone() };
+        let constraints =
+            self.model.links.iter().map(|link| link.role == Role::Constraint).collect();
+        let model = &Model { trusted: constraints, ..self.model.clone() };
         let mut distrustful =
             Improver { model, workspace: self.workspace, is_cancelled: self.is_cancelled };
         for decision in suspects {
@@ -239,10 +259,11 @@ impl<const D: usize> Improver<'_, D> {
             let (before, after) = (&best.hypothesis.kept, &other.hypothesis.kept);
             let rejected: Vec<_> = (0..count).filter(|&i| trusted[i] && !after[i]).collect();
             let is_clear = if decision.is_kept {
-                other
-                    .decisions
-                    .iter()
-                    .any(|d| rejected.contains(&d.members[0]) && is_gross(model, &other, d))
+                other.decisions.iter().filter(|d| rejected.contains(&d.members[0])).any(|d| {
+                    // Many that miss by less are odometry with heavy tails, and not one false edge.
+                    is_far_off(model, &other, d)
+                        || (rejected.len() <= 2 && is_gross(model, &other, d))
+                })
             } else {
                 // One false cluster is as good a story as one false step, unless others side with it.
                 let gained = (0..count).filter(|&index| after[index] && !before[index]).count();
@@ -262,20 +283,30 @@ impl<const D: usize> Improver<'_, D> {
     }
 }
 
-/// Whether a link misses by far more than a slip of real odometry does: by ten bounds of both the
-/// stated and the estimated noise, or by so much that even the heaviest tails make it false.
+/// Whether a link misses by ten bounds of both the stated and the estimated noise.
+fn is_far_off<const D: usize>(
+    model: &Model<D>,
+    assessment: &Assessment<D>,
+    decision: &Decision,
+) -> bool {
+    let role = model.links[decision.members[0]].role as usize;
+    let [found, stated] =
+        [assessment.hypothesis.noise, model.prior.stated].map(|noise| noise.0[role]);
+    let as_stated = decision.test.rise * (found[0] / stated[0]).max(found[1] / stated[1]).min(1.0);
+    as_stated > 100.0 * unit_bound::<D>().powi(2)
+}
+
+/// Whether a link misses by far more than a slip of real odometry does: it is far off, or even the
+/// heaviest tails make it false.
 pub(crate) fn is_gross<const D: usize>(
     model: &Model<D>,
     assessment: &Assessment<D>,
     decision: &Decision,
 ) -> bool {
     let (link, Decision { test, .. }) = (&model.links[decision.members[0]], decision);
-    let [found, stated] =
-        [assessment.hypothesis.noise, model.prior.stated].map(|n| n.0[link.role as usize]);
-    let as_stated = test.rise * (found[0] / stated[0]).max(found[1] / stated[1]).min(1.0);
     let density = Tails::new(1.0, 1.0, link.freedom().iter().sum()).log_density(test.rise);
     let log_ratio = density - test.leverage - test.log_noise + model.spread.of_link(link);
-    as_stated > 100.0 * unit_bound::<D>().powi(2) || (log_ratio < 0.0 && decision.log_odds < 0.0)
+    is_far_off(model, assessment, decision) || (log_ratio < 0.0 && decision.log_odds < 0.0)
 }
 
 struct Changes {
@@ -314,8 +345,11 @@ fn changes<const D: usize>(
     let drops_gross = chosen.iter().map(|d| d.test.rise).sum::<f64>() > 0.3 * assessment.cost;
     // A few drops are the tail of the noise, and need not hold up the additions.
     if 50 * chosen.len() < assessment.decisions.iter().filter(|d| d.is_kept).count().max(1) {
-        let passing =
-            open().filter(|d| !d.is_kept && (d.log_odds > HYSTERESIS || d.test.rise < lenient));
+        let passing = open().filter(|d| {
+            !d.is_kept
+                && (d.log_odds > HYSTERESIS
+                    || (d.test.rise < lenient && model.links[d.members[0]].role != Role::Prior))
+        });
         let (firm, mut bending): (Vec<_>, Vec<_>) = passing.partition(|d| d.is_firm::<D>());
         bending.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds));
         chosen.extend(uncorrelated(analysis, bending, most).into_iter().chain(firm));

@@ -7,16 +7,16 @@
 use consensus::draws::Draws;
 use gnc::Result;
 use gnc_kernels::simd::vectorized;
-use nalgebra::{Matrix6, SMatrix, SVector, Vector3, Vector6};
+use nalgebra::{Matrix3, Matrix6, SMatrix, SVector, Vector3, Vector6};
 
 use super::samples::{
-    Residual, SAMPLES, Samples, Standardised, Test, add_mapped, add_scaled, mean_product,
+    Residual, SAMPLES, Samples, Standardised, Test, add_mapped, add_scaled, mapped, mean_product,
 };
 use crate::Pose;
 use crate::graph::{Link, kept_links};
 use crate::newton::Newton;
-use crate::pose::{rotation_vector, spatial_vector};
-use crate::term::twist;
+use crate::pose::{rotation_vector, spatial_rotation, spatial_vector};
+use crate::term::{blocks, twist};
 
 /// Memory that one analysis leaves to the next.
 #[derive(Default)]
@@ -116,7 +116,11 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
                 for index in (0..self.links.len()).filter(|&index| self.kept[index]) {
                     let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
                     let (from, to) = (pattern.position[link.from], pattern.position[link.to]);
-                    let (noise, cross) = (noise::<F>(index), lever.cross_matrix() * scale[0]);
+                    let (mut noise, cross) = (noise::<F>(index), lever.cross_matrix() * scale[0]);
+                    if let Some((axes, gains)) = self.uneven::<F>(index) {
+                        noise =
+                            mapped(&(axes.transpose() * SMatrix::from_diagonal(&gains)), &noise);
+                    }
                     for entry in 0..F {
                         let axis = Pose::<D>::AXES[entry];
                         let mut pull = [0.0; SAMPLES];
@@ -151,7 +155,11 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         let turn =
             rotation_vector(&(to.rotation * (from.rotation * link.pose.rotation).transpose()));
         // A kept link pulls with the sine of its angle, and only that balances at the minimum.
-        let turn = if self.kept[index] { turn * sinc(turn.norm()) } else { turn };
+        let turn = if self.kept[index] && link.anisotropy.is_none() {
+            turn * sinc(turn.norm())
+        } else {
+            turn
+        };
         let gap = spatial_vector(&(to.translation - from.translation)) - lever;
         let residual = twist(gap, turn).component_mul(&scale);
         let [from, to] = [link.from, link.to]
@@ -159,7 +167,9 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         let samples = vectorized(
             #[inline(always)]
             || {
-                let (mut misfit, cross) = (noise::<F>(index), lever.cross_matrix() * scale[0]);
+                let own =
+                    if link.anisotropy.is_none() { noise::<F>(index) } else { [[0.0; SAMPLES]; F] };
+                let (mut misfit, cross) = (own, lever.cross_matrix() * scale[0]);
                 for entry in 0..F {
                     let axis = Pose::<D>::AXES[entry];
                     add_scaled(&mut misfit[entry], &to[entry], -scale[axis]);
@@ -176,13 +186,50 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
             },
         );
         let weight = |entry: usize| scale[Pose::<D>::AXES[entry]];
+        let weights = SVector::<f64, F>::from_fn(|entry, _| weight(entry));
+        let value = SVector::from_fn(|entry, _| residual[Pose::<D>::AXES[entry]] * weight(entry));
+        let Some((axes, gains)) = self.uneven::<F>(index) else {
+            return Residual {
+                value,
+                samples,
+                information: SMatrix::from_diagonal(&weights.map(|w| w * w)),
+            };
+        };
+        let (map, weights) = (
+            SMatrix::from_diagonal(&gains.map(|gain| gain * gain)) * axes,
+            weights.component_mul(&gains),
+        );
+        let mut samples = mapped(&map, &samples);
+        add_mapped(&mut samples, &SMatrix::from_diagonal(&weights), &noise::<F>(index));
         Residual {
-            value: SVector::from_fn(|entry, _| residual[Pose::<D>::AXES[entry]] * weight(entry)),
+            value: map * value,
             samples,
-            information: SMatrix::from_diagonal(&SVector::from_fn(|entry, _| {
-                weight(entry).powi(2)
-            })),
+            information: SMatrix::from_diagonal(&weights.map(|w| w * w)),
         }
+    }
+
+    /// For a link with uneven information: the turn from the reference frame to its principal axes,
+    /// and their gains.
+    #[inline(always)]
+    fn uneven<const F: usize>(
+        &self,
+        index: usize,
+    ) -> Option<(SMatrix<f64, F, F>, SVector<f64, F>)> {
+        let link = &self.links[index];
+        let [turn, shift] = link.anisotropy.as_ref()?.0;
+        let (into_own, zero) = (
+            spatial_rotation(&(self.poses[link.from].rotation * link.pose.rotation)).transpose(),
+            Matrix3::zeros(),
+        );
+        let (axes, gains) = (
+            blocks([[shift.directions * into_own, zero], [zero, turn.directions * into_own]]),
+            twist(shift.gains, turn.gains),
+        );
+        let axis = Pose::<D>::AXES;
+        Some((
+            SMatrix::from_fn(|r, c| axes[(axis[r], axis[c])]),
+            SVector::from_fn(|r, _| gains[axis[r]]),
+        ))
     }
 
     fn sum<const F: usize>(&self, members: &[usize]) -> Residual<F> {

@@ -7,11 +7,13 @@
 
 pub(crate) mod assessment;
 mod cycles;
+mod fixes;
 pub(crate) mod improve;
 mod labels;
 mod leave_one_out;
 pub(crate) mod model;
 pub(crate) mod noise;
+mod positions;
 mod samples;
 mod start;
 mod tails;
@@ -23,21 +25,33 @@ use self::assessment::{Assessment, Decision};
 use self::improve::Improver;
 use self::leave_one_out::Workspace;
 use self::model::{Hypothesis, Model};
-use crate::{PoseGraph, Poses, Role, verdict};
+use crate::sesync::Proof;
+use crate::{PoseGraph, Poses, Role, verdict, warnings};
 
 pub(crate) fn run<const D: usize>(
     graph: &mut PoseGraph<D>,
     search: &mut Search<'_, Poses<D>>,
 ) -> Result<()> {
-    if graph.links.is_empty() {
+    let layout = &graph.layout;
+    if layout.links.is_empty() {
         return search.run(graph, Start::LeastSquares);
     }
-    let bounds: Vec<f64> = graph.order.iter().map(|&index| search.bound(index)).collect();
+    let bounds: Vec<f64> = (0..graph.edges.len()).map(|index| search.bound(index)).collect();
+    let bounds = layout.by_link(&bounds, bounds.iter().copied().fold(f64::INFINITY, f64::min));
     let given_bounds = search.is_bound_given().then_some(&bounds[..]);
-    let model = Model::new(graph, graph.marked(search.trusted()), given_bounds);
-    let given = search.best().map(|fit| model.hypothesis(graph, fit));
+    let mut model = Model::new(layout, layout.marked(search.trusted()), given_bounds);
+    let given = search.best().map(|fit| model.hypothesis(layout, fit));
     let mut workspace = Workspace::default();
     let is_cancelled = &mut || search.is_cancelled();
+    if model.links.iter().any(|link| link.role == Role::Prior && link.tau > 0.0) {
+        // The labels need headings, which are better for having the labels.
+        let unlabelled = model.clone();
+        for _ in 0..2 {
+            let first = Improver { model: &model, workspace: &mut workspace, is_cancelled }
+                .first_start()?;
+            model = unlabelled.with_fixes_labelled(&first.poses);
+        }
+    }
     let mut improver = Improver { model: &model, workspace: &mut workspace, is_cancelled };
 
     let (best, false_trusted) = match improver.keep_everything()? {
@@ -75,20 +89,25 @@ fn finish<const D: usize>(
         kept.iter().zip(&model.weights).map(|(&k, w)| w * f64::from(k)).collect();
     let mut poses = best.hypothesis.poses.clone();
     if !search.is_cancelled() {
-        poses = graph.solve_globally(&weights, Some(poses))?.poses.clone();
+        poses = graph.solve_globally(&weights, Some(poses), Proof::IfCheap)?.poses.clone();
     }
+    let mut noise_bound = None;
     if !search.is_bound_given() {
         // Each role's bound covers its noise, and its kept edges too, since real tails are heavy.
-        let mut bounds = Role::ALL.map(|role| best.estimated.bound::<D>(role));
-        for index in (0..kept.len()).filter(|&index| kept[index] && !model.trusted[index]) {
-            let link = &graph.links[index];
-            let bound = &mut bounds[link.role as usize];
-            *bound = bound.max(1.05 * link.squared_residual(&poses).sqrt());
+        let (layout, mut bounds) = (&graph.layout, Role::ALL.map(|_| 0.0_f64));
+        for (index, link) in layout.links.iter().enumerate() {
+            let is_covered = kept[index] && !model.trusted[index];
+            let needed = if is_covered { 1.05 * link.squared_residual(&poses).sqrt() } else { 0.0 };
+            bounds[link.role as usize] =
+                bounds[link.role as usize].max(best.estimated.bound(link)).max(needed);
         }
-        let by_link = graph.links.iter().map(|link| bounds[link.role as usize]);
-        search.restart_with_bounds(&graph.by_edge(by_link, bounds[Role::Closure as usize]));
+        let roles = [Role::Closure, Role::Prior, Role::Sighting, Role::Odometry];
+        noise_bound =
+            roles.map(|role| bounds[role as usize]).into_iter().find(|&bound| bound > 0.0);
+        let by_link = layout.links.iter().map(|link| bounds[link.role as usize]);
+        search.restart_with_bounds(&layout.by_edge(by_link, noise_bound.unwrap_or(1.0)));
     }
-    let start = Start::Near(graph.placed(poses, &weights), 1.0);
+    let start = Start::Near(graph.layout.placed(poses, &weights), 1.0);
     search.run(&mut Local::unjudged(graph), start)?;
     if search.is_cancelled() {
         return Ok(());
@@ -96,10 +115,11 @@ fn finish<const D: usize>(
     let Some(fit) = search.best() else { return Ok(()) };
     let noise = model.prior.fixed().unwrap_or(best.estimated);
     let conclusion = Conclusion {
-        warnings: verdict::noise_warning(model, &noise).into_iter().collect(),
+        warnings: warnings::of_noise(model, &noise).into_iter().collect(),
+        noise_bound,
         noise_scale: noise.scales(&model.links),
         doubt: {
-            let changed = graph.marked(&fit.inliers).iter().zip(&kept).any(|(a, b)| a != b);
+            let changed = graph.layout.marked(&fit.inliers).iter().zip(&kept).any(|(a, b)| a != b);
             if changed && search.is_bound_given() {
                 best = assess_at_bound(graph, fit, model)?;
             }
@@ -110,13 +130,17 @@ fn finish<const D: usize>(
     Ok(())
 }
 
-/// Assesses a fit that the search did not choose, under the noise that its bound implies.
+/// Assesses a fit that the search did not choose, under the noise that it shows.
 pub(crate) fn assess_at_bound<const D: usize>(
     graph: &PoseGraph<D>,
     fit: &Fit<Poses<D>>,
     model: &Model<D>,
 ) -> Result<Assessment<D>> {
-    let hypothesis = Hypothesis { noise: model.prior.stated, ..model.hypothesis(graph, fit) };
+    let hypothesis =
+        Hypothesis { noise: model.prior.stated, ..model.hypothesis(&graph.layout, fit) };
     let (workspace, is_cancelled) = (&mut Workspace::default(), &mut || false);
-    Improver { model, workspace, is_cancelled }.assess(hypothesis)
+    let mut improver = Improver { model, workspace, is_cancelled };
+    // A bound that is too loose lets false closures fit, and the noise of the others shows them up.
+    let first = improver.assess(hypothesis)?;
+    improver.assess(Hypothesis { noise: first.estimated, ..first.hypothesis })
 }

@@ -15,13 +15,17 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::cycles::{self, Agreement, Reckoning};
 use super::noise::{Noise, NoisePrior};
+use super::positions;
 use crate::graph::{Link, Partition};
-use crate::{Pose, PoseGraph, Poses, bridges};
+use crate::layout::Layout;
+use crate::{Pose, Poses, Role, bridges};
 
 /// What stays the same during a search.
 #[derive(Clone)]
 pub(crate) struct Model<const D: usize> {
     pub nodes: usize,
+    /// The first so many nodes are poses.
+    pub pose_count: usize,
     /// The links of the graph, with their `weights` applied.
     pub links: Vec<Link<D>>,
     /// What per-measurement bounds make of each link's weight.
@@ -29,6 +33,8 @@ pub(crate) struct Model<const D: usize> {
     pub trusted: Vec<bool>,
     pub prior: NoisePrior,
     pub(super) agreement: Agreement,
+    /// The priors, and the sightings that agree with another.
+    pub(super) is_supported: Vec<bool>,
     pub(super) track: Vec<Reckoning<D>>,
     /// That of the dead reckoning, which every hypothesis is compared with.
     pub(super) spread: Spread,
@@ -44,40 +50,61 @@ pub(crate) struct Hypothesis<const D: usize> {
 
 impl<const D: usize> Model<D> {
     /// `bounds` has one for each link, if the user gave any.
-    pub fn new(graph: &PoseGraph<D>, trusted: Vec<bool>, bounds: Option<&[f64]>) -> Self {
+    pub fn new(graph: &Layout<D>, trusted: Vec<bool>, bounds: Option<&[f64]>) -> Self {
         let bound = bounds.map(|all| all.iter().copied().fold(f64::INFINITY, f64::min));
         let weight =
             |index: usize| bound.zip(bounds).map_or(1.0, |(b, all)| (b / all[index]).powi(2));
         let weights: Vec<f64> = (0..graph.links.len()).map(weight).collect();
-        let (nodes, links) = (graph.ids.len(), crate::graph::weighted(&graph.links, &weights));
+        let (nodes, links) = (graph.nodes(), crate::graph::weighted(&graph.links, &weights));
         let track = cycles::dead_reckoning(nodes, &links);
-        let mut lengths: Vec<f64> = links.iter().map(|link| link.pose.translation.norm()).collect();
+        let relative = links.iter().filter(|link| Some(link.from) != graph.world());
+        let mut lengths: Vec<f64> =
+            relative.map(|link| link.pose.translation.norm()).chain([1e-30]).collect();
         let mut prior =
             NoisePrior::new(&links, median(&mut lengths) * (nodes as f64).sqrt(), bound);
         let agreement = cycles::agreement(&links, &track, &prior);
-        prior.centre = agreement.noise.unwrap_or(prior.stated);
+        if let Some(measured) = agreement.noise {
+            prior.centre.0[..=Role::Closure as usize]
+                .copy_from_slice(&measured.0[..=Role::Closure as usize]);
+        }
+        prior.centre = prior.clamped(positions::noise(
+            &links,
+            &track,
+            prior.centre,
+            agreement.noise.is_some(),
+        ));
+        let is_supported = positions::supported(&links, &track, &prior.centre);
+        let (pose_count, spread) = (graph.ids.len(), Spread([0.0; 2]));
         let mut model = Self {
             nodes,
+            pose_count,
             links,
             weights,
             trusted,
             prior,
             agreement,
+            is_supported,
             track,
-            spread: Spread([0.0; 2]),
+            spread,
         };
-        model.spread = Spread::of(&model.dead_reckoning().poses);
+        model.spread = model.spread_of(&model.dead_reckoning().poses);
         model
     }
 
-    pub fn hypothesis(&self, graph: &PoseGraph<D>, fit: &Fit<Poses<D>>) -> Hypothesis<D> {
+    /// A view graph has no positions to spread.
+    pub(super) fn spread_of(&self, poses: &[Pose<D>]) -> Spread {
+        let [turn, shift] = log_volumes(&poses[..self.pose_count]);
+        Spread([turn, if self.links.iter().any(|link| link.tau > 0.0) { shift } else { 0.0 }])
+    }
+
+    pub fn hypothesis(&self, graph: &Layout<D>, fit: &Fit<Poses<D>>) -> Hypothesis<D> {
         let poses = graph.conform(&fit.estimate).into_owned();
         Hypothesis { kept: graph.marked(&fit.inliers), poses, noise: self.prior.centre }
     }
 
     /// The odometry alone, with its stretches placed by the clusters that join them.
     pub fn dead_reckoning(&self) -> Hypothesis<D> {
-        let kept = self.links.iter().map(Link::is_odometry).collect();
+        let kept = self.links.iter().map(cycles::is_step).collect();
         let poses = self.track.iter().map(|reckoning| reckoning.pose).collect();
         let mut hypothesis = Hypothesis { kept, poses, noise: self.prior.centre };
         self.connect(&mut hypothesis, |_| true);
@@ -110,7 +137,7 @@ impl<const D: usize> Model<D> {
         for cluster in clusters {
             let middle = cluster[cluster.len() / 2];
             if partition.join(ends(middle)) {
-                joining.push(self.links[middle]);
+                joining.push(self.links[middle].clone());
                 cluster.into_iter().for_each(|index| kept[index] = true);
             }
         }
@@ -141,13 +168,10 @@ impl<const D: usize> Model<D> {
 pub(super) struct Spread([f64; 2]);
 
 impl Spread {
-    pub fn of<const D: usize>(poses: &[Pose<D>]) -> Self {
-        Self(log_volumes(poses))
-    }
-
     /// Over what a link of this kind measures.
     pub fn of_link<const D: usize>(&self, link: &Link<D>) -> f64 {
-        (0..2).filter(|&part| link.freedom()[part] > 0).map(|part| self.0[part]).sum()
+        let [turn, shift] = link.freedom();
+        self.0[0] * turn as f64 / (2 * D - 3) as f64 + self.0[1] * shift as f64 / D as f64
     }
 
     pub fn of_pose(&self) -> f64 {

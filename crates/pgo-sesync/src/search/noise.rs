@@ -15,6 +15,8 @@ const PRIOR_SLOPE: f64 = 1.0;
 const FINEST: f64 = 1e-6;
 /// A class with this share of the others' variance is as good as exact.
 const NEGLIGIBLE: f64 = 1e-3;
+/// The 0.99 quantiles of chi-square, for 1 to 6 degrees of freedom.
+const CHI_SQUARE: [f64; 6] = [6.634897, 9.21034, 11.344867, 13.276704, 15.086272, 16.811894];
 pub(super) const ROLES: usize = Role::ALL.len();
 
 /// A number for the rotations and one for the translations of each role.
@@ -26,7 +28,7 @@ pub(crate) struct Noise(pub ByClass);
 
 /// The 0.99 quantile of a residual with unit noise.
 pub(super) fn unit_bound<const D: usize>() -> f64 {
-    f64::sqrt(if D == 2 { 11.344867 } else { 16.811894 })
+    CHI_SQUARE[3 * (D - 1) - 1].sqrt()
 }
 
 impl Noise {
@@ -41,24 +43,30 @@ impl Noise {
 
     /// The links with weights that make their residuals standard normal.
     pub fn applied<const D: usize>(&self, links: &[Link<D>]) -> Vec<Link<D>> {
-        let precisions = self.0.map(|parts| parts.map(f64::recip));
+        let mut precisions = self.0.map(|parts| parts.map(f64::recip));
+        // A constraint stays stiffer than whatever pulls on it.
+        precisions[Role::Constraint as usize] =
+            [0, 1].map(|part| precisions.iter().fold(0.0, |most, p| p[part].max(most)));
         let scaled = |link: &Link<D>| {
             let [turn, shift] = precisions[link.role as usize];
-            Link { kappa: link.kappa * turn, tau: link.tau * shift, ..*link }
+            link.scaled(turn, shift)
         };
         links.iter().map(scaled).collect()
     }
 
-    /// The bound that covers 99% of a role's residuals.
-    pub fn bound<const D: usize>(&self, role: Role) -> f64 {
-        let [turn, shift] = self.0[role as usize];
-        unit_bound::<D>() * turn.max(shift).sqrt()
+    /// The bound that covers 99% of the residuals of links like this one.
+    pub fn bound<const D: usize>(&self, link: &Link<D>) -> f64 {
+        let (freedom, variances) = (link.freedom(), self.0[link.role as usize]);
+        let widest = (0..2)
+            .filter(|&part| freedom[part] > 0)
+            .fold(0.0, |widest, part| variances[part].max(widest));
+        (CHI_SQUARE[(freedom[0] + freedom[1]).max(1) - 1] * widest).sqrt()
     }
 
     /// The standard deviations as multiples of the stated ones, for the classes that `links` have.
     pub fn scales<const D: usize>(&self, links: &[Link<D>]) -> BTreeMap<String, f64> {
         let mut scales = BTreeMap::new();
-        for role in Role::ALL {
+        for role in Role::ALL.into_iter().filter(|&role| role != Role::Constraint) {
             for (part, name) in ["rotation", "translation"].into_iter().enumerate() {
                 if links.iter().any(|link| link.role == role && link.freedom()[part] > 0) {
                     let ratio = self.0[role as usize][part] / Self::stated::<D>().0[0][part];
@@ -80,27 +88,31 @@ pub(crate) struct NoisePrior {
     pub floor: Noise,
     /// Whether the user gave the noise, which it then cannot exceed.
     is_given: bool,
+    /// Whether the graph has any measurement of a class.
+    pub is_present: [[bool; 2]; ROLES],
 }
 
 impl NoisePrior {
     pub fn new<const D: usize>(links: &[Link<D>], extent: f64, bound: Option<f64>) -> Self {
         let centre =
             Noise::stated::<D>().times(bound.map_or(1.0, |b| (b / unit_bound::<D>()).powi(2)));
-        let mut floor = centre;
+        let (mut floor, mut is_present) = (centre, [[false; 2]; ROLES]);
         for role in Role::ALL {
             let of_role = || links.iter().filter(move |link| link.role == role);
             let weights = [
                 of_role().map(|link| 2.0 * link.kappa).collect::<Vec<_>>(),
                 of_role().map(|link| link.tau * extent * extent).collect(),
             ];
-            for (variance, mut weights) in floor.0[role as usize].iter_mut().zip(weights) {
+            for (part, mut weights) in weights.into_iter().enumerate() {
+                let variance = &mut floor.0[role as usize][part];
                 weights.retain(|&weight| weight > 0.0);
+                is_present[role as usize][part] = !weights.is_empty() && role != Role::Constraint;
                 if !weights.is_empty() {
                     *variance = variance.min(FINEST * FINEST * gnc_kernels::median(&mut weights));
                 }
             }
         }
-        Self { stated: centre, centre, floor, is_given: bound.is_some() }
+        Self { stated: centre, centre, floor, is_given: bound.is_some(), is_present }
     }
 
     /// The noise, if the user gave it.
@@ -119,33 +131,41 @@ impl NoisePrior {
     /// One variance for every class, from the whole cost under the stated weights.
     pub fn pooled(&self, cost: f64, redundancy: f64) -> Noise {
         let (floor, centre) = (self.floor.0.as_flattened(), self.stated.0[0][1]);
-        let variance =
-            floor.iter().copied().fold(shrunk(centre, cost, redundancy, PRIOR_SLOPE), f64::max);
+        let floors =
+            floor.iter().zip(self.is_present.as_flattened()).filter(|&(_, &is_present)| is_present);
+        let variance = floors
+            .map(|(&floor, _)| floor)
+            .fold(shrunk(centre, cost, redundancy, PRIOR_SLOPE), f64::max);
         Noise([[if self.is_given { variance.min(centre) } else { variance }; 2]; ROLES])
     }
 
     /// The most probable noise, given each class's cost under the stated weights and its redundancy.
     pub fn estimate(&self, costs: &ByClass, redundancies: &ByClass) -> Noise {
-        let centre = self.centre.0[0];
+        // In units of each class's first guess.
+        let centre = self.centre.0;
+        let costs: ByClass =
+            std::array::from_fn(|role| [0, 1].map(|k| costs[role][k] / centre[role][k]));
         let total =
             |values: &ByClass| [0, 1].map(|part| values.iter().map(|v| v[part]).sum::<f64>());
-        let (cost, redundancy) = (total(costs), total(redundancies));
-        let pooled_cost = cost[0] / centre[0] + cost[1] / centre[1];
-        let pooled = shrunk(1.0, pooled_cost, redundancy[0] + redundancy[1], PRIOR_SLOPE);
-        let parts = [0, 1].map(|k| shrunk(pooled * centre[k], cost[k], redundancy[k], PRIOR_SLOPE));
+        let (cost, redundancy) = (total(&costs), total(redundancies));
+        let pooled = shrunk(1.0, cost[0] + cost[1], redundancy[0] + redundancy[1], PRIOR_SLOPE);
+        let parts = [0, 1].map(|k| shrunk(pooled, cost[k], redundancy[k], PRIOR_SLOPE));
         self.clamped(Noise(std::array::from_fn(|role| {
             [0, 1].map(|k| {
                 let own =
                     shrunk(parts[k], costs[role][k], redundancies[role][k], 2.0 * PRIOR_SLOPE);
-                own.max(NEGLIGIBLE * parts[k])
+                own.max(NEGLIGIBLE * parts[k]) * centre[role][k]
             })
         })))
     }
 
     /// The negative logarithm of the prior.
     pub fn penalty(&self, noise: &Noise) -> f64 {
-        let pairs = noise.0.as_flattened().iter().zip(self.centre.0.as_flattened());
-        PRIOR_SLOPE * pairs.map(|(a, b)| libm::log(a / b).abs()).sum::<f64>() / (2 * ROLES) as f64
+        let classes = (0..2 * ROLES).filter(|&class| self.is_present[class / 2][class % 2]);
+        let ratio =
+            |class: usize| noise.0.as_flattened()[class] / self.centre.0.as_flattened()[class];
+        PRIOR_SLOPE * classes.clone().map(|class| libm::log(ratio(class)).abs()).sum::<f64>()
+            / classes.count().max(1) as f64
     }
 }
 

@@ -109,6 +109,17 @@ pub(super) fn add_scaled(sum: &mut Samples, term: &Samples, factor: f64) {
     *sum = total;
 }
 
+/// `map·terms`.
+#[cold]
+pub(super) fn mapped<const F: usize>(
+    map: &SMatrix<f64, F, F>,
+    terms: &[Samples; F],
+) -> [Samples; F] {
+    let mut sum = [[0.0; SAMPLES]; F];
+    (0..F * F).for_each(|at| add_scaled(&mut sum[at / F], &terms[at % F], map[(at / F, at % F)]));
+    sum
+}
+
 /// `sum += map·terms`, for a lower triangular `map`.
 pub(super) fn add_mapped<const F: usize>(
     sum: &mut [Samples; F],

@@ -8,11 +8,11 @@ use super::assessment::{Assessment, Decision};
 use super::improve::Improver;
 use super::model::Hypothesis;
 use super::noise::{Noise, unit_bound};
-use crate::Pose;
 use crate::graph::{self, Link, weighted};
 use crate::newton::{Effort, Newton};
-use crate::sesync::chordal_start;
+use crate::sesync::{chordal_start, verify};
 use crate::sparse::Pattern;
+use crate::{Pose, Role};
 
 /// The share of a start's closures whose rejection makes other starts worth trying.
 const CONTESTED: f64 = 0.02;
@@ -34,7 +34,8 @@ impl<const D: usize> Improver<'_, D> {
     /// Least squares on every edge, if the model doubts none of them.
     pub fn keep_everything(&mut self) -> Result<Option<Assessment<D>>> {
         let (model, links) = (self.model, &self.model.links);
-        if model.agreement.contradicted > 0.02 {
+        // One scale for all classes is too rough a test of priors and sightings.
+        if model.agreement.contradicted > 0.02 || model.nodes > model.pose_count {
             return Ok(None);
         }
         let pattern = Pattern::new(model.nodes, links)?;
@@ -61,7 +62,26 @@ impl<const D: usize> Improver<'_, D> {
             && all.decisions.iter().all(passes)
             && all.close_calls(model).is_empty()
             && all.worst_trusted.iter().all(|trusted| !self.is_strained(&all, trusted));
+        // With no cycles to measure the noise, only a certificate tells a loose map from a folded one.
+        if is_clean
+            && model.agreement.noise.is_none()
+            && links.iter().all(|link| link.anisotropy.is_none())
+        {
+            let newton = Newton::reuse(&mut self.workspace.newton, model.nodes, links)?;
+            let mut all = all;
+            newton.minimise(links, &[], &mut all.hypothesis.poses, Effort::EXACT)?;
+            return Ok(verify(&newton.pattern, links, &all.hypothesis.poses)?.map(|_| all));
+        }
         Ok(is_clean.then_some(all))
+    }
+
+    /// The loop from least squares, on all the agreeing groups.
+    pub fn first_start(&mut self) -> Result<Hypothesis<D>> {
+        self.graduate(&Attempt {
+            share: 1,
+            is_from_odometry: false,
+            noise: self.model.prior.centre,
+        })
     }
 
     /// Improves `given`, or the first start. Tries the others while the best rejects what they expect.
@@ -70,10 +90,17 @@ impl<const D: usize> Improver<'_, D> {
         let attempt = |share, is_from_odometry| Attempt { share, is_from_odometry, noise };
         let mut others = vec![attempt(4, true), attempt(1, false), attempt(16, true)];
         let mut first = attempt(1, true);
-        let expected = self.subset(1);
+        let mut expected = self.subset(1);
+        expected.retain(|&index| {
+            model.links[index].role != Role::Sighting || model.is_supported[index]
+        });
         // Only least squares does not lean on the odometry, or on one link between two stretches.
         let is_certain = |i: usize| model.trusted[i] || !model.links[i].is_odometry();
-        if model.agreement.groups.is_empty() {
+        if model.links.iter().any(|link| link.role == Role::Prior) {
+            others = vec![std::mem::replace(&mut first, attempt(1, false)), attempt(4, false)];
+        } else if model.is_supported.contains(&true) {
+            others = vec![attempt(1, false)];
+        } else if model.agreement.groups.is_empty() {
             others = vec![std::mem::replace(&mut first, attempt(1, false))];
         } else if !(0..model.links.len()).all(is_certain) {
             others.swap(0, 1);
@@ -100,8 +127,11 @@ impl<const D: usize> Improver<'_, D> {
             best = best.or_better(other, model);
         }
         // Short cycles do not show drift that is systematic, so even their scale can be too small.
-        let scales =
-            if model.agreement.noise.is_none() { 4 } else { usize::from(is_contested(&best, 0.5)) };
+        let scales = if model.agreement.noise.is_none() && !model.is_supported.contains(&true) {
+            4
+        } else {
+            usize::from(is_contested(&best, 0.5))
+        };
         for &factor in &OTHER_SCALES[..scales] {
             let other = model.prior.clamped(noise.times(factor));
             if other != noise && !(self.is_cancelled)() {
@@ -116,10 +146,8 @@ impl<const D: usize> Improver<'_, D> {
     /// that remain. Leaving out the rest keeps random edges from filling the Cholesky factor.
     fn subset(&self, share: usize) -> Vec<usize> {
         let (links, groups) = (&self.model.links, &self.model.agreement.groups);
-        let mut is_in: Vec<bool> = links
-            .iter()
-            .zip(&self.model.trusted)
-            .map(|(link, &t)| t || link.is_odometry())
+        let mut is_in: Vec<bool> = (0..links.len())
+            .map(|i| self.model.trusted[i] || links[i].is_odometry() || self.model.is_supported[i])
             .collect();
         groups[..groups.len().div_ceil(share)]
             .iter()
@@ -131,8 +159,8 @@ impl<const D: usize> Improver<'_, D> {
 
     fn graduate(&mut self, attempt: &Attempt) -> Result<Hypothesis<D>> {
         let (model, subset, noise) = (self.model, self.subset(attempt.share), attempt.noise);
-        let links =
-            noise.applied(&subset.iter().map(|&index| model.links[index]).collect::<Vec<_>>());
+        let links = noise
+            .applied(&subset.iter().map(|&index| model.links[index].clone()).collect::<Vec<_>>());
         // The bound is generous, since the noise is only a first guess.
         let mut options = Options::new(2.0 * unit_bound::<D>()).with_strategy(Strategy::Plain);
         options.trusted = Some((0..subset.len()).filter(|&at| model.trusted[subset[at]]).collect());

@@ -5,8 +5,9 @@
 //! `S = M − Λ` and `g = SX₀`. If `S` is positive definite away from the roots, which a Cholesky
 //! factorisation checks, that is at least `f₀ − g·S⁻¹g`. Both `f₀` and `g` come from the residuals,
 //! so their rounding errors scale with the cost and not with the size of the graph.
+//!
+//! Links that the pattern leaves out count in `f₀` and `g` only. That lowers `S`, so the bound holds.
 
-use consensus::draws::Draws;
 use gnc::{Certificate, Result};
 use gnc_kernels::rounding::sum_error;
 use nalgebra::Matrix4;
@@ -74,34 +75,18 @@ impl<'a, const D: usize> Dual<'a, D> {
         Some(self.cost - step.dot(&gradient).abs() * (1.0 + 1e-6) - self.allowance)
     }
 
-    /// After a failed [`Self::verify`]: a weaker bound, and a direction of negative curvature.
-    ///
-    /// The shift is raised to within a factor of three of the least eigenvalue, which makes
-    /// inverse iteration converge fast.
-    pub fn bound_and_descent(&mut self) -> Option<(f64, Lifted)> {
-        let (mut failed, mut best) = (TIGHT_GAPS[1], 0.0_f64);
-        let mut holds = |dual: &mut Self, gap: f64| {
-            dual.bound(gap).inspect(|&bound| best = best.max(bound)).is_some()
-        };
-        while !holds(self, 100.0 * failed) {
-            failed = Some(100.0 * failed).filter(|&gap| gap < 1e18)?;
+    /// After a failed [`Self::verify`]: a weaker bound, from the least shift that makes `S` definite.
+    pub fn weaker_bound(&mut self) -> f64 {
+        let (mut best, mut gap) = (0.0_f64, 5.0 * TIGHT_GAPS[1]);
+        while gap < 1.0 {
+            match self.bound(gap) {
+                // Next to the eigenvalue the bound is at its worst, so one more shift may do better.
+                Some(bound) if bound > self.cost * (1.0 - 5.0 * gap) => return bound.max(best),
+                Some(bound) => best = best.max(bound),
+                None => {}
+            }
+            gap *= 4.0;
         }
-        let mut enough = 100.0 * failed;
-        while enough > 3.5 * failed {
-            let middle = (enough * failed).sqrt();
-            *(if holds(self, middle) { &mut enough } else { &mut failed }) = middle;
-        }
-        // Next to the eigenvalue the bound is at its worst.
-        holds(self, 3.0 * enough);
-        holds(self, enough).then_some(())?;
-        let mut draws = Draws::new(0);
-        let mut direction = Lifted::from_fn(self.x.nrows(), 1, |_, _| draws.noise());
-        for _ in 0..40 {
-            self.matrix.solve(self.relaxation.pattern, &mut direction);
-            let nodes = direction.as_mut_slice().chunks_exact_mut(4);
-            nodes.for_each(|node| node[..Self::ROWS].fill(0.0));
-            direction.normalize_mut();
-        }
-        Some((best, direction))
+        best
     }
 }

@@ -5,8 +5,9 @@
 //! two have unit norm together; that relaxation is tighter than the one over 2×2 matrices.
 
 use gnc_kernels::rotation::nearest_rotation;
-use nalgebra::{DMatrix, Matrix4, SMatrix, Vector4};
+use nalgebra::{DMatrix, Matrix4, SMatrix, SVector, Vector4};
 
+use super::chordal::unplaced_nodes;
 use crate::Pose;
 use crate::graph::Link;
 use crate::sparse::{Cholesky, LinkBlocks, Pattern};
@@ -17,16 +18,28 @@ pub(super) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 pub(super) type Lifted = DMatrix<f64>;
 
 /// The residual of a link is `X_to − map·X_from`, with a weight for each row.
-struct Spring {
-    from: usize,
-    to: usize,
-    map: Matrix4<f64>,
-    weights: Vector4<f64>,
+pub(super) struct Spring {
+    /// The places of its ends in the order.
+    pub from: usize,
+    pub to: usize,
+    pub map: Matrix4<f64>,
+    pub weights: Vector4<f64>,
+}
+
+impl Spring {
+    fn blocks(&self) -> LinkBlocks<4> {
+        let to_to = Matrix4::from_diagonal(&self.weights);
+        let weighted = to_to * self.map;
+        LinkBlocks { from_from: self.map.tr_mul(&weighted), to_from: -weighted, to_to }
+    }
 }
 
 pub(super) struct Relaxation<'a, const D: usize> {
     pub pattern: &'a Pattern,
-    springs: Vec<Spring>,
+    /// Those of the pattern, and then the light ones that are left out of it.
+    pub springs: Vec<Spring>,
+    /// Nodes whose position is free, like a root's.
+    unplaced: Vec<usize>,
 }
 
 impl<'a, const D: usize> Relaxation<'a, D> {
@@ -35,10 +48,11 @@ impl<'a, const D: usize> Relaxation<'a, D> {
     /// The columns of an `X` that is a set of poses; also the squared norm of a node's rotation.
     pub const BASE_RANK: usize = if D == 2 { 1 } else { 3 };
 
+    /// `links` begins with those of the pattern.
     pub fn new(pattern: &'a Pattern, links: &[Link<D>]) -> Self {
         let spring = |link: &Link<D>| {
-            let (Pose { rotation: r, translation: t }, Link { kappa, tau, .. }) =
-                (link.pose.spatial(), *link);
+            let (Pose { rotation: r, translation: t }, &Link { kappa, tau, .. }) =
+                (link.pose.spatial(), link);
             let mut map = Matrix4::identity();
             let weights = if D == 2 {
                 map.fixed_view_mut::<2, 2>(0, 2).copy_from_slice(&[t.x, t.y, -t.y, t.x]);
@@ -49,9 +63,18 @@ impl<'a, const D: usize> Relaxation<'a, D> {
                 map.fixed_view_mut::<3, 3>(1, 1).tr_copy_from(&r);
                 Vector4::new(tau, kappa, kappa, kappa)
             };
-            Spring { from: link.from, to: link.to, map, weights }
+            Spring {
+                from: pattern.position[link.from],
+                to: pattern.position[link.to],
+                map,
+                weights,
+            }
         };
-        Self { pattern, springs: links.iter().map(spring).collect() }
+        Self {
+            pattern,
+            springs: links.iter().map(spring).collect(),
+            unplaced: unplaced_nodes(pattern, links),
+        }
     }
 
     fn row(&self, node: usize) -> usize {
@@ -85,8 +108,7 @@ impl<'a, const D: usize> Relaxation<'a, D> {
         for (x, product) in columns {
             let (x, product) = (x.as_chunks::<4>().0, product.as_chunks_mut::<4>().0);
             for spring in &self.springs {
-                let (from, to) =
-                    (self.pattern.position[spring.from], self.pattern.position[spring.to]);
+                let &Spring { from, to, .. } = spring;
                 let residual = Vector4::from(x[to]) - spring.map * Vector4::from(x[from]);
                 let force = residual.component_mul(&spring.weights);
                 cost += force.dot(&residual);
@@ -118,42 +140,7 @@ impl<'a, const D: usize> Relaxation<'a, D> {
         (0..x.nrows() / 4).map(multiplier).collect()
     }
 
-    /// `v − Λx`, on the rotation rows; the translation rows become zero.
-    pub fn subtract(mut v: Lifted, multipliers: &[Matrix4<f64>], x: &Lifted) -> Lifted {
-        let pairs =
-            v.as_mut_slice().as_chunks_mut::<4>().0.iter_mut().zip(x.as_slice().as_chunks::<4>().0);
-        for ((v, x), lambda) in pairs.zip(multipliers.iter().cycle()) {
-            *v = (Vector4::from(*v) - lambda * Vector4::from(*x)).into();
-            v[..Self::TRANSLATION_ROWS].fill(0.0);
-        }
-        v
-    }
-
-    pub fn project(x: &Lifted, v: Lifted) -> Lifted {
-        let multipliers = Self::multipliers(x, &v);
-        Self::subtract(v, &multipliers, x)
-    }
-
-    /// Restores the constraints on the rotation rows.
-    pub fn retract(mut x: Lifted) -> Lifted {
-        for first in (Self::TRANSLATION_ROWS..x.nrows()).step_by(4) {
-            if D == 2 {
-                x.rows_mut(first, 2).normalize_mut();
-                continue;
-            }
-            for row in first..first + 3 {
-                for earlier in first..row {
-                    let overlap = x.row(row).dot(&x.row(earlier));
-                    (0..x.ncols())
-                        .for_each(|column| x[(row, column)] -= overlap * x[(earlier, column)]);
-                }
-                x.row_mut(row).normalize_mut();
-            }
-        }
-        x
-    }
-
-    /// Fills `matrix` with `M − Λ + shift·I`, where `I` covers the rotation rows. The diagonal of
+    /// Fills `matrix` with `M − Λ + shift·I` over the links of the pattern, where `I` covers the rotation rows. The diagonal of
     /// `M` is lowered by more than the rounding error of forming and factorising the matrix.
     pub fn assemble(
         &self,
@@ -161,12 +148,16 @@ impl<'a, const D: usize> Relaxation<'a, D> {
         multipliers: Option<&[Matrix4<f64>]>,
         shift: f64,
     ) {
-        let blocks = self.springs.iter().map(|spring| {
-            let to_to = Matrix4::from_diagonal(&spring.weights);
-            let weighted = to_to * spring.map;
-            LinkBlocks { from_from: spring.map.tr_mul(&weighted), to_from: -weighted, to_to }
-        });
-        matrix.assemble(self.pattern, blocks);
+        let springs = &self.springs[..self.pattern.links()];
+        matrix.assemble(self.pattern, springs.iter().map(Spring::blocks));
+        if !self.unplaced.is_empty() {
+            let hold = springs.iter().fold(0.0, |hold, spring| spring.weights[0].max(hold));
+            let hold =
+                Matrix4::from_fn(|r, c| hold * f64::from(r == c && r < Self::TRANSLATION_ROWS));
+            self.unplaced
+                .iter()
+                .for_each(|&node| matrix.add_diagonal(self.pattern.position[node], &hold));
+        }
         matrix.scale_diagonal(1.0 - ROUNDING);
         let shift =
             Matrix4::from_fn(|r, c| shift * f64::from(r == c && r >= Self::TRANSLATION_ROWS));
@@ -175,8 +166,17 @@ impl<'a, const D: usize> Relaxation<'a, D> {
         }
     }
 
-    /// The rotations nearest to the best approximation of `x` at the base rank, part by part.
-    pub fn round(&self, x: &Lifted) -> Vec<SMatrix<f64, D, D>> {
+    /// Adds the diagonal blocks of the links that the pattern leaves out.
+    pub fn add_light_links(&self, matrix: &mut Cholesky) {
+        for spring in &self.springs[self.pattern.links()..] {
+            let blocks = spring.blocks();
+            matrix.add_diagonal(spring.from, &blocks.from_from);
+            matrix.add_diagonal(spring.to, &blocks.to_to);
+        }
+    }
+
+    /// The poses nearest to the best approximation of `x` at the base rank, part by part.
+    pub fn round(&self, x: &Lifted) -> Vec<Pose<D>> {
         let (nodes, root) = (self.pattern.nodes(), &self.pattern.root);
         let block = |node: usize| x.rows(self.row(node) + Self::TRANSLATION_ROWS, D);
         let mut bases = vec![DMatrix::zeros(0, 0); nodes];
@@ -191,18 +191,30 @@ impl<'a, const D: usize> Relaxation<'a, D> {
             *basis = eigen.eigenvectors.select_columns(&order[..Self::BASE_RANK]);
         }
         let reduced = |node: usize| {
-            let y = block(node) * &bases[root[node]];
+            let y = x.rows(self.row(node), 4) * &bases[root[node]];
             match D {
-                2 => SMatrix::<f64, D, D>::from_column_slice(&[y[0], y[1], -y[1], y[0]]),
-                _ => SMatrix::from_row_slice(y.as_slice()),
+                2 => Pose::<D> {
+                    rotation: SMatrix::from_column_slice(&[y[2], y[3], -y[3], y[2]]),
+                    translation: SVector::from_fn(|r, _| y[r]),
+                },
+                _ => Pose {
+                    rotation: SMatrix::from_fn(|r, c| y[(1 + c, r)]),
+                    translation: SVector::from_fn(|r, _| y[(0, r)]),
+                },
             }
         };
-        let mut handedness = vec![0.0; nodes];
+        let (poses, mut handedness): (Vec<_>, _) =
+            ((0..nodes).map(reduced).collect(), vec![0.0; nodes]);
         (0..nodes).for_each(|node| {
-            handedness[root[node]] += crate::pose::spatial_rotation(&reduced(node)).determinant()
+            handedness[root[node]] += poses[node].spatial().rotation.determinant()
         });
-        (0..nodes)
-            .map(|node| nearest_rotation(&(reduced(node) * handedness[root[node]].signum())))
-            .collect()
+        let proper = |(pose, &root): (Pose<D>, &usize)| {
+            let sign = f64::signum(handedness[root]);
+            Pose {
+                rotation: nearest_rotation(&(pose.rotation * sign)),
+                translation: pose.translation * sign,
+            }
+        };
+        poses.into_iter().zip(root).map(proper).collect()
     }
 }

@@ -1,72 +1,148 @@
-//! SE-Sync: a local minimum, its verification, and the Riemannian staircase if that fails.
+//! SE-Sync: a local minimum and its verification, or else the relaxation at a higher rank.
+//!
+//! False closures make the relaxation loose and fill the Cholesky factor. Where they have weight,
+//! the solve goes straight to the relaxation, with only the heaviest links in its factor.
 
 mod chordal;
 mod dual;
+mod lbfgs;
 mod lifted;
-mod trust_region;
 
 use gnc::{Certificate, Result};
 
 pub(crate) use self::chordal::chordal_start;
 use self::dual::Dual;
+use self::lbfgs::Minimiser;
 use self::lifted::{Lifted, Relaxation};
-use self::trust_region::TrustRegion;
-use crate::graph::{Link, cost, rounded_cost};
+use crate::graph::{Link, Partition, cost, rounded_cost};
 use crate::newton::{Effort, Newton};
 use crate::sparse::Pattern;
 use crate::{Pose, bridges};
 
-const MOST_EXTRA_COLUMNS: usize = 8;
-/// Products with the Hessian in one climb. A climb that runs out still gives a valid bound.
-const BUDGET: usize = 2500;
+/// The work of a factorisation, in products of blocks for each link, that costs no more than a few
+/// steps of L-BFGS; and the work that a check of one solve is worth.
+const CHEAP_WORK: f64 = 60.0;
+const WORTH_CHECKING: f64 = 3000.0;
+/// The squared chordal distance, of about 30 degrees, beyond which a link does not fit a start.
+const MISFIT: f64 = 0.5;
+const MOST_STEPS: usize = 600;
+
+/// How much to pay for a lower bound.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Proof {
+    IfCheap,
+    Always,
+}
 
 pub(crate) struct Solution<const D: usize> {
     pub poses: Vec<Pose<D>>,
-    pub lower_bound: f64,
+    /// `None` if it was not worked out.
+    pub lower_bound: Option<f64>,
+    pub is_certified: bool,
 }
 
-/// Minimises globally. `warm` is tried before the chordal start.
+impl<const D: usize> Solution<D> {
+    fn checked(poses: Vec<Pose<D>>, lower_bound: Option<f64>) -> Self {
+        Self { poses, lower_bound, is_certified: lower_bound.is_some() }
+    }
+}
+
+/// Minimises globally. The links already carry their weights, which come with them to say which are
+/// heaviest. `warm` is tried before the chordal start.
 pub(crate) fn solve<const D: usize>(
     cache: &mut Option<Newton>,
     nodes: usize,
-    links: &[Link<D>],
+    (links, weights): (&[Link<D>], &[f64]),
     mut warm: Option<Vec<Pose<D>>>,
+    proof: Proof,
 ) -> Result<Solution<D>> {
-    let (cyclic, bridges) = bridges::split(nodes, links);
+    if links.iter().any(|link| link.anisotropy.is_some()) {
+        let newton = Newton::reuse(cache, nodes, links)?;
+        let mut poses = warm.map_or_else(|| chordal_start(&newton.pattern, links), Ok)?;
+        newton.minimise(links, &[], &mut poses, Effort { tolerance: 1e-10, ..Effort::EXACT })?;
+        return Ok(Solution { poses, lower_bound: Some(0.0), is_certified: false });
+    }
+    let (cyclic, bridges, is_bridge) = bridges::split(nodes, links);
     // An analysis that is already in hand is worth one try with the bridges left in.
     if let Some(newton) = cache.as_mut().filter(|newton| newton.pattern.fits(links))
         && let Some(poses) = warm.as_mut().filter(|_| !bridges.is_empty())
         && newton.minimise(links, &[], poses, Effort::EXACT).is_ok()
         && let Some(lower_bound) = verify(&newton.pattern, links, poses)?
     {
-        return Ok(Solution { poses: std::mem::take(poses), lower_bound });
+        return Ok(Solution::checked(std::mem::take(poses), Some(lower_bound)));
     }
-    let newton = Newton::reuse(cache, nodes, &cyclic)?;
-    let mut solution = solve_cycles(newton, &cyclic, warm)?;
-    bridges::join(&newton.pattern.root, &bridges, &mut solution.poses);
+    let weights: Vec<f64> = weights
+        .iter()
+        .zip(is_bridge)
+        .filter(|&(_, is_bridge)| !is_bridge)
+        .map(|(&w, _)| w)
+        .collect();
+    let mut solution = solve_cycles(cache, nodes, (&cyclic, &weights), warm, proof)?;
+    if !bridges.is_empty() {
+        bridges::join(
+            &crate::graph::parts(nodes, &cyclic, |_| true),
+            &bridges,
+            &mut solution.poses,
+        );
+    }
     Ok(solution)
 }
 
 fn solve_cycles<const D: usize>(
-    newton: &mut Newton,
-    links: &[Link<D>],
+    cache: &mut Option<Newton>,
+    nodes: usize,
+    (links, weights): (&[Link<D>], &[f64]),
     warm: Option<Vec<Pose<D>>>,
+    proof: Proof,
 ) -> Result<Solution<D>> {
-    let mut best: Option<(Vec<Pose<D>>, f64)> = None;
-    for start in warm.map(Some).into_iter().chain([None]) {
-        let mut poses = start.map_or_else(|| chordal_start(&newton.pattern, links), Ok)?;
-        let cost = newton.minimise(links, &[], &mut poses, Effort::EXACT)?;
-        if best.as_ref().is_none_or(|best| cost < (1.0 - 1e-9) * best.1) {
-            if let Some(lower_bound) = verify(&newton.pattern, links, &poses)? {
-                return Ok(Solution { poses, lower_bound });
-            }
-            best = Some((poses, cost));
+    let fits = |poses: &[Pose<D>]| {
+        let misfits =
+            links.iter().filter(|link| link.kappa > 0.0 && link.squared_errors(poses)[0] > MISFIT);
+        100 * misfits.count() <= links.len()
+    };
+    let pattern = match cache.take_if(|newton| newton.pattern.fits(links)) {
+        Some(newton) => newton.pattern,
+        None => Pattern::new(nodes, links)?,
+    };
+    let is_cheap = pattern.work() <= CHEAP_WORK * links.len() as f64;
+    let is_warm = warm.is_some();
+    let start =
+        if is_warm || !pattern.is_sparse() { warm } else { Some(chordal_start(&pattern, links)?) };
+    let mut poses = match start {
+        Some(poses) if is_cheap || fits(&poses) => poses,
+        start => return relax_lightly(&pattern, (links, weights), start, proof),
+    };
+
+    let earlier = cache.take();
+    let newton = cache.insert(Newton::new::<D>(pattern, earlier)?);
+    let mut least = newton.minimise(links, &[], &mut poses, Effort::EXACT)?;
+    let mut lower_bound = verify(&newton.pattern, links, &poses)?;
+    // Keeps another local minimum if it is lower, and returns whether the best one is verified.
+    let mut try_from = |newton: &mut Newton, mut other: Vec<Pose<D>>, poses: &mut Vec<Pose<D>>| {
+        let cost = newton.minimise(links, &[], &mut other, Effort::EXACT)?;
+        if cost >= (1.0 - 1e-9) * least {
+            return Ok(None);
         }
+        (least, *poses) = (cost, other);
+        verify(&newton.pattern, links, poses)
+    };
+    if lower_bound.is_none() && is_warm {
+        let start = chordal_start(&newton.pattern, links)?;
+        lower_bound = try_from(newton, start, &mut poses)?;
     }
-    climb(newton, links, best.map(|best| best.0).unwrap_or_default())
+    if lower_bound.is_some() {
+        return Ok(Solution::checked(poses, lower_bound));
+    }
+    let relaxation = Relaxation::new(&newton.pattern, links);
+    let (x, _) = relax(&relaxation, &poses, cost(links, &poses), proof, false)?;
+    let rounded = relaxation.round(&x);
+    match try_from(newton, rounded, &mut poses)? {
+        None if proof == Proof::Always => loose(&newton.pattern, links, poses, &x),
+        lower_bound => Ok(Solution::checked(poses, lower_bound)),
+    }
 }
 
-/// The lower bound, if these poses are provably optimal.
+/// The lower bound, if these poses are provably optimal. `links` begins with those of the pattern.
 pub(crate) fn verify<const D: usize>(
     pattern: &Pattern,
     links: &[Link<D>],
@@ -80,56 +156,123 @@ pub(crate) fn verify<const D: usize>(
     Ok(Dual::new(&relaxation, &relaxation.lift(poses))?.verify())
 }
 
-/// Adds a column along negative curvature and minimises, until the relaxation is solved; then
-/// rounds. Returns the better of that and `poses`.
-fn climb<const D: usize>(
-    newton: &mut Newton,
+/// Poses that do not verify, with the bound from the solution `x` of the relaxation.
+fn loose<const D: usize>(
+    pattern: &Pattern,
     links: &[Link<D>],
     poses: Vec<Pose<D>>,
+    x: &Lifted,
 ) -> Result<Solution<D>> {
-    let first_cost = cost(links, &poses);
-    let relaxation = Relaxation::new(&newton.pattern, links);
-    let mut region = TrustRegion::new(&relaxation, links, first_cost, BUDGET)?;
-    let (mut x, mut lower_bound) = (relaxation.lift(&poses), 0.0_f64);
-    for extra_columns in 0.. {
-        let completed = region.completed(&x);
-        let mut dual = Dual::new(&relaxation, &completed)?;
-        if let Some(bound) = dual.verify() {
-            lower_bound = lower_bound.max(bound);
-            break;
-        }
-        let Some((bound, direction)) = dual.bound_and_descent() else { break };
-        lower_bound = lower_bound.max(bound);
-        let may_climb = extra_columns < MOST_EXTRA_COLUMNS && region.budget > 0;
-        let Some(escaped) = may_climb.then(|| escape(&region, &x, &direction)).flatten() else {
-            break;
-        };
-        x = region.minimise(escaped);
-    }
-    let mut rounded =
-        region.translations.complete(&newton.pattern, links, relaxation.round(&x).into_iter());
-    let is_better = newton.minimise(links, &[], &mut rounded, Effort::EXACT)? < first_cost;
-    let poses = if is_better { rounded } else { poses };
-    // A climb that ran out of budget can still round to poses that verify.
-    let tight = if is_better { verify(&newton.pattern, links, &poses)? } else { None };
-    Ok(Solution { poses, lower_bound: tight.map_or(lower_bound, |tight| tight.max(lower_bound)) })
+    let relaxation = Relaxation::new(pattern, links);
+    let lower_bound = Some(Dual::new(&relaxation, x)?.weaker_bound());
+    Ok(Solution { poses, lower_bound, is_certified: false })
 }
 
-fn escape<const D: usize>(
-    region: &TrustRegion<'_, D>,
-    x: &Lifted,
-    direction: &Lifted,
-) -> Option<Lifted> {
-    let cost = region.evaluate(x).1;
-    let widened = |halvings: i32| {
-        let mut wider = x.clone().insert_column(x.ncols(), 0.0);
-        wider.set_column(
-            x.ncols(),
-            &(direction * (0.5f64.powi(halvings) / direction.amax())).column(0),
-        );
-        Relaxation::<D>::retract(wider)
+/// Minimises the relaxation from these poses. With `descends`, it also gives the local minimum below
+/// the rounded solution, and whether that costs no more.
+#[allow(clippy::type_complexity)]
+fn relax<const D: usize>(
+    relaxation: &Relaxation<'_, D>,
+    poses: &[Pose<D>],
+    cost: f64,
+    proof: Proof,
+    descends: bool,
+) -> Result<(Lifted, Option<(Vec<Pose<D>>, bool)>)> {
+    fn with_columns<const D: usize, const P: usize>(
+        relaxation: &Relaxation<'_, D>,
+        (poses, cost): (&[Pose<D>], f64),
+        (tolerance, most_steps): (f64, usize),
+        descends: bool,
+    ) -> Result<(Lifted, Option<(Vec<Pose<D>>, bool)>)> {
+        let minimiser = Minimiser::<D, P>::new(relaxation, cost)?;
+        let (x, relaxed) = minimiser.minimise(&relaxation.lift(poses), true, tolerance, most_steps);
+        let descended = descends.then(|| {
+            let (rounded, cost) = minimiser.minimise(
+                &relaxation.lift(&relaxation.round(&x)),
+                false,
+                1e-3 * tolerance,
+                most_steps,
+            );
+            (relaxation.round(&rounded), cost <= relaxed * (1.0 + Certificate::TOLERANCE))
+        });
+        Ok((x, descended))
+    }
+    let effort = if proof == Proof::Always { (1e-10, 5 * MOST_STEPS) } else { (1e-6, MOST_STEPS) };
+    match D {
+        2 => with_columns::<D, 4>(relaxation, (poses, cost), effort, descends),
+        _ => with_columns::<D, 8>(relaxation, (poses, cost), effort, descends),
+    }
+}
+
+/// Solves the relaxation without the factor of the `whole` pattern, unless a proof needs it.
+fn relax_lightly<const D: usize>(
+    whole: &Pattern,
+    (links, weights): (&[Link<D>], &[f64]),
+    start: Option<Vec<Pose<D>>>,
+    proof: Proof,
+) -> Result<Solution<D>> {
+    if let Some(poses) = start.as_ref().filter(|_| proof == Proof::Always)
+        && let Some(lower_bound) = verify(whole, links, poses)?
+    {
+        return Ok(Solution::checked(poses.clone(), Some(lower_bound)));
+    }
+    let (pattern, ordered) = heaviest(whole.nodes(), links, weights)?;
+    let start = start.map_or_else(|| chordal_start(&pattern, &ordered[..pattern.links()]), Ok)?;
+    let relaxation = Relaxation::new(&pattern, &ordered);
+    let first_cost = cost(links, &start);
+    let (x, descended) =
+        relax(&relaxation, &start, first_cost.min(typical_cost(links)), proof, true)?;
+    let (poses, is_tight) =
+        descended.filter(|(poses, _)| cost(links, poses) <= first_cost).unwrap_or((start, true));
+    let is_checked = proof == Proof::Always || whole.work() <= WORTH_CHECKING * links.len() as f64;
+    let lower_bound = match is_tight {
+        true if is_checked => verify(whole, links, &poses)?,
+        true => verify(&pattern, &ordered, &poses)?,
+        false => None,
     };
-    (0..20).map(widened).find(|wider| region.evaluate(wider).1 < cost)
+    if lower_bound.is_some() || proof == Proof::IfCheap {
+        return Ok(Solution::checked(poses, lower_bound));
+    }
+    let node_at = {
+        let mut node_at = vec![0; whole.nodes()];
+        (0..whole.nodes()).for_each(|node| node_at[whole.position[node]] = node);
+        node_at
+    };
+    let x = Lifted::from_fn(x.nrows(), x.ncols(), |row, column| {
+        x[(4 * pattern.position[node_at[row / 4]] + row % 4, column)]
+    });
+    loose(whole, links, poses, &x)
+}
+
+/// What the closures cost if their rotations are all far off. A start can cost far more.
+fn typical_cost<const D: usize>(links: &[Link<D>]) -> f64 {
+    let closures = links.iter().filter(|link| !link.is_odometry());
+    closures.map(|link| link.kappa + 0.1 * link.tau * link.pose.translation.norm_squared()).sum()
+}
+
+/// A pattern of the odometry, a spanning forest and as many of the heaviest links as keep its factor
+/// cheap; and all the links, with those first.
+fn heaviest<const D: usize>(
+    nodes: usize,
+    links: &[Link<D>],
+    weights: &[f64],
+) -> Result<(Pattern, Vec<Link<D>>)> {
+    let mut order: Vec<usize> = (0..links.len()).collect();
+    let rank = |index: usize| weights[index] + f64::from(links[index].is_odometry());
+    order.sort_by(|&a, &b| rank(b).total_cmp(&rank(a)));
+    let mut forest = Partition::new(nodes, std::iter::empty());
+    let (mut order, others): (Vec<usize>, Vec<usize>) =
+        order.into_iter().partition(|&index| forest.join(links[index].ends()));
+    let (needed, mut extra) = (order.len(), others.len().min(nodes));
+    order.extend(others);
+    let ordered: Vec<Link<D>> = order.into_iter().map(|index| links[index].clone()).collect();
+    loop {
+        let pattern = Pattern::new(nodes, &ordered[..needed + extra])?;
+        if extra == 0 || pattern.work() <= 0.25 * CHEAP_WORK * links.len() as f64 {
+            return Ok((pattern, ordered));
+        }
+        extra = 2 * extra / 3;
+    }
 }
 
 #[cfg(test)]
@@ -154,13 +297,17 @@ mod tests {
         pairs.map(&mut link).collect()
     }
 
+    fn solved<const D: usize>(links: &[Link<D>]) -> Solution<D> {
+        solve(&mut None, 30, (links, &vec![1.0; links.len()]), None, Proof::Always).unwrap()
+    }
+
     fn climbs_from_local_minima<const D: usize>() {
         let mut local_minima = 0;
         for seed in 0..15 {
             let (draws, cache) = (&mut Draws::new(seed), &mut None);
             let links = ring::<D>(draws, 0.02);
             let newton = Newton::reuse(cache, 30, &links).unwrap();
-            let optimum = cost(&links, &solve_cycles(newton, &links, None).unwrap().poses);
+            let optimum = cost(&links, &solved(&links).poses);
             let mut poses: Vec<Pose<D>> = (0..30).map(|_| random_pose(draws)).collect();
             let local = newton
                 .minimise(&links, &[], &mut poses, Effort { most_steps: 2000, ..Effort::EXACT })
@@ -168,11 +315,14 @@ mod tests {
             if local > 1.01 * optimum {
                 local_minima += 1;
                 assert_eq!(verify(&newton.pattern, &links, &poses).unwrap(), None);
-                let climbed = climb(newton, &links, poses).unwrap();
+                let weights = vec![1.0; links.len()];
+                let climbed =
+                    relax_lightly(&newton.pattern, (&links, &weights), Some(poses), Proof::Always)
+                        .unwrap();
+                let lower_bound = climbed.lower_bound.unwrap();
                 assert!((cost(&links, &climbed.poses) / optimum - 1.0).abs() < 1e-8);
                 assert!(
-                    climbed.lower_bound <= optimum
-                        && Certificate::new(optimum, climbed.lower_bound, 0.0).certified
+                    lower_bound <= optimum && Certificate::new(optimum, lower_bound, 0.0).certified
                 );
             }
         }
@@ -180,7 +330,7 @@ mod tests {
     }
 
     #[test]
-    fn a_local_minimum_is_refused_and_the_staircase_leads_from_it_to_the_optimum() {
+    fn a_local_minimum_is_refused_and_the_relaxation_leads_from_it_to_the_optimum() {
         climbs_from_local_minima::<2>();
         climbs_from_local_minima::<3>();
     }
@@ -194,17 +344,16 @@ mod tests {
                 (0..15).map(|from| Link::new(from, from + 11, random_pose(draws), 10.0, 1.0)),
             );
             let newton = Newton::reuse(cache, 30, &links).unwrap();
-            let solution = solve_cycles(newton, &links, None).unwrap();
+            let solution = solved(&links);
+            let lower_bound = solution.lower_bound.unwrap();
             let found = cost(&links, &solution.poses);
-            let certified = Certificate::new(found, solution.lower_bound, 0.0).certified;
+            let certified = Certificate::new(found, lower_bound, 0.0).certified;
             loose += usize::from(!certified);
-            assert!(solution.lower_bound > 0.5 * found);
+            assert!(lower_bound > 0.5 * found);
             for _ in 0..15 {
                 let mut poses: Vec<Pose<D>> = (0..30).map(|_| random_pose(draws)).collect();
                 let other = newton.minimise(&links, &[], &mut poses, Effort::EXACT).unwrap();
-                assert!(
-                    other >= solution.lower_bound && (!certified || other > found * (1.0 - 1e-4))
-                );
+                assert!(other >= lower_bound && (!certified || other > found * (1.0 - 1e-4)));
             }
         }
         assert!(loose >= 3, "{loose}");

@@ -3,7 +3,10 @@
 //! Trajectories give factors with a few blocks in each column. There a general library spends its
 //! time on indices; here one index serves a whole block, and one analysis every size of block.
 
+use std::ops::Range;
+
 use gnc_kernels::simd::{LANES, Lanes, vectorized};
+use rayon::prelude::*;
 
 use super::{Block, as_blocks, as_blocks_mut};
 
@@ -32,6 +35,8 @@ pub(super) struct Structure {
     row_columns: Vec<u32>,
     /// The block of the factor at which each link's block starts out.
     slots: Vec<u32>,
+    /// Runs of columns that need no others, so that threads can factorise them apart.
+    subtrees: Vec<Range<usize>>,
 }
 
 impl Structure {
@@ -78,7 +83,8 @@ impl Structure {
                 link = next_link[link as usize];
             }
         }
-        Self { starts, rows, row_starts, row_columns, slots }
+        let subtrees = subtrees(&parent, &starts);
+        Self { starts, rows, row_starts, row_columns, slots, subtrees }
     }
 
     /// Writes the factor, whose diagonal entries are stored as reciprocals. False if the matrix is
@@ -100,25 +106,59 @@ impl Structure {
                 }
             }
         }
-        let size = self.starts.len() - 1;
-        let (mut offset_of, mut reached) = (vec![0; size], self.starts.clone());
+        let (size, mut reached) = (self.starts.len() - 1, self.starts.clone());
+        let (mut tasks, mut rest, mut done) = (Vec::new(), (&mut factor[..], &mut reached[..]), 0);
+        for columns in &self.subtrees {
+            let blocks = |from: usize, to: usize| (self.starts[to] - self.starts[from]) as usize;
+            let (own_blocks, later_blocks) = rest.0[blocks(done, columns.start)..]
+                .split_at_mut(blocks(columns.start, columns.end));
+            let (own_reached, later_reached) =
+                rest.1[columns.start - done..].split_at_mut(columns.len());
+            tasks.push((columns.clone(), own_blocks, own_reached));
+            (rest, done) = ((later_blocks, later_reached), columns.end);
+        }
+        let eliminate = |(columns, blocks, reached): (Range<usize>, _, _)| {
+            self.eliminate(columns.start, columns, blocks, reached)
+        };
+        if !tasks.is_empty() && !tasks.into_par_iter().with_max_len(1).all(eliminate) {
+            return false;
+        }
+        let starts = [0].into_iter().chain(self.subtrees.iter().map(|columns| columns.end));
+        let ends = self.subtrees.iter().map(|columns| columns.start).chain([size]);
+        starts
+            .zip(ends)
+            .all(|(start, end)| start == end || self.eliminate(0, start..end, factor, &mut reached))
+    }
+
+    /// Factorises these columns. `factor` and `reached` begin at the column `first`.
+    fn eliminate<const B: usize, const W: usize>(
+        &self,
+        first: usize,
+        columns: Range<usize>,
+        factor: &mut [Block<B, W>],
+        reached: &mut [u32],
+    ) -> bool {
+        let (mut offset_of, base) = (vec![0; self.starts.len()], self.starts[first] as usize);
         vectorized(
             #[inline(always)]
             move || {
-                for column in 0..size {
+                for column in columns {
                     let own = span(&self.starts, column);
-                    let (done, blocks) = factor[..own.end].split_at_mut(own.start);
+                    let (done, blocks) = factor[..own.end - base].split_at_mut(own.start - base);
                     for (offset, &row) in self.rows[own].iter().enumerate() {
                         offset_of[row as usize] = offset as u32;
                     }
                     for &left in &self.row_columns[span(&self.row_starts, column)] {
                         let left = left as usize;
-                        reached[left] += 1;
-                        let below = reached[left] as usize..self.starts[left + 1] as usize;
-                        let across = &done[below.start];
-                        for (block, &row) in done[below.clone()].iter().zip(&self.rows[below]) {
-                            let target = &mut blocks[offset_of[row as usize] as usize];
-                            subtract_product(target, block, across);
+                        reached[left - first] += 1;
+                        let below = reached[left - first] as usize..self.starts[left + 1] as usize;
+                        let stored = &done[below.start - base..below.end - base];
+                        for (block, &row) in stored.iter().zip(&self.rows[below]) {
+                            subtract_product(
+                                &mut blocks[offset_of[row as usize] as usize],
+                                block,
+                                &stored[0],
+                            );
                         }
                     }
                     if !finish_column(blocks) {
@@ -178,8 +218,36 @@ impl Structure {
     }
 }
 
+/// The largest subtrees of the elimination tree that hold at most a third of the work each, and
+/// whose columns are in a row. A small factor has none, since threads would cost more.
+fn subtrees(parent: &[u32], starts: &[u32]) -> Vec<Range<usize>> {
+    const PARALLEL_WORK: f64 = 2e5;
+    let mut work: Vec<f64> =
+        (0..parent.len()).map(|column| (span(starts, column).len() as f64).powi(2) / 2.0).collect();
+    let total: f64 = work.iter().sum();
+    if total < PARALLEL_WORK {
+        return Vec::new();
+    }
+    let (mut first, mut count): (Vec<usize>, _) =
+        ((0..parent.len()).collect(), vec![1; parent.len()]);
+    for (column, &above) in parent.iter().enumerate().filter(|&(_, &above)| above != NONE) {
+        let above = above as usize;
+        (work[above], count[above]) = (work[above] + work[column], count[above] + count[column]);
+        first[above] = first[above].min(first[column]);
+    }
+    let (mut found, mut end) = (Vec::new(), parent.len());
+    while let Some(root) = end.checked_sub(1) {
+        let is_task =
+            (0.005..0.34).contains(&(work[root] / total)) && first[root] + count[root] == end;
+        found.extend(is_task.then(|| first[root]..end));
+        end = if is_task { first[root] } else { root };
+    }
+    found.reverse();
+    found
+}
+
 #[inline(always)]
-fn span(starts: &[u32], index: usize) -> std::ops::Range<usize> {
+fn span(starts: &[u32], index: usize) -> Range<usize> {
     starts[index] as usize..starts[index + 1] as usize
 }
 

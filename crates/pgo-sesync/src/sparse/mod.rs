@@ -105,9 +105,17 @@ impl Cholesky {
         }
     }
 
-    /// Gives each pinned entry the row and the column of the identity.
+    /// Gives each pinned entry the row and the column of the identity. So it does for an entry that
+    /// no link touches, such as the rotation of a landmark.
     fn pin(&mut self, pattern: &Pattern) {
         let (size, area) = (self.block, self.block.pow(2));
+        for block in self.diagonal.chunks_exact_mut(area) {
+            block
+                .iter_mut()
+                .step_by(size + 1)
+                .filter(|entry| **entry == 0.0)
+                .for_each(|entry| *entry = 1.0);
+        }
         for &place in &pattern.root_places {
             for (at, entry) in self.diagonal[place * area..][..area].iter_mut().enumerate() {
                 if (at % size).min(at / size) < self.pinned {

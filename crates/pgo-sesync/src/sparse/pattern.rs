@@ -92,11 +92,16 @@ impl Pattern {
         self.block_products < 50.0 * (self.pairs.len() as f64).powf(1.5)
     }
 
+    /// The products of blocks that one factorisation takes.
+    pub fn work(&self) -> f64 {
+        self.block_products
+    }
+
     pub fn nodes(&self) -> usize {
         self.position.len()
     }
 
-    pub(super) fn links(&self) -> usize {
+    pub fn links(&self) -> usize {
         self.pairs.len()
     }
 

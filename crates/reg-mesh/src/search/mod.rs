@@ -15,8 +15,8 @@ use gnc::{Result, Search, Start};
 use gnc_kernels::rotation::degrees_between;
 
 use self::pool::Pool;
-use crate::quadratic::Quadratic;
 use crate::{MeshRegistration, Transform};
+use small_sdp::rigid::Quadratic;
 
 /// A fit as good as the best would have had this many pairs among its inliers.
 const PAIRS_TO_MISS: f64 = 8.0;
@@ -39,7 +39,7 @@ pub(crate) fn run(problem: &mut MeshRegistration, search: &mut Running<'_>) -> R
     let pool = Pool::new(problem, search, &mut draws);
     let mut starts = Starts { problem, pool, draws, followed: Vec::new(), confirmations: 0 };
     if !starts.try_pairs(search)? {
-        for round in 0..MOST_ROUNDS {
+        for round in 0..(MOST_ROUNDS as f64 * search.effort()).ceil() as usize {
             let is_confirmed = search.is_convincing() && starts.confirmations >= CONFIRMATIONS;
             if is_confirmed || search.is_cancelled() {
                 break;
@@ -91,7 +91,7 @@ impl Starts<'_> {
             let rotation = seeds::random_rotation(&mut self.draws);
             let typical =
                 (all.cost(&rotation) * all.cost_unit / self.pool.rows().len() as f64).sqrt();
-            self.follow(search, all.transform(rotation), (0.5 * typical).max(REACH))?;
+            self.follow(search, Transform::best_for(&all, rotation), (0.5 * typical).max(REACH))?;
         }
         Ok(())
     }

@@ -9,8 +9,8 @@ use nalgebra::{Matrix3, Quaternion, Rotation3, Unit, UnitQuaternion, Vector3};
 use small_sdp::Landscape;
 
 use crate::Transform;
-use crate::quadratic::Quadratic;
 use crate::rows::Row;
+use small_sdp::rigid::Quadratic;
 
 const ANGLES: usize = 128;
 
@@ -94,7 +94,8 @@ pub(super) fn from_sample(rows: &[Row], draws: &mut Draws) -> Option<Transform> 
         if equations >= 6 && size >= 3 {
             let quadratic = Quadratic::new(sample[..size].iter().map(|&at| (&rows[at], 1.0)));
             let (rotation, cost) = quadratic.descend(&random_rotation(draws));
-            return (cost * quadratic.cost_unit < 1.0).then(|| quadratic.transform(rotation));
+            return (cost * quadratic.cost_unit < 1.0)
+                .then(|| Transform::best_for(&quadratic, rotation));
         }
     }
     None

@@ -40,10 +40,16 @@ pub(crate) fn run<const D: usize>(
     // Half the worst-case tolerance keeps nearly every pair of inliers and half as many others.
     // The full one is for noise that sits at the bound.
     for slack in [0.55, 1.0] {
-        Pass::new(problem, bounds, slack).run(problem, search)?;
+        let is_complete = Pass::new(problem, bounds, slack).run(problem, search)?;
         if search.is_convincing() || search.is_cancelled() {
             return Ok(());
         }
+        if !is_complete || search.effort() < 1.0 {
+            break;
+        }
+    }
+    if search.effort() < 1.0 && search.best().is_some() {
+        return Ok(());
     }
     search.run(problem, Start::LeastSquares)
 }
@@ -79,15 +85,17 @@ impl<'a, const D: usize> Pass<'a, D> {
         }
     }
 
+    /// Returns whether it ended within its budget.
     fn run(
         &mut self,
         problem: &mut PointRegistration<D>,
         search: &mut Search<'_, Transform<D>>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
+        let budget = (BUDGET as f64 * search.effort()) as usize;
         let count = problem.measurement_count();
         let most_trials = if self.needs_pairs { count.saturating_mul(count) } else { count };
         let mut pivots = Vec::new();
-        while self.trials < most_trials && self.work < BUDGET && !search.is_cancelled() {
+        while self.trials < most_trials && self.work < budget && !search.is_cancelled() {
             let found = match search.best() {
                 Some(best) if search.is_convincing() => best.inliers.len() as f64 / count as f64,
                 _ => 0.0,
@@ -107,7 +115,7 @@ impl<'a, const D: usize> Pass<'a, D> {
                 self.follow(problem, search, &seed)?;
             }
         }
-        Ok(())
+        Ok(self.work < budget)
     }
 
     fn draw_pivots(&mut self, batch: usize, pivots: &mut Vec<Pivot>) {
@@ -170,7 +178,7 @@ impl<'a, const D: usize> Pass<'a, D> {
             let is_promising = match (search.is_convincing(), is_new) {
                 (true, true) => support as f64 >= 0.7 * to_beat,
                 // The best may be a heap of matches to one target, which a real fit need not outnumber.
-                (false, true) => support as f64 > to_beat.min(self.chance_support()),
+                (false, true) => support as f64 > to_beat.min(self.chance_support(search.effort())),
                 (_, false) => support as f64 > to_beat,
             };
             if !is_promising {
@@ -188,7 +196,7 @@ impl<'a, const D: usize> Pass<'a, D> {
     }
 
     /// The support that a seed needs while nothing convinces. It rises as work is spent in vain.
-    fn chance_support(&self) -> f64 {
-        3.0 + 40.0 * self.work as f64 / BUDGET as f64
+    fn chance_support(&self, effort: f64) -> f64 {
+        3.0 + 40.0 * self.work as f64 / (BUDGET as f64 * effort)
     }
 }

@@ -8,25 +8,28 @@
 use gnc::Certificate;
 use gnc_kernels::rotation::nearest_rotation;
 use gnc_kernels::rounding::{RoundedCost, largest_decrease, least_over_shifts, sum_error};
-use nalgebra::{Matrix3x4, SMatrix, SVector};
-use small_sdp::{Dual, Landscape};
+use nalgebra::{Matrix3, Matrix3x4, SMatrix, SVector, Vector3};
 
-use crate::quadratic::{Quadratic, lift};
-use crate::{MeshRegistration, Transform};
+use super::Row;
+use super::quadratic::{Quadratic, lift};
+use crate::{Dual, Landscape, Minimiser};
 
-pub(crate) fn certify(
-    problem: &mut MeshRegistration,
+/// Compares the weighted cost of a pose with a lower bound on that of any.
+pub fn certify(
+    minimiser: &mut Minimiser,
+    rows: &[Row],
     weights: &[f64],
-    transform: &Transform,
+    (rotation, translation): (&Matrix3<f64>, &Vector3<f64>),
 ) -> Certificate {
-    let quadratic = problem.quadratic(weights);
-    let rotation = nearest_rotation(&transform.rotation);
-    let given = Expansion::new(problem, weights, transform, &quadratic).rounded;
+    let quadratic = Quadratic::new(rows.iter().zip(weights.iter().copied()));
+    let given = Expansion::new(rows, weights, (rotation, translation), &quadratic).rounded;
     // The expansion needs an exact rotation, which the caller's may not be.
-    let around =
-        Expansion::new(problem, weights, &Transform { rotation, ..*transform }, &quadratic);
-    let duals = problem.minimiser.duals(&quadratic, rotation);
-    let bounds = duals.iter().filter_map(|dual| around.lower_bound(&quadratic, dual));
+    let exact = nearest_rotation(rotation);
+    let around = Expansion::new(rows, weights, (&exact, translation), &quadratic);
+    let bounds = minimiser
+        .duals(&quadratic, exact)
+        .iter()
+        .filter_map(|dual| around.lower_bound(&quadratic, dual));
     Certificate::new(given.cost, bounds.fold(0.0, f64::max), given.negligible_cost())
 }
 
@@ -40,14 +43,14 @@ struct Expansion {
 
 impl Expansion {
     fn new(
-        problem: &MeshRegistration,
+        rows: &[Row],
         weights: &[f64],
-        Transform { rotation, translation }: &Transform,
+        (rotation, translation): (&Matrix3<f64>, &Vector3<f64>),
         quadratic: &Quadratic,
     ) -> Self {
         let (mut rounded, mut gradient, mut count) =
             (RoundedCost::default(), Matrix3x4::zeros(), 0);
-        for (row, &weight) in problem.rows.all.iter().zip(weights).filter(|&(_, &w)| w > 0.0) {
+        for (row, &weight) in rows.iter().zip(weights).filter(|&(_, &w)| w > 0.0) {
             let residual = row.across * (rotation * row.point + translation - row.anchor);
             let size =
                 row.point.norm_squared() + translation.norm_squared() + row.anchor.norm_squared();

@@ -3,11 +3,11 @@
 
 use std::sync::LazyLock;
 
+use crate::{Constraint, Landscape, Program};
 use gnc_kernels::rotation::{cube_rotations, horn_matrix, nearest_rotation};
 use nalgebra::{DMatrix, DVector, Matrix3, Matrix4, Quaternion, SMatrix, UnitQuaternion, Vector3};
-use small_sdp::{Constraint, Landscape, Program};
 
-use crate::quadratic::{Quadratic, lift};
+use super::quadratic::{Quadratic, lift};
 
 static PROGRAM: LazyLock<Program> = LazyLock::new(|| {
     let at = |row: usize, column: usize| 1 + row % 3 + 3 * (column % 3);
@@ -76,7 +76,7 @@ impl Landscape for Quadratic {
             UnitQuaternion::new_normalize(Quaternion::from_parts(2.0, *step)).to_rotation_matrix()
                 * rotation
         };
-        small_sdp::descend(*start, |r| self.cost(r), |r| self.derivatives(r), turn)
+        crate::descend(*start, |r| self.cost(r), |r| self.derivatives(r), turn)
     }
 
     /// The rotation nearest to the best matrix, then the rotations of a cube from the cheapest.
@@ -102,7 +102,7 @@ impl Landscape for Quadratic {
         let rotation = |q: nalgebra::Vector4<f64>| {
             UnitQuaternion::new_normalize(Quaternion::new(q[0], q[1], q[2], q[3]))
         };
-        small_sdp::mixtures(&outer)
+        crate::mixtures(&outer)
             .into_iter()
             .map(|q| rotation(q).to_rotation_matrix().into_inner())
             .collect()
@@ -115,7 +115,7 @@ mod tests {
     use nalgebra::Rotation3;
 
     use super::*;
-    use crate::rows::Row;
+    use crate::rigid::Row;
 
     #[test]
     fn derivatives_match_finite_differences() {

@@ -3,12 +3,11 @@
 use gnc_kernels::simd::{LANES, Lanes, accumulate, product, vectorized};
 use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 
-use crate::Transform;
-use crate::rows::Row;
+use super::Row;
 
 pub(crate) type Lifted = SVector<f64, 10>;
 
-pub(crate) struct Quadratic {
+pub struct Quadratic {
     /// Of unit trace.
     pub form: SMatrix<f64, 10, 10>,
     /// The weighted cost for a value of 1.
@@ -90,11 +89,9 @@ impl Quadratic {
         Self { form, cost_unit, best_position, centre, curvature }
     }
 
-    pub fn transform(&self, rotation: Matrix3<f64>) -> Transform {
-        Transform {
-            rotation,
-            translation: self.best_position * lift(&rotation) - rotation * self.centre,
-        }
+    /// The best translation for a rotation.
+    pub fn translation(&self, rotation: &Matrix3<f64>) -> Vector3<f64> {
+        self.best_position * lift(rotation) - rotation * self.centre
     }
 }
 

@@ -1,0 +1,68 @@
+//! Leica's text formats, each a series of scans: PTS, and PTX with its poses.
+
+use super::{Geometry, truncated};
+use crate::source::{content_lines, parse_words};
+use crate::{Result, Source};
+
+fn numbers<const N: usize>(source: &Source, (line, row): (usize, &str)) -> Result<[f64; N]> {
+    parse_words(&mut row.split_whitespace()).map_err(|cause| source.error_at(line, cause))
+}
+
+fn count(source: &Source, (line, row): (usize, &str)) -> Result<usize> {
+    row.parse().map_err(|_| {
+        source.error_at(line, "a count is expected here; the one before it may be too small")
+    })
+}
+
+/// Some files that are named `.pts` are plain tables.
+pub(super) fn has_count(source: &Source) -> bool {
+    source
+        .text()
+        .is_ok_and(|text| content_lines(&text).next().is_some_and(|row| count(source, row).is_ok()))
+}
+
+pub(super) fn read_pts(source: &Source) -> Result<Geometry> {
+    let text = source.text()?;
+    let (mut lines, mut geometry) = (content_lines(&text), Geometry::default());
+    while let Some(first) = lines.next() {
+        let points = count(source, first)?;
+        for _ in 0..points {
+            let (line, row) =
+                lines.next().ok_or_else(|| source.error(truncated(points, "points")))?;
+            // Some writers separate the cells by commas.
+            let spaced =
+                (!row.contains([' ', '\t']) || row.contains(", ")).then(|| row.replace(',', " "));
+            geometry.points.push(numbers(source, (line, spaced.as_deref().unwrap_or(row)))?);
+        }
+    }
+    Ok(geometry)
+}
+
+/// Each scan has its columns and rows, the scanner's position and axes, and a 4×4 matrix that a
+/// point multiplies from the left. A point at the scanner is a ray that did not return.
+pub(super) fn read_ptx(source: &Source) -> Result<Geometry> {
+    let text = source.text()?;
+    let (mut lines, mut geometry) = (
+        content_lines(&text).skip_while(|(_, row)| row.starts_with(char::is_alphabetic)),
+        Geometry::default(),
+    );
+    while let Some(first) = lines.next() {
+        let header: Vec<_> = lines.by_ref().take(9).collect();
+        let [second, _, _, _, _, rows @ ..] = <[_; 9]>::try_from(header)
+            .map_err(|_| source.error("it ends within the ten lines of a scan's header"))?;
+        let points = count(source, first)?.saturating_mul(count(source, second)?);
+        let matrix: Vec<[f64; 3]> =
+            rows.into_iter().map(|row| numbers(source, row)).collect::<Result<_>>()?;
+        for _ in 0..points {
+            let [x, y, z] = numbers(
+                source,
+                lines.next().ok_or_else(|| source.error(truncated(points, "points")))?,
+            )?;
+            let placed = [0, 1, 2].map(|axis| {
+                x * matrix[0][axis] + y * matrix[1][axis] + z * matrix[2][axis] + matrix[3][axis]
+            });
+            geometry.points.push(if [x, y, z] == [0.0; 3] { [f64::NAN; 3] } else { placed });
+        }
+    }
+    Ok(geometry)
+}

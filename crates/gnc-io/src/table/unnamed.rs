@@ -1,0 +1,140 @@
+//! The columns of a table whose header does not name them. Nothing is guessed in silence.
+
+use std::collections::HashSet;
+
+use nalgebra::Matrix3;
+
+use super::Schema;
+use super::columns::{Columns, by_name, expected, translated};
+use crate::source::parse_word;
+
+const FIX: &str = "add a header with names, or give them with --columns";
+
+/// The names of the columns of a TUM or a KITTI trajectory, if the rows hold rotations.
+fn trajectory(rows: &[Vec<f64>]) -> Option<&'static [&'static str]> {
+    let is_tum = |row: &Vec<f64>| {
+        row.len() == 8 && (row[4..].iter().map(|q| q * q).sum::<f64>() - 1.0).abs() < 0.01
+    };
+    let is_kitti = |row: &Vec<f64>| {
+        let rotation = || Matrix3::from_fn(|r, c| row[4 * r + c]);
+        row.len() == 12 && (rotation().tr_mul(&rotation()) - Matrix3::identity()).norm() < 0.01
+    };
+    if rows.iter().all(is_tum) && rows.is_sorted_by(|a, b| a[0] <= b[0]) {
+        Some(&["time", "x", "y", "z", "qx", "qy", "qz", "qw"])
+    } else {
+        rows.iter().all(is_kitti).then_some(&[
+            "r11", "r12", "r13", "x", "r21", "r22", "r23", "y", "r31", "r32", "r33", "z",
+        ])
+    }
+}
+
+/// What the first column could be besides a coordinate.
+fn doubt_of_first_column(rows: &[Vec<String>]) -> Option<&'static str> {
+    let column = |at: usize| rows.iter().filter_map(move |row| row.get(at));
+    let whole: Option<HashSet<u64>> = column(0).map(|cell| cell.parse().ok()).collect();
+    let values: Vec<f64> = column(0).filter_map(|cell| parse_word(cell).ok()).collect();
+    let has_fractions = column(1).any(|cell| cell.contains(['.', ',']));
+    let is_clock = values.len() > 3 && values.is_sorted_by(|a, b| a < b) && {
+        let step = values[1] - values[0];
+        values[0] > 1e8
+            || (values.len() > 9
+                && values.windows(2).all(|pair| ((pair[1] - pair[0]) / step - 1.0).abs() < 0.2))
+    };
+    if whole.is_some_and(|whole| whole.len() == rows.len()) && rows.len() > 3 && has_fractions {
+        Some("the names or the numbers of the rows")
+    } else {
+        is_clock.then_some("times")
+    }
+}
+
+/// The columns of rows with `width` cells, under a header with other names or under none.
+pub(super) fn columns(
+    schema: &Schema,
+    header: Option<&[String]>,
+    rows: &[Vec<String>],
+    width: usize,
+) -> Result<Columns, String> {
+    let is_counting = |row: &Vec<String>| {
+        row.len() > 3
+            && (0..2).any(|first| {
+                row.iter().zip(first..).all(|(cell, n)| cell.parse() == Ok::<u64, _>(n))
+            })
+    };
+    let has_fractions = rows.iter().flatten().any(|cell| cell.contains(['.', ',']));
+    if header.is_none() && has_fractions && rows.first().is_some_and(is_counting) {
+        return Err(
+            "this row could be data or the numbers of the columns; add a header with names".into(),
+        );
+    }
+    if header.is_some_and(|header| {
+        header
+            .iter()
+            .any(|name| ["lat", "latitude", "lon", "lng", "longitude"].contains(&name.as_str()))
+    }) {
+        return Err("it holds latitudes and longitudes, which are not lengths; project them first, to UTM for instance".into());
+    }
+    let numbers = rows
+        .iter()
+        .map(|row| row.iter().map(|cell| parse_word(cell).ok()).collect())
+        .collect::<Option<Vec<Vec<f64>>>>();
+    if let Some(names) = numbers.filter(|_| schema.is_cloud).and_then(|rows| trajectory(&rows))
+        && let Some(columns) =
+            by_name(schema, &names.iter().map(|&name| name.into()).collect::<Vec<_>>())
+    {
+        return columns;
+    }
+    let header = header.map(|header| translated(schema, header));
+    let are_words =
+        schema.layouts[0][0] != "kind" && rows.iter().all(|row| parse_word(&row[0]).is_err());
+    let label = header
+        .as_ref()
+        .map(|header| header[0].as_str())
+        .filter(|&name| name == "name" || (name == "time" && schema.is_cloud));
+    let label = label.or(are_words.then_some("name"));
+    let (first, header) = (usize::from(label.is_some()), header.as_deref());
+
+    let last_name = header.and_then(|header| header.last());
+    let may_end_in_bound = !schema.is_cloud && last_name.is_none_or(|name| name == "bound");
+    let fits = |names: &&[&str]| match width.checked_sub(first + names.len()) {
+        Some(0) => !(may_end_in_bound && last_name.is_some()),
+        Some(extra) => schema.is_cloud || (extra == 1 && may_end_in_bound),
+        None => false,
+    };
+    let layout = schema.layouts.iter().position(fits).ok_or_else(|| {
+        format!("its rows have {width} cells, but the columns must be {}; to pick them among others, {FIX}", expected(schema))
+    })?;
+    let names = schema.layouts[layout];
+    let has_spare = width > first + names.len();
+    let doubt = doubt_of_first_column(rows).filter(|_| label.is_none());
+    if let Some(doubt) = doubt.filter(|_| has_spare) {
+        return Err(format!("the first column could be data or {doubt}; {FIX}"));
+    }
+    let bound = (has_spare && !schema.is_cloud).then_some("bound");
+    let read: Vec<String> =
+        label.into_iter().chain(names.iter().copied()).chain(bound).map(String::from).collect();
+    let is_misplaced =
+        |(cell, name): (usize, &String)| read.contains(name) && read.get(cell) != Some(name);
+    let warning = match header {
+        Some(header)
+            if (has_spare && schema.is_cloud) || header.iter().enumerate().any(is_misplaced) =>
+        {
+            Some(format!(
+                "the header lacks some names, so the columns were read in the order {}",
+                read.join(",")
+            ))
+        }
+        None if bound.is_some() => {
+            Some(format!("column {width} has no name, and was read as each row's noise bound"))
+        }
+        _ => doubt
+            .filter(|_| schema.is_cloud)
+            .map(|doubt| format!("the first column was read as x; if it holds {doubt}, {FIX}")),
+    };
+    Ok(Columns {
+        layout,
+        cells: (first..first + names.len()).collect(),
+        header: read,
+        width,
+        warning,
+    })
+}

@@ -1,0 +1,174 @@
+//! The one way to choose a noise bound when none is given.
+//!
+//! A short search runs at each rung of a ladder of bounds, small ones first, until a fit beats
+//! chance. The residuals of that fit then show the noise (see [`mixture`]). Last, tighter bounds are
+//! tried, in case the inliers are a precise set and a few blunders.
+
+mod mixture;
+
+use self::mixture::Residuals;
+use crate::objective::BOUND_RANGE;
+use crate::ranking::Ranking;
+use crate::{Problem, Result, Search, Start};
+
+/// Bounds as shares of the scene's radius. A search tolerates a factor of two or three either way,
+/// and a much looser bound too while outliers are few.
+const LADDER: [f64; 6] = [0.05, 0.1, 0.015, 0.2, 0.004, 0.0005];
+/// The share of its budget that the search has at each rung, before one rung gets all of it.
+const EFFORT: f64 = 0.04;
+const FULL_RUNG: f64 = 0.07;
+/// The log-odds that it takes to make up for trying so many bounds.
+const DISCOUNT: f64 = 2.5;
+/// Exact data gets this share of the scene's radius as its bound.
+const FINEST: f64 = 1e-8;
+/// The ratio of one tighter bound to the last.
+const TIGHTENING: f64 = 0.65;
+const MOST_SETTLING_STEPS: usize = 8;
+
+/// An estimate with its residuals, and the bound that goes with them.
+struct Level<Estimate> {
+    estimate: Estimate,
+    residuals: Residuals,
+    bound: f64,
+}
+
+/// Sets the bound of the search, and gives an estimate that fits within it. If no bound convinces,
+/// the search is left with its last attempt, to be refused.
+pub(crate) fn estimate<P: Problem>(
+    problem: &mut P,
+    search: &mut Search<'_, P::Estimate>,
+) -> Result<Option<P::Estimate>> {
+    let start = match problem.extent() {
+        Some(extent) => {
+            let rungs = LADDER.map(|share| (share, EFFORT)).into_iter().chain([(FULL_RUNG, 1.0)]);
+            climb(problem, search, extent, rungs)?.map(|found| (found, extent))
+        }
+        None => {
+            let estimate = problem.solve_weighted(&vec![1.0; problem.measurement_count()], None)?;
+            let residuals = Residuals::of(problem, &estimate);
+            let (bound, typical) = (residuals.largest().max(1e-40), residuals.median());
+            Some((Level { estimate, residuals, bound }, 1e-3 * typical))
+        }
+    };
+    let Some((start, extent)) = start else { return Ok(None) };
+    let level = Fitter { problem, search, floor: FINEST * extent }.tightest(start)?;
+    restart(search, level.bound);
+    Ok(Some(level.estimate))
+}
+
+/// After a given bound has failed: a warning that names another one, if one works.
+pub(crate) fn suggestion<P: Problem>(
+    problem: &mut P,
+    search: &mut Search<'_, P::Estimate>,
+) -> Result<Option<String>> {
+    let (Some(extent), given) = (problem.extent(), search.runner.objective.bound) else {
+        return Ok(None);
+    };
+    let is_other = |bound: f64| (bound / given).ln().abs() > 0.4;
+    let rungs = LADDER.into_iter().filter(|share| is_other(share * extent));
+    let Some(start) = climb(problem, search, extent, rungs.map(|share| (share, EFFORT)))? else {
+        return Ok(None);
+    };
+    let level = Fitter { problem, search, floor: FINEST * extent }.tightest(start)?;
+    Ok(is_other(level.bound).then(|| {
+        format!(
+            "with a noise bound of {:.2e}, {} measurements agree beyond chance: give that bound, or \
+             none to have it estimated",
+            level.bound,
+            level.residuals.count_within(level.bound)
+        )
+    }))
+}
+
+fn restart<E>(search: &mut Search<'_, E>, bound: f64) {
+    search.runner.objective.bound = bound.clamp(*BOUND_RANGE.start(), *BOUND_RANGE.end());
+    search.ranking = Ranking::new();
+}
+
+/// The first fit that beats chance. Each rung is a share of `extent` and an effort.
+fn climb<P: Problem>(
+    problem: &mut P,
+    search: &mut Search<'_, P::Estimate>,
+    extent: f64,
+    rungs: impl Iterator<Item = (f64, f64)>,
+) -> Result<Option<Level<P::Estimate>>> {
+    let allowed = search.effort;
+    search.discount = DISCOUNT;
+    for (share, effort) in rungs {
+        restart(search, share * extent);
+        search.effort = allowed * effort;
+        problem.search(search)?;
+        search.effort = allowed;
+        if let Some(best) = search.best().filter(|_| search.is_convincing()) {
+            let (estimate, bound) = (best.estimate.clone(), search.runner.objective.bound);
+            return Ok(Some(Level {
+                residuals: Residuals::of(problem, &estimate),
+                estimate,
+                bound,
+            }));
+        }
+        if search.runner.cancelled {
+            break;
+        }
+    }
+    Ok(None)
+}
+
+struct Fitter<'a, 'b, P: Problem> {
+    problem: &'a mut P,
+    search: &'a mut Search<'b, P::Estimate>,
+    floor: f64,
+}
+
+impl<P: Problem> Fitter<'_, '_, P> {
+    /// One iteration of the loop at a new bound.
+    fn step(&mut self, from: &P::Estimate, bound: f64, reach: f64) -> Result<Level<P::Estimate>> {
+        restart(self.search, bound);
+        let runner = &mut self.search.runner;
+        let allowed = std::mem::replace(&mut runner.max_iterations, 1);
+        let fit = runner.run(self.problem, Start::Near(from.clone(), reach));
+        runner.max_iterations = allowed;
+        let estimate = fit?.estimate;
+        Ok(Level { residuals: Residuals::of(self.problem, &estimate), estimate, bound })
+    }
+
+    /// Fits the bound and the estimate in turn, until the inliers stay the same.
+    fn settle(&mut self, mut level: Level<P::Estimate>) -> Result<Level<P::Estimate>> {
+        for _ in 0..MOST_SETTLING_STEPS {
+            let bound = level.residuals.fitted_bound(level.bound).max(self.floor).max(1e-40);
+            let [before, after] = [level.bound, bound].map(|b| level.residuals.count_within(b));
+            if (bound / level.bound).ln().abs() < 0.1 && 100 * before.abs_diff(after) <= after {
+                return Ok(Level { bound, ..level });
+            }
+            level = self.step(&level.estimate, bound, 1.1)?;
+        }
+        Ok(level)
+    }
+
+    fn tightest(&mut self, start: Level<P::Estimate>) -> Result<Level<P::Estimate>> {
+        let mut level = self.settle(start)?;
+        let (mut estimate, mut bound) = (level.estimate.clone(), level.bound);
+        while bound * TIGHTENING > self.floor.max(1e-40) && !self.search.runner.cancelled {
+            let probe = self.step(&estimate, bound * TIGHTENING, 2.0)?;
+            (estimate, bound) = (probe.estimate.clone(), probe.bound);
+            let count = probe.residuals.count_within(bound);
+            if !probe.residuals.has_redundancy(bound)
+                || 12 * count < level.residuals.count_within(level.bound)
+            {
+                break;
+            }
+            if probe.residuals.has_gap_at(bound) {
+                let tighter = self.settle(probe)?;
+                if tighter.residuals.is_precise_part_of(
+                    tighter.bound,
+                    &level.residuals,
+                    level.bound,
+                ) {
+                    (estimate, bound) = (tighter.estimate.clone(), tighter.bound.min(bound));
+                    level = tighter;
+                }
+            }
+        }
+        Ok(level)
+    }
+}

@@ -1,0 +1,363 @@
+//! From ids and edges to nodes and links, and from the nodes' poses back to ids.
+//!
+//! The nodes are the poses, then the landmarks, then the sensors of priors, then the world. A prior
+//! is a link from the world, and a landmark is a node whose rotation nothing measures. So every
+//! measurement is the same kind of term.
+
+use std::borrow::Cow;
+use std::collections::VecDeque;
+
+use gnc::{Error, Result};
+use gnc_kernels::median;
+use nalgebra::SVector;
+
+use crate::edge::checked_pose;
+use crate::graph::{self, Link};
+use crate::{Edge, Pose, Poses, Role, role};
+
+/// A constraint is a link this many times stiffer than those that pull on it. That relaxes the
+/// problem, so a lower bound stays true, by less than the tolerance of a certificate.
+const STIFFNESS: f64 = 1e5;
+
+#[derive(Clone)]
+pub(crate) struct Layout<const D: usize> {
+    pub ids: Vec<u64>,
+    pub landmarks: Vec<u64>,
+    /// The pose that each sensor is on, and where.
+    sensors: Vec<(usize, Pose<D>)>,
+    /// The world's node, which lies amid the priors so that map coordinates cost no digits.
+    world: Option<Pose<D>>,
+    /// Sorted by their ends, so that the order of the input cannot matter.
+    pub links: Vec<Link<D>>,
+    /// The index in the input of each link. A constraint has none, and an edge from a pose to
+    /// itself has no link.
+    pub edge_of: Vec<Option<usize>>,
+    edge_count: usize,
+    vertices: Poses<D>,
+    /// The poses that were asked to stay, in order of preference.
+    pub fixed: Vec<usize>,
+    /// Those of them that constraints hold.
+    pub held: Vec<usize>,
+}
+
+fn sorted(ids: impl Iterator<Item = u64>) -> Vec<u64> {
+    let mut ids: Vec<u64> = ids.collect();
+    ids.sort_unstable();
+    ids.dedup();
+    ids
+}
+
+fn constraint<const D: usize>(
+    from: usize,
+    to: usize,
+    pose: Pose<D>,
+    [kappa, tau]: [f64; 2],
+) -> Link<D> {
+    Link { role: Role::Constraint, ..Link::new(from, to, pose, STIFFNESS * kappa, STIFFNESS * tau) }
+}
+
+impl<const D: usize> Layout<D> {
+    pub fn new(edges: &[Edge<D>], vertices: &[(u64, Pose<D>)], fixed: &[u64]) -> Result<Self> {
+        let is = |edge: &Edge<D>, role: Role| edge.role == Some(role);
+        let ends = edges.iter().flat_map(|edge| match edge.role {
+            Some(Role::Sighting) => [edge.from; 2],
+            Some(Role::Prior) => [edge.to; 2],
+            _ => [edge.from, edge.to],
+        });
+        let ids = sorted(ends.chain(vertices.iter().map(|&(id, _)| id)));
+        if ids.is_empty() {
+            return Err(Error::InvalidInput("the graph has no edges and no poses".into()));
+        }
+        let vertex = |(id, pose): &(u64, Pose<D>)| {
+            let invalid = || Error::InvalidInput(format!("pose {id} is not a finite rigid motion"));
+            Ok((*id, checked_pose(pose).ok_or_else(invalid)?))
+        };
+        let node = |id: &u64| {
+            ids.binary_search(id).map_err(|_| {
+                Error::InvalidInput(format!("the fixed pose {id} is not in the graph"))
+            })
+        };
+        let mut layout = Self {
+            landmarks: sorted(
+                edges.iter().filter(|edge| is(edge, Role::Sighting)).map(|edge| edge.to),
+            ),
+            sensors: Vec::new(),
+            world: None,
+            links: Vec::new(),
+            edge_of: Vec::new(),
+            edge_count: edges.len(),
+            vertices: vertices.iter().map(vertex).collect::<Result<Vec<_>>>()?.into(),
+            fixed: fixed.iter().map(node).collect::<Result<_>>()?,
+            held: Vec::new(),
+            ids,
+        };
+        let mut links = layout.link(edges)?;
+        // Edges whose translations are all zero are a view graph, which asks only for rotations.
+        let is_turn = |link: &Link<D>| {
+            link.kappa > 0.0
+                && (link.tau == 0.0 || link.pose.translation == SVector::<f64, D>::zeros())
+        };
+        if links.iter().all(is_turn) && layout.fixed.len() < 2 {
+            links.iter_mut().for_each(|link| link.tau = 0.0);
+        }
+        role::find_odometry(&mut links, &layout.ids, |index| {
+            edges.get(index).is_some_and(|edge| edge.role.is_none())
+        });
+        layout.add_world(&mut links);
+
+        let mut order: Vec<usize> =
+            (0..links.len()).filter(|&i| links[i].from != links[i].to).collect();
+        order.sort_by(|&a, &b| {
+            let key = |index: usize| {
+                (links[index].pose.rotation.trace(), links[index].pose.translation[0])
+            };
+            let tie = || key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal);
+            links[a].ends().cmp(&links[b].ends()).then_with(tie)
+        });
+        layout.links = order.iter().map(|&index| links[index].clone()).collect();
+        layout.edge_of =
+            order.into_iter().map(|index| (index < edges.len()).then_some(index)).collect();
+        Ok(layout)
+    }
+
+    /// A link for each edge, and then the constraints of the sensors.
+    fn link(&mut self, edges: &[Edge<D>]) -> Result<Vec<Link<D>>> {
+        let between_poses = edges.iter().filter(|edge| edge.role != Some(Role::Prior));
+        let mut lengths: Vec<f64> =
+            between_poses.map(|edge| edge.pose.translation.norm()).chain([0.0]).collect();
+        let (step, mut links, mut mounts) =
+            (median(&mut lengths), Vec::with_capacity(edges.len()), Vec::new());
+        let place = |ids: &[u64], id: u64| ids.partition_point(|&other| other < id);
+        for (index, edge) in edges.iter().enumerate() {
+            let mut link = Link {
+                from: place(&self.ids, edge.from),
+                to: place(&self.ids, edge.to),
+                ..edge.link(index, step)?
+            };
+            let invalid = |cause: &str| Error::measurement(index, cause);
+            let sensor = edge.sensor.map(|pose| {
+                checked_pose(&pose)
+                    .ok_or_else(|| invalid("its sensor's pose is not a finite rigid motion"))
+            });
+            match (link.role, sensor.transpose()?.filter(|pose| *pose != Pose::identity())) {
+                (Role::Sighting, sensor) => {
+                    link.to = self.ids.len() + place(&self.landmarks, edge.to);
+                    link.pose = sensor.map_or(link.pose, |sensor| sensor * link.pose);
+                }
+                (Role::Prior, Some(sensor)) => {
+                    let node = self.nodes();
+                    mounts.push(constraint(link.to, node, sensor, [link.kappa, link.tau]));
+                    self.sensors.push((std::mem::replace(&mut link.to, node), sensor));
+                }
+                (Role::Constraint, _) => {
+                    return Err(invalid("an edge cannot have the role of a constraint"));
+                }
+                (_, Some(_)) => {
+                    return Err(invalid("only a prior or a sighting can have a sensor"));
+                }
+                _ => {}
+            }
+            links.push(link);
+        }
+        links.extend(mounts);
+        Ok(links)
+    }
+
+    /// Adds the world if there are priors, or if a part has several fixed poses.
+    fn add_world(&mut self, links: &mut Vec<Link<D>>) {
+        let held = sorted(
+            self.fixed
+                .iter()
+                .filter(|&&node| self.vertices.get(self.ids[node]).is_some())
+                .map(|&node| node as u64),
+        );
+        let held: Vec<usize> = held.into_iter().map(|node| node as usize).collect();
+        let shares_a_part = || {
+            let root = graph::parts(self.nodes(), links, |index| links[index].role != Role::Prior);
+            sorted(held.iter().map(|&node| root[node] as u64)).len() < held.len()
+        };
+        if !(links.iter().any(|link| link.role == Role::Prior)
+            || (held.len() > 1 && shares_a_part()))
+        {
+            return;
+        }
+        let mut stiffest = vec![[0.0_f64; 2]; self.nodes()];
+        for (link, node) in links.iter().flat_map(|link| [(link, link.from), (link, link.to)]) {
+            let lever = if link.role == Role::Prior {
+                0.0
+            } else {
+                link.tau * link.pose.translation.norm_squared()
+            };
+            if link.role != Role::Constraint {
+                stiffest[node] =
+                    [stiffest[node][0].max(link.kappa + lever), stiffest[node][1].max(link.tau)];
+            }
+        }
+        let weights =
+            |node: usize| stiffest[node].map(|weight| if weight > 0.0 { weight } else { 1.0 });
+        links.extend(
+            held.iter().map(|&node| constraint(node, node, self.home(node), weights(node))),
+        );
+
+        let (world, first_held) = (self.nodes(), links.len() - held.len());
+        let from_world: Vec<usize> =
+            (0..links.len()).filter(|&i| i >= first_held || links[i].role == Role::Prior).collect();
+        let middle = SVector::from_fn(|axis, _| {
+            let placed =
+                from_world.iter().map(|&index| &links[index]).filter(|link| link.tau > 0.0);
+            let mut values: Vec<f64> = placed.map(|link| link.pose.translation[axis]).collect();
+            if values.is_empty() { 0.0 } else { median(&mut values) }
+        });
+        for index in from_world {
+            links[index].from = world;
+            links[index].pose.translation -= middle;
+        }
+        (self.world, self.held) = (Some(Pose { translation: middle, ..Pose::identity() }), held);
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.ids.len()
+            + self.landmarks.len()
+            + self.sensors.len()
+            + usize::from(self.world.is_some())
+    }
+
+    pub fn world(&self) -> Option<usize> {
+        self.world.map(|_| self.nodes() - 1)
+    }
+
+    /// Where the user put a pose.
+    fn home(&self, node: usize) -> Pose<D> {
+        self.ids
+            .get(node)
+            .and_then(|&id| self.vertices.get(id))
+            .copied()
+            .unwrap_or_else(Pose::identity)
+    }
+
+    /// A link as a warning names it.
+    pub fn name(&self, index: usize) -> String {
+        let Link { from, to, role, .. } = self.links[index];
+        let sensor =
+            to.checked_sub(self.ids.len() + self.landmarks.len()).map(|at| self.sensors[at].0);
+        match role {
+            Role::Sighting => format!(
+                "from {} to landmark {}",
+                self.ids[from],
+                self.landmarks[to - self.ids.len()]
+            ),
+            Role::Prior | Role::Constraint => {
+                format!("from the world to {}", self.ids[sensor.unwrap_or(to)])
+            }
+            _ => format!("{}-{}", self.ids[from], self.ids[to]),
+        }
+    }
+
+    /// From a value for each edge of the input to one for each link.
+    pub fn by_link<T: Copy>(&self, values: &[T], of_constraint: T) -> Vec<T> {
+        self.edge_of.iter().map(|edge| edge.map_or(of_constraint, |index| values[index])).collect()
+    }
+
+    /// From a value for each link to one for each edge of the input.
+    pub fn by_edge<T: Copy>(&self, values: impl Iterator<Item = T>, otherwise: T) -> Vec<T> {
+        let mut by_edge = vec![otherwise; self.edge_count];
+        self.edge_of
+            .iter()
+            .zip(values)
+            .for_each(|(edge, value)| edge.iter().for_each(|&index| by_edge[index] = value));
+        by_edge
+    }
+
+    /// Marks the links of these edges, and the constraints.
+    pub fn marked(&self, edges: &[usize]) -> Vec<bool> {
+        let mut marked = vec![false; self.edge_count];
+        edges.iter().for_each(|&index| marked[index] = true);
+        self.by_link(&marked, true)
+    }
+
+    /// The first node of each node's connected part.
+    pub fn parts(&self, is_kept: impl Fn(usize) -> bool) -> Vec<usize> {
+        graph::parts(self.nodes(), &self.links, is_kept)
+    }
+
+    /// Moves each connected part into the world's frame, or so that its anchor is where the user
+    /// put it.
+    pub fn placed(&self, mut poses: Vec<Pose<D>>, weights: &[f64]) -> Poses<D> {
+        let root = self.parts(|index| weights[index] > 0.0);
+        let mut anchor = root.clone();
+        self.fixed.iter().rev().for_each(|&node| anchor[root[node]] = node);
+        let mut homes: Vec<(Pose<D>, Pose<D>)> = Vec::with_capacity(poses.len());
+        for node in 0..poses.len() {
+            let own = || (self.home(anchor[node]), poses[anchor[node]].inverse());
+            homes.push(if root[node] == node {
+                own()
+            } else {
+                (Pose::identity(), Pose::identity())
+            });
+        }
+        let in_world = self.world().map(|world| root[world]);
+        if let Some((world, home)) = self.world().zip(self.world) {
+            let part = root[world];
+            let is_located =
+                |(link, &weight): (&Link<D>, &f64)| link.from == world && link.tau * weight > 0.0;
+            homes[part] = if self.links.iter().zip(weights).any(is_located) {
+                (home, poses[world].inverse())
+            } else {
+                let turned = Pose { rotation: poses[world].rotation, ..poses[anchor[part]] };
+                (Pose { rotation: home.rotation, ..homes[part].0 }, turned.inverse())
+            };
+        }
+        for (node, pose) in poses.iter_mut().enumerate() {
+            let (home, into_anchor) = homes[root[node]];
+            let is_anchor = node == anchor[root[node]] && Some(root[node]) != in_world;
+            *pose = if is_anchor { home } else { home * (into_anchor * *pose) };
+        }
+        self.held.iter().for_each(|&node| poses[node] = self.home(node));
+        let positions = poses.split_off(self.ids.len()).into_iter().map(|point| point.translation);
+        Poses {
+            ids: self.ids.clone(),
+            poses,
+            landmarks: self.landmarks.iter().copied().zip(positions).collect(),
+        }
+    }
+
+    /// A pose for each node. Those that `given` lacks follow from the edges, odometry first.
+    pub fn conform<'a>(&self, given: &'a Poses<D>) -> Cow<'a, [Pose<D>]> {
+        if given.ids == self.ids && self.nodes() == self.ids.len() {
+            return Cow::Borrowed(&given.poses);
+        }
+        let point = |&id: &u64| {
+            given.landmark(id).map(|&translation| Pose { translation, ..Pose::identity() })
+        };
+        let mut poses: Vec<_> = self.ids.iter().map(|&id| given.get(id).copied()).collect();
+        poses.extend(self.landmarks.iter().map(point));
+        poses.resize(self.nodes(), None);
+        for only_steps in [true, false] {
+            if poses[..self.ids.len() + self.landmarks.len()].iter().all(Option::is_some) {
+                break;
+            }
+            let is_used = |link: &Link<D>| {
+                link.is_odometry() || (!only_steps && Some(link.from) != self.world())
+            };
+            let adjacency =
+                graph::adjacency(poses.len(), &self.links, |index| is_used(&self.links[index]));
+            let mut queue: VecDeque<_> =
+                (0..poses.len()).filter_map(|node| Some((node, poses[node]?))).collect();
+            while let Some((node, pose)) = queue.pop_front() {
+                for &(other, index) in &adjacency[node] {
+                    let link = &self.links[index];
+                    if poses[other].is_none() {
+                        let step = if link.from == node { link.pose } else { link.pose.inverse() };
+                        queue.push_back((other, *poses[other].insert(pose * step)));
+                    }
+                }
+            }
+        }
+        let known = poses[..self.ids.len() + self.landmarks.len()].iter();
+        let mut poses: Vec<Pose<D>> =
+            known.map(|pose| pose.unwrap_or_else(Pose::identity)).collect();
+        self.sensors.iter().for_each(|&(body, sensor)| poses.push(poses[body] * sensor));
+        poses.extend(self.world);
+        poses.into()
+    }
+}

@@ -1,0 +1,230 @@
+//! A proof, by exhaustive search, that no distant pose has as many inliers as an estimate.
+//!
+//! The claim is that every pose with at least as many inliers moves the estimate's inliers by at
+//! most a radius, as a root mean square. The manual's page on trust gives the argument.
+//!
+//! ```
+//! use reg_point::proof::{Outcome, Settings, prove};
+//! use reg_point::{Options, PointRegistration};
+//!
+//! let source = [[0., 0., 0.], [1., 0., 0.], [0., 2., 0.], [0., 0., 3.], [1., 1., 1.], [2., 1., 0.]];
+//! let mut target = source.map(|[x, y, z]| [5.0 - y, x, z]);
+//! target[4] = [40.0, -7.0, 2.0];
+//!
+//! let (mut problem, options) = (PointRegistration::new(&source, &target)?, Options::new(0.01));
+//! let mut report = reg_point::solve(&mut problem, &options)?;
+//! let proof = prove(&mut problem, &options, &mut report, &Settings::default())?;
+//! assert_eq!(proof.outcome, Outcome::Proved);
+//! # Ok::<(), reg_point::Error>(())
+//! ```
+
+mod cells;
+mod claim;
+mod directions;
+mod pivot;
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use gnc::{
+    Certificate, Error, Fit, LossKind, Options, Problem, Report, Result, Solver, Start, Status,
+    Strategy,
+};
+use serde::{Deserialize, Serialize};
+
+use self::claim::Claim;
+use crate::{Motion, PointRegistration, Transform};
+
+/// The default radius, in noise bounds.
+const RADIUS: f64 = 6.0;
+
+/// Settings of a proof. Begin with [`Settings::default`], then set fields.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// How far a pose may move the inliers and still count as the same one. `None` is six bounds.
+    pub radius: Option<f64>,
+    /// The time after which the proof is left undecided.
+    pub seconds: f64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { radius: None, seconds: 10.0 }
+    }
+}
+
+impl Settings {
+    /// Checks that a proof can be made with these settings, for this motion and these options.
+    pub fn check(&self, motion: Motion, options: &Options) -> Result<()> {
+        let cause = if motion == Motion::Similarity {
+            "there is no proof with an unknown scale"
+        } else if options.loss == LossKind::None {
+            "there is no proof for least squares, which has no inliers to count"
+        } else if self.radius.is_some_and(|radius| !(radius > 0.0 && radius.is_finite())) {
+            "the radius of a proof must be positive and finite"
+        } else if self.seconds.is_nan() || self.seconds < 0.0 {
+            "the seconds for a proof must not be negative"
+        } else {
+            return Ok(());
+        };
+        Err(Error::InvalidOption(cause.into()))
+    }
+}
+
+/// How a proof ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Outcome {
+    /// No pose beyond the radius has as many inliers.
+    Proved,
+    /// One has as many.
+    Rival,
+    /// The time ran out, or the observer asked to stop.
+    Undecided,
+}
+
+impl Outcome {
+    /// The name used in JSON.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Proved => "proved",
+            Self::Rival => "rival",
+            Self::Undecided => "undecided",
+        }
+    }
+}
+
+/// The result of [`prove`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Proof<const D: usize> {
+    /// How it ended.
+    pub outcome: Outcome,
+    /// The radius of the claim.
+    pub radius: f64,
+    /// The pose that ties, if the outcome is [`Outcome::Rival`].
+    pub rival: Option<Transform<D>>,
+}
+
+/// Proves the estimate of a report that these options gave.
+///
+/// A pose with more inliers takes the estimate's place in the report, and the proof starts again.
+/// One with as many makes the status `no_consensus`.
+pub fn prove<const D: usize>(
+    problem: &mut PointRegistration<D>,
+    options: &Options,
+    report: &mut Report<Transform<D>>,
+    settings: &Settings,
+) -> Result<Proof<D>> {
+    prove_with_observer(problem, options, report, settings, |_| ControlFlow::Continue(()))
+}
+
+/// [`prove`] with an observer, which any thread may call with the share of the matches that is done.
+/// `Break` leaves the proof undecided.
+pub fn prove_with_observer<const D: usize>(
+    problem: &mut PointRegistration<D>,
+    options: &Options,
+    report: &mut Report<Transform<D>>,
+    settings: &Settings,
+    observer: impl Fn(f64) -> ControlFlow<()> + Sync,
+) -> Result<Proof<D>> {
+    settings.check(problem.motion, options)?;
+    let count = problem.measurement_count();
+    let mismatch =
+        || Error::InvalidInput("the report is not of this problem with these options".into());
+    let bound = report.noise_bound.ok_or_else(mismatch)?;
+    let bounds = options.bounds.clone().unwrap_or_else(|| vec![bound; count]);
+    if bounds.len() != count || report.weights.len() != count {
+        return Err(mismatch());
+    }
+    let (started, allowed) =
+        (Instant::now(), Duration::try_from_secs_f64(settings.seconds).unwrap_or(Duration::MAX));
+    let must_stop = |share: f64| observer(share).is_break() || started.elapsed() >= allowed;
+    let radius = settings.radius.unwrap_or(RADIUS * bound);
+    loop {
+        let Some(claim) = Claim::new(problem, &bounds, &report.estimate, radius) else {
+            return Ok(Proof { outcome: Outcome::Undecided, radius, rival: None });
+        };
+        let (inliers, (rival, is_complete)) = (claim.inliers, claim.best_rival(&must_stop));
+        let Some((rival_inliers, rival)) = rival else {
+            return Ok(Proof {
+                outcome: if is_complete { Outcome::Proved } else { Outcome::Undecided },
+                radius,
+                rival: None,
+            });
+        };
+        let rival = claim::narrowed(&rival);
+        let better = (rival_inliers > inliers)
+            .then(|| report_on(problem, options, bound, rival, rival_inliers))
+            .transpose()?;
+        let Some(mut better) = better.filter(|better| better.inliers.len() > report.inliers.len())
+        else {
+            report.status = Status::NoConsensus;
+            report.warnings.insert(0, format!("the proof found a different pose with {rival_inliers} inliers, against {inliers} for this one"));
+            return Ok(Proof { outcome: Outcome::Rival, radius, rival: Some(rival) });
+        };
+        better.iterations += report.iterations;
+        better.warnings.push(format!("the proof found this pose, with {} inliers, after the search had found one with {inliers}", better.inliers.len()));
+        *report = better;
+    }
+}
+
+/// The report on the fit to a rival's inliers or, if that fit would lose some, on the rival itself.
+fn report_on<const D: usize>(
+    problem: &mut PointRegistration<D>,
+    options: &Options,
+    bound: f64,
+    rival: Transform<D>,
+    inliers: usize,
+) -> Result<Report<Transform<D>>> {
+    let mut options = options.clone().with_strategy(Strategy::Plain);
+    options.noise_bound = Some(bound);
+    let solver = || Solver::new(&options).start(Start::Near(rival, 1.0)).as_step(1.0);
+    let fitted = solver().solve(problem)?;
+    if fitted.inliers.len() >= inliers {
+        Ok(fitted)
+    } else {
+        solver().solve(&mut Held { problem, pose: rival })
+    }
+}
+
+/// A registration whose estimate cannot move, so that a given pose is judged as it is.
+struct Held<'a, const D: usize> {
+    problem: &'a mut PointRegistration<D>,
+    pose: Transform<D>,
+}
+
+impl<const D: usize> Problem for Held<'_, D> {
+    type Estimate = Transform<D>;
+
+    fn measurement_count(&self) -> usize {
+        self.problem.measurement_count()
+    }
+
+    fn solve_weighted(&mut self, _: &[f64], _: Option<&Transform<D>>) -> Result<Transform<D>> {
+        Ok(self.pose)
+    }
+
+    fn squared_residuals(&self, pose: &Transform<D>, out: &mut [f64]) {
+        self.problem.squared_residuals(pose, out);
+    }
+
+    fn evidence(&self, fit: &Fit<Transform<D>>) -> Option<f64> {
+        self.problem.evidence(fit)
+    }
+
+    fn degeneracy(&self, fit: &Fit<Transform<D>>) -> Option<String> {
+        self.problem.degeneracy(fit)
+    }
+
+    fn covariance(&self, fit: &Fit<Transform<D>>) -> Option<Vec<Vec<f64>>> {
+        self.problem.covariance(fit)
+    }
+
+    fn certify(&mut self, weights: &[f64], pose: &Transform<D>) -> Option<Certificate> {
+        self.problem.certify(weights, pose)
+    }
+}
