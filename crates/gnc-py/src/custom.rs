@@ -14,6 +14,8 @@ type Object<'py> = Bound<'py, PyAny>;
 
 struct Callbacks<'a, 'py> {
     count: usize,
+    dimensions: usize,
+    parameters: Option<usize>,
     solve_weighted: Object<'py>,
     squared_residuals: Object<'py>,
     /// The first exception, which ends the solve and is raised again.
@@ -34,6 +36,14 @@ impl<'py> Problem for Callbacks<'_, 'py> {
 
     fn measurement_count(&self) -> usize {
         self.count
+    }
+
+    fn residual_dimensions(&self, _: usize) -> usize {
+        self.dimensions
+    }
+
+    fn parameter_count(&self) -> Option<usize> {
+        self.parameters
     }
 
     fn solve_weighted(
@@ -70,6 +80,7 @@ pub fn solve<'py>(
     solve_weighted: Object<'py>,
     squared_residuals: Object<'py>,
     dimensions: usize,
+    parameters: Option<usize>,
     start: Option<Object<'py>>,
     settings: Settings,
 ) -> PyResult<Dict<'py>> {
@@ -82,8 +93,14 @@ pub fn solve<'py>(
         .map(Start::Estimate)
         .into_iter()
         .fold(Solver::new(&options).observer(observer), Solver::start);
-    let outcome =
-        solver.solve(&mut Callbacks { count, solve_weighted, squared_residuals, raised: &raised });
+    let outcome = solver.solve(&mut Callbacks {
+        count,
+        dimensions,
+        parameters,
+        solve_weighted,
+        squared_residuals,
+        raised: &raised,
+    });
     let report = raised.take().map_or_else(|| outcome.map_err(failed), Err)?;
     let out = convert::report(py, &report, started.elapsed().as_secs_f64())?;
     out.set_item("estimate", report.estimate)?;

@@ -4,7 +4,10 @@
 
 mod convert;
 mod custom;
+mod draw;
+mod files;
 mod graph;
+mod points;
 mod poses;
 mod run;
 
@@ -13,7 +16,16 @@ mod _core {
     #[pymodule_export]
     use crate::custom::solve;
     #[pymodule_export]
+    use crate::draw::draw;
+    #[pymodule_export]
+    use crate::files::{read_geometry, read_point_matches, read_points};
+    #[pymodule_export]
     use crate::graph::{pgo, pgo_file};
     #[pymodule_export]
-    use crate::poses::{align, read_geometry, register, register_mesh, shape};
+    use crate::points::register;
+    #[pymodule_export]
+    use crate::poses::{align, pnp, register_mesh, shape};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

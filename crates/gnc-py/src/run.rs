@@ -6,7 +6,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use gnc::{Options, Problem, Progress, Report, Solver, Start};
+use gnc::{Options, Problem, Report, Solver, Start};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -20,7 +20,7 @@ const MOST_THREADS: usize = 256;
 pub struct Caller(AtomicBool);
 
 impl Caller {
-    pub fn observe(&self, _: &Progress) -> ControlFlow<()> {
+    pub fn observe(&self) -> ControlFlow<()> {
         if self.0.load(Ordering::Relaxed) {
             ControlFlow::Break(())
         } else {
@@ -34,7 +34,7 @@ impl Caller {
         options: &Options,
         start: Option<Start<P::Estimate>>,
     ) -> gnc::Result<Report<P::Estimate>> {
-        let solver = Solver::new(options).observer(|progress| self.observe(progress));
+        let solver = Solver::new(options).observer(|_| self.observe());
         start.into_iter().fold(solver, Solver::start).solve(problem)
     }
 }

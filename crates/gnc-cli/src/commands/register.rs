@@ -249,7 +249,7 @@ impl Job<'_> {
         let mut problem = PointRegistration::with_motion(source, target, motion)?;
         let mut report = spinner.solve(&mut problem, options)?;
         let observer = |share: f64| {
-            spinner.say(|| format!("proving: {:.0}% of the matches are done", 100.0 * share));
+            spinner.say(|| format!("proving: {:.0}% done", 100.0 * share));
             ControlFlow::Continue(())
         };
         let proof = prove

@@ -29,14 +29,14 @@ struct Layout {
 
 pub(super) fn read(source: &Source) -> Result<Geometry> {
     let bytes = narrow_bytes(source)?;
-    let (header, body) = split_header(&bytes, |line| {
-        line.split_whitespace().next() == Some("data")
-    })
-    .ok_or_else(|| {
-        source.error(
+    let (header, body) =
+        split_header(&bytes, |line| line.split_whitespace().next() == Some("data")).ok_or_else(
+            || {
+                source.error(
             "it has no `DATA` line within the limit of 10,000 lines, so it is not a whole PCD file",
         )
-    })?;
+            },
+        )?;
     let header: Vec<String> = header.iter().map(|line| line.to_lowercase()).collect();
     let layout = parse_header(&header).map_err(|cause| source.error(cause))?;
     let points = match entry(&header, "data")[..] {

@@ -90,7 +90,10 @@ fn parse_header<'a>(source: &Source, lines: &'a [String]) -> Result<(Vec<Element
             ("" | "ply" | "obj_info" | "end_header", ..) => {}
             _ if keyword.starts_with("comment") => {}
             _ => {
-                return Err(at_line(format!("{} does not belong in a PLY header", quoted(content))));
+                return Err(at_line(format!(
+                    "{} does not belong in a PLY header",
+                    quoted(content)
+                )));
             }
         }
     }

@@ -1,38 +1,54 @@
 """Poses from measurements of which most may be wrong, with no initial guess.
 
 Every function returns a result whose ``status`` says whether to trust it, and raises
-``ValueError`` on bad input. They share the keywords of :class:`Robust`.
+``ValueError`` or ``TypeError`` on bad input. They share the keywords of :class:`Robust`.
 """
 
+from . import _core
+from ._camera import pnp
 from ._custom import solve
-from ._graphs import pgo
-from ._poses import align, mesh_primitives, read_geometry, register, register_mesh, shape
+from ._files import Points, read_geometry, read_points
+from ._graphs import Priors, Sightings, pgo
+from ._points import register
+from ._poses import mesh_primitives, register_mesh, shape
+from ._records import Certificate, Deviation, Helmert, Proof, Step
 from ._results import (
     AlignResult,
-    Certificate,
+    CameraResult,
     CustomResult,
     GraphResult,
     PoseResult,
     Result,
     ShapeResult,
-    Step,
 )
+from ._scans import align
 from ._settings import Robust
+
+__version__ = _core.VERSION
 
 __all__ = [
     "AlignResult",
+    "CameraResult",
     "Certificate",
     "CustomResult",
+    "Deviation",
     "GraphResult",
+    "Helmert",
+    "Points",
     "PoseResult",
+    "Priors",
+    "Proof",
     "Result",
     "Robust",
     "ShapeResult",
+    "Sightings",
     "Step",
     "align",
     "mesh_primitives",
     "pgo",
+    "pnp",
     "read_geometry",
+    "read_points",
     "register",
     "register_mesh",
     "shape",

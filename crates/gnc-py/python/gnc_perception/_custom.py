@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import Floats, floats, whole_numbers
-from ._results import CustomResult, Estimate, build
+from ._results import CustomResult, Estimate, Scene, build
 from ._settings import Robust, checked
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def solve(
     squared_residuals: Callable[[Estimate], ArrayLike],
     *,
     dimensions: int = 1,
+    parameters: int | None = None,
     start: Estimate | None = None,
     **robust: Unpack[Robust],
 ) -> CustomResult[Estimate]:
@@ -29,9 +30,11 @@ def solve(
 
     ``solve_weighted(weights, previous)`` minimises the weighted sum of squared residuals, and
     ``squared_residuals(estimate)`` gives one for each measurement. ``dimensions`` is the length of
-    a residual, which ``sigma`` needs. An exception in either function is raised again from here.
+    a residual. ``parameters`` is the number of unknowns, which helps to estimate the bound from
+    few measurements. An exception in either function is raised again from here.
 
-    The loop has no model of chance for your problem, so any converged fit with an inlier is "ok".
+    With a given bound, any converged fit with an inlier is "ok", since the loop does not know how
+    often your wrong measurements agree by chance.
     """
     count, dimensions = whole_numbers("count and dimensions", [count, dimensions], 1)
     if count >= 2**32:
@@ -40,7 +43,9 @@ def solve(
     def residuals(estimate: Estimate) -> Floats:
         return floats("the squared residuals", squared_residuals(estimate), (count,))
 
-    return build(
-        CustomResult,
-        _core.solve(count, solve_weighted, residuals, dimensions, start, checked(robust)),
-    )
+    if not callable(solve_weighted) or not callable(squared_residuals):
+        raise TypeError("solve_weighted and squared_residuals must be functions")
+    unknowns = None if parameters is None else whole_numbers("parameters", [parameters], 1)[0]
+    settings = checked(robust)
+    found = _core.solve(count, solve_weighted, residuals, dimensions, unknowns, start, settings)
+    return build(CustomResult, found, Scene(has_one_bound=settings.has_one_bound))

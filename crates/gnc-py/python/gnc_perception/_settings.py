@@ -4,16 +4,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import floats, whole_numbers
+from ._arrays import floats, number, whole_numbers
 
 
 class Robust(TypedDict, total=False):
     """The keywords that every solver takes.
 
     noise_bound: the largest residual of an inlier; one number, or one for each measurement.
-    sigma, confidence: derive the bound from the noise on each axis (confidence 0.99).
+        With neither this nor sigma, it is estimated.
+    sigma: the noise's standard deviation on each axis; one number, or one for each measurement.
+        For a graph it is a multiple of the noise that the information matrices state.
+    confidence: the share of true measurements within the bound that sigma gives (0.99).
     loss: "tls" (the default), "gm", or "none" for one certified least-squares solve.
     strategy: "auto" (the default), or "plain" for the paper's algorithm.
     trusted: indices of measurements that are never rejected.
@@ -22,7 +26,7 @@ class Robust(TypedDict, total=False):
     """
 
     noise_bound: ArrayLike | None
-    sigma: float | None
+    sigma: ArrayLike | None
     confidence: float
     loss: Literal["tls", "gm", "none"]
     strategy: Literal["auto", "plain"]
@@ -38,12 +42,17 @@ class Settings:
     noise_bound: float | None
     bounds: list[float] | None
     sigma: float | None
+    sigmas: list[float] | None
     confidence: float
     loss: str
     strategy: str
     trusted: list[int] | None
     max_iterations: int
     threads: int | None
+
+    @property
+    def has_one_bound(self) -> bool:
+        return self.bounds is None and self.sigmas is None
 
 
 def checked(robust: Robust, default_sigma: float | None = None) -> Settings:
@@ -53,14 +62,18 @@ def checked(robust: Robust, default_sigma: float | None = None) -> Settings:
     if given is not None and sigma is not None:
         raise ValueError("give noise_bound or sigma, not both")
     bound = None if given is None else floats("noise_bound", given, (), (None,))
+    noise = None if sigma is None else floats("sigma", sigma, (), (None,))
+    if noise is not None and noise.ndim == 1 and not np.all(np.isfinite(noise) & (noise > 0)):
+        raise ValueError("every sigma must be positive and finite")
     trusted, threads = robust.get("trusted"), robust.get("threads")
     return Settings(
         noise_bound=float(bound) if bound is not None and bound.ndim == 0 else None,
         bounds=bound.tolist() if bound is not None and bound.ndim == 1 else None,
-        sigma=default_sigma if sigma is None else sigma,
-        confidence=robust.get("confidence", 0.99),
-        loss=robust.get("loss", "tls"),
-        strategy=robust.get("strategy", "auto"),
+        sigma=default_sigma if noise is None else None if noise.ndim else float(noise),
+        sigmas=noise.tolist() if noise is not None and noise.ndim == 1 else None,
+        confidence=number("confidence", robust.get("confidence", 0.99)),
+        loss=str(robust.get("loss", "tls")),
+        strategy=str(robust.get("strategy", "auto")),
         trusted=None if trusted is None else whole_numbers("trusted", trusted),
         max_iterations=whole_numbers("max_iterations", [robust.get("max_iterations", 1000)], 1)[0],
         threads=None if threads is None else whole_numbers("threads", [threads], 1)[0],

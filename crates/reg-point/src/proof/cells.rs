@@ -1,98 +1,98 @@
-//! Cubes that cover the rotations, and cubes that cover a pivot's residual.
+//! Boxes of poses: a range of rotations, and a range of places for a reference point.
 
 use nalgebra::{Matrix3, Quaternion, UnitQuaternion, Vector3, Vector4};
 
-/// The quaternions, not of unit length, in a cube on a face of the cube `[−1, 1]⁴`. Every rotation
-/// has a quaternion whose largest entry is 1, so four faces hold them all.
+/// The rotations are the quaternions, not of unit length, in a box on a face of the cube `[−1, 1]⁴`.
+/// Every rotation has a quaternion whose largest entry is 1, so four faces hold them all.
+/// Their sides are powers of two, so that halves cover their cell with no rounding.
 #[derive(Clone, Copy)]
-pub(super) struct Turns {
-    centre: Vector4<f64>,
-    half_side: f64,
-    /// The entries that vary. Only the first is used if the turns are all about z.
+pub(super) struct Cell {
+    quaternion: Vector4<f64>,
+    /// The entries of the quaternion that vary.
     axes: [usize; 3],
-    dimensions: usize,
+    pub shift: Vector3<f64>,
+    /// Those of the quaternion, then those of the shift. Zero for what cannot vary.
+    pub half_sides: [f64; 6],
 }
 
-impl Turns {
-    pub fn all(is_level: bool) -> Vec<Self> {
-        let face = |fixed: usize, axes: [usize; 3], dimensions: usize| Self {
-            centre: Vector4::ith(fixed, 1.0),
-            half_side: 1.0,
+/// The rotations of a cell, to first order about the central one.
+pub(super) struct Turns {
+    pub centre: Matrix3<f64>,
+    /// Its columns are the rotation vectors that reach the cell's three pairs of faces.
+    pub spans: Matrix3<f64>,
+    /// How far any of them takes a unit vector from where the central one does.
+    pub chord: f64,
+    /// The largest error of the first-order model on a unit vector.
+    pub remainder: f64,
+}
+
+impl Cell {
+    /// Cells that cover every rotation, or those about z, with these half sides for the shift.
+    pub fn all(is_level: bool, [x, y, z]: [f64; 3]) -> Vec<Self> {
+        let face = |fixed: usize, axes: [usize; 3], others: f64| Self {
+            quaternion: Vector4::ith(fixed, 1.0),
             axes,
-            dimensions,
+            shift: Vector3::zeros(),
+            half_sides: [1.0, others, others, x, y, z],
         };
-        match is_level {
-            true => vec![face(2, [3; 3], 1), face(3, [2; 3], 1)],
-            false => (0..4)
-                .map(|fixed| face(fixed, [1, 2, 3].map(|step| (fixed + step) % 4), 3))
-                .collect(),
+        if is_level {
+            vec![face(2, [3, 0, 1], 0.0), face(3, [2, 0, 1], 0.0)]
+        } else {
+            (0..4).map(|fixed| face(fixed, [1, 2, 3].map(|step| (fixed + step) % 4), 1.0)).collect()
         }
     }
 
-    pub fn halves(self) -> impl Iterator<Item = Self> {
-        (0..1 << self.dimensions).map(move |corner| {
-            let mut half = Self { half_side: self.half_side / 2.0, ..self };
-            (0..self.dimensions).for_each(|k| {
-                half.centre[self.axes[k]] +=
-                    if corner >> k & 1 == 1 { half.half_side } else { -half.half_side }
-            });
-            half
-        })
-    }
-
-    /// The rotation at its centre.
-    pub fn rotation(&self) -> Matrix3<f64> {
-        UnitQuaternion::new_normalize(Quaternion::from(self.centre))
-            .to_rotation_matrix()
-            .into_inner()
-    }
-
-    /// How far any of its rotations takes a unit vector from where the central one does.
-    ///
-    /// That is at most `2·sin φ`, where `φ` is the angle between the quaternions, and `sin φ` is at
-    /// most their distance over the length of the central one. The last term covers all rounding in
-    /// the rotation and in the unit vectors that it is applied to.
-    pub fn chord(&self) -> f64 {
-        2.0 * self.half_side * (self.dimensions as f64 / self.centre.norm_squared()).sqrt() + 2e-14
-    }
-}
-
-/// The residuals of the pivot in a cube, and within its bound.
-#[derive(Clone, Copy)]
-pub(super) struct Shifts {
-    pub centre: Vector3<f64>,
-    half_side: f64,
-    /// How far any of them is from the centre.
-    pub radius: f64,
-}
-
-impl Shifts {
-    pub fn all(bound: f64) -> Self {
-        Self { centre: Vector3::zeros(), half_side: bound, radius: bound }
-    }
-
-    pub fn halves(self, dimensions: usize, bound: f64) -> impl Iterator<Item = Self> {
-        let half_side = self.half_side / 2.0;
-        let half = move |corner: usize| {
-            let step = Vector3::from_fn(|k, _| {
-                if k >= dimensions {
-                    0.0
-                } else if corner >> k & 1 == 1 {
-                    half_side
-                } else {
-                    -half_side
+    /// Halves the side that moves a point at distance `lever` from the reference point the most.
+    /// `None` if that move is under `finest`, or near the rounding error.
+    pub fn halves(&self, lever: f64, finest: f64) -> Option<[Self; 2]> {
+        // A turn is twice the change in the unit quaternion.
+        let gain = 2.0 * lever / self.quaternion.norm();
+        let travel = |side: usize| self.half_sides[side] * if side < 3 { gain } else { 1.0 };
+        let side =
+            (1..6).fold(0, |most, side| if travel(side) > travel(most) { side } else { most });
+        let half_side = self.half_sides[side] / 2.0;
+        let largest = if side < 3 { 1.0 } else { self.shift.amax() };
+        (travel(side) >= finest && half_side > 1e-14 * largest).then(|| {
+            [-half_side, half_side].map(|step| {
+                let mut half = *self;
+                half.half_sides[side] = half_side;
+                match side {
+                    0..3 => half.quaternion[self.axes[side]] += step,
+                    _ => {
+                        half.shift[side - 3] += step;
+                        half.half_sides[side] += f64::EPSILON * (largest + half_side);
+                    }
                 }
-            });
-            // The margin covers the rounding of the centres.
-            Self {
-                centre: self.centre + step,
-                half_side,
-                radius: half_side * (dimensions as f64).sqrt() + 1e-13 * bound,
-            }
-        };
-        (0..1 << dimensions).map(half).filter(move |half| {
-            half.centre.map(|x| (x.abs() - half_side).max(0.0)).norm() <= bound * (1.0 + 1e-12)
+                half
+            })
         })
+    }
+
+    pub fn shift_sides(&self) -> Vector3<f64> {
+        Vector3::from_column_slice(&self.half_sides[3..])
+    }
+
+    /// Write a member as `q + d`, with `(η, v) = d·q⁻¹` of length at most `ε`. Beyond the centre it
+    /// moves a unit vector `p` by at most `2ε`, and by `2v × p` to within `2ε² / (1 − ε)`.
+    pub fn turns(&self) -> Turns {
+        let (quaternion, squared) =
+            (Quaternion::from(self.quaternion), self.quaternion.norm_squared());
+        let spans = [0, 1, 2].map(|side| {
+            let step = Vector4::ith(self.axes[side], 2.0 * self.half_sides[side] / squared);
+            (Quaternion::from(step) * quaternion.conjugate()).imag()
+        });
+        let spread = (self.half_sides[..3].iter().map(|x| x * x).sum::<f64>() / squared).sqrt();
+        let (spans, remainder) = if spread < 0.4 {
+            (Matrix3::from_columns(&spans), 2.0 * spread * spread / (1.0 - spread))
+        } else {
+            (Matrix3::zeros(), 2.0 * spread.min(1.0))
+        };
+        Turns {
+            centre: UnitQuaternion::new_normalize(quaternion).to_rotation_matrix().into_inner(),
+            spans,
+            chord: 2.0 * spread.min(1.0),
+            remainder,
+        }
     }
 }
 
@@ -103,14 +103,25 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_rotation_is_within_the_chord_of_a_cell_at_every_depth() {
-        for seed in 0..200 {
-            let (truth, mut cells) = (rotation(&mut rng(seed)), Turns::all(false));
-            for _ in 0..12 {
-                // The Frobenius norm of the difference is √2 times the largest displacement.
-                cells.retain(|cell| (cell.rotation() - truth).norm() <= 2f64.sqrt() * cell.chord());
-                assert!(!cells.is_empty());
-                cells = cells.into_iter().flat_map(Turns::halves).collect();
+    fn every_rotation_is_in_a_cell_whose_bounds_hold_at_every_depth() {
+        for seed in 0..300 {
+            let truth = rotation(&mut rng(seed));
+            let unit = UnitQuaternion::from_matrix(&truth).coords;
+            let on_face = unit / unit[unit.iamax()];
+            let place = |cell: &Cell| {
+                Vector3::from_fn(|side, _| {
+                    (on_face - cell.quaternion)[cell.axes[side]] / cell.half_sides[side]
+                })
+            };
+            let mut cell = Cell::all(false, [0.0; 3])[unit.iamax()];
+            for _ in 0..36 {
+                let turns = cell.turns();
+                let change = truth * turns.centre.transpose() - Matrix3::identity();
+                let linear = (turns.spans * place(&cell)).cross_matrix();
+                assert!(change.singular_values().max() <= turns.chord + 1e-12);
+                assert!((change - linear).singular_values().max() <= turns.remainder + 1e-12);
+                let halves = cell.halves(1.0, 0.0).unwrap();
+                cell = halves.into_iter().find(|half| place(half).amax() <= 1.0).unwrap();
             }
         }
     }

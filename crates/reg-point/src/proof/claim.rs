@@ -1,21 +1,13 @@
-//! What is to be proved, and the loop over pivots.
-//!
-//! The inliers of any rival have a first member in the order of the matches. So each match in turn
-//! is taken as that pivot, with only the later ones beside it (as in Parra and Chin's GORE).
+//! What is to be proved, in 3D and with the rounding error of the input.
 
 use gnc_kernels::points::Columns;
 use gnc_kernels::simd::vectorized;
 use nalgebra::{Matrix3, SVector, Vector3};
-use rayon::prelude::*;
 
-use super::pivot::{Pivot, Rival};
 use crate::{Motion, PointRegistration, Transform};
 
 /// The error of a difference of coordinates and of its length, as a share of their magnitude.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-const BATCH: usize = 128;
-/// With fewer matches than this, threads would cost more than they save.
-const FEWEST_PARALLEL: usize = 400;
 
 /// The matches in 3D, with the estimate's inliers last.
 pub(super) struct Claim {
@@ -97,24 +89,30 @@ impl Claim {
     }
 
     /// The root mean square of how far the inliers move, under the pose with this rotation that
-    /// takes `from` to `to`; and of their distances from `from`.
+    /// takes `from` to `to`.
     pub fn displacement(
         &self,
         rotation: &Matrix3<f64>,
         from: &Vector3<f64>,
         to: &Vector3<f64>,
-    ) -> (f64, f64) {
-        let arm = self.source.point(self.source.count() - 1) - from + self.centre;
+    ) -> f64 {
+        let arm = self.arm(from);
         let change = rotation - self.estimate.rotation;
         let of_centre =
             change * arm + (to - (self.estimate.rotation * from + self.estimate.translation));
         // The second term covers the rounding of the first, which is a difference for a thin set.
         let about_centre = (change * self.scatter).dot(&change)
             + ROUNDING * self.inliers as f64 * self.scatter.trace() * change.norm_squared();
-        (
-            (of_centre.norm_squared() + about_centre).sqrt(),
-            (arm.norm_squared() + self.scatter.trace()).sqrt(),
-        )
+        (of_centre.norm_squared() + about_centre).sqrt()
+    }
+
+    fn arm(&self, from: &Vector3<f64>) -> Vector3<f64> {
+        self.source.point(self.source.count() - 1) - from + self.centre
+    }
+
+    /// The root mean square distance of the inliers' sources from a point.
+    pub fn lever(&self, from: &Vector3<f64>) -> f64 {
+        (self.arm(from).norm_squared() + self.scatter.trace()).sqrt()
     }
 
     /// The later matches whose distance from a pivot is about the same at both ends.
@@ -150,37 +148,12 @@ impl Claim {
         (0..len).filter(|&at| is_possible[at]).map(|at| first + at).collect()
     }
 
-    /// The pose beyond the radius with the most inliers, if it has as many as the estimate; and
-    /// whether the search was complete.
-    pub fn best_rival(&self, must_stop: &(dyn Fn(f64) -> bool + Sync)) -> (Option<Rival>, bool) {
-        if self.motion == Motion::Rotation {
-            return Pivot::at_origin(self, &|| must_stop(0.0)).search();
-        }
-        let (mut best, mut is_complete, count): (Option<Rival>, _, _) =
-            (None, true, self.bounds.len());
-        let mut done = 0;
-        loop {
-            // The pivots of one batch do not see each other's results, so threads change nothing.
-            let needed = best.map_or(self.inliers, |(inliers, _)| inliers + 1);
-            let pivots = done..(done + BATCH).min((count + 1).saturating_sub(needed));
-            if pivots.is_empty() {
-                return (best, is_complete);
-            }
-            let must_stop = || must_stop(done as f64 / (count + 1 - needed) as f64);
-            if must_stop() {
-                return (best, false);
-            }
-            let search = |pivot: usize| Pivot::at_match(self, pivot, needed, &must_stop).search();
-            let results: Vec<_> = if count < FEWEST_PARALLEL {
-                pivots.clone().map(search).collect()
-            } else {
-                pivots.clone().into_par_iter().map(search).collect()
-            };
-            for (rival, is_done) in results {
-                best = rival.filter(|rival| best.is_none_or(|best| rival.0 > best.0)).or(best);
-                is_complete &= is_done;
-            }
-            done = pivots.end;
-        }
+    pub fn count_inliers(&self, pose: &Transform<3>) -> usize {
+        let is_inlier = |&index: &usize| {
+            (pose.rotation * self.source.point(index) + pose.translation - self.target.point(index))
+                .norm_squared()
+                <= self.bounds[index].powi(2)
+        };
+        (0..self.bounds.len()).filter(is_inlier).count()
     }
 }

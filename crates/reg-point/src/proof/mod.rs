@@ -18,10 +18,11 @@
 //! # Ok::<(), reg_point::Error>(())
 //! ```
 
+mod bound;
+mod branch;
 mod cells;
 mod claim;
-mod directions;
-mod pivot;
+mod regions;
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -122,7 +123,7 @@ pub fn prove<const D: usize>(
     prove_with_observer(problem, options, report, settings, |_| ControlFlow::Continue(()))
 }
 
-/// [`prove`] with an observer, which any thread may call with the share of the matches that is done.
+/// [`prove`] with an observer, which any thread may call with the share of the work that is done.
 /// `Break` leaves the proof undecided.
 pub fn prove_with_observer<const D: usize>(
     problem: &mut PointRegistration<D>,
@@ -148,7 +149,8 @@ pub fn prove_with_observer<const D: usize>(
         let Some(claim) = Claim::new(problem, &bounds, &report.estimate, radius) else {
             return Ok(Proof { outcome: Outcome::Undecided, radius, rival: None });
         };
-        let (inliers, (rival, is_complete)) = (claim.inliers, claim.best_rival(&must_stop));
+        let (inliers, (rival, is_complete)) =
+            (claim.inliers, regions::best_rival(&claim, &must_stop));
         let Some((rival_inliers, rival)) = rival else {
             return Ok(Proof {
                 outcome: if is_complete { Outcome::Proved } else { Outcome::Undecided },

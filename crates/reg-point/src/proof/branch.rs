@@ -1,0 +1,213 @@
+//! Branch and bound over the poses of one region.
+//!
+//! A cell is ruled out if none of its poses has enough inliers, or if all are within the radius.
+
+use std::collections::VecDeque;
+
+use nalgebra::{Matrix3, Vector3};
+
+use super::bound::{Candidates, Counts, Float};
+use super::cells::{Cell, Turns};
+use super::claim::Claim;
+use crate::Transform;
+
+/// The number of inliers of a pose, and the pose.
+pub(super) type Rival = (usize, Transform<3>);
+
+/// A cell that is still open at this size, in units of the region, is left undecided.
+const FINEST: f64 = 1e-6;
+/// The halves of a cell with this many times the inliers needed are split with no test.
+const SURELY_OPEN: f64 = 1.15;
+const WORTH_COPYING: f64 = 0.6;
+const CELLS_BETWEEN_CHECKS: usize = 4096;
+
+/// The poses that take `from` to near `to`, and the matches that could be their inliers.
+pub(super) struct Region<T> {
+    from: Vector3<f64>,
+    to: Vector3<f64>,
+    /// The length that is 1 in the cells and candidates: about one noise bound.
+    unit: f64,
+    /// How near, in that unit.
+    reach: f64,
+    /// The root mean square distance of the estimate's inliers from `from`, in that unit.
+    lever: f64,
+    candidates: Candidates<T>,
+}
+
+impl<T: Float> Region<T> {
+    pub fn new(
+        claim: &Claim,
+        [from, to]: [Vector3<f64>; 2],
+        unit: f64,
+        reach: f64,
+        matches: impl Iterator<Item = usize>,
+    ) -> Self {
+        let mut candidates = Candidates::default();
+        for index in matches {
+            let (source, target) = (claim.source.point(index), claim.target.point(index));
+            let bound = claim.reaches[index] / unit;
+            candidates.add((source - from) / unit, (target - to) / unit, bound);
+        }
+        Self { from, to, unit, reach: reach / unit, lever: claim.lever(&from) / unit, candidates }
+    }
+
+    pub fn cells(&self, claim: &Claim) -> Vec<Cell> {
+        let side = self.reach * (1.0 + 1e-14);
+        let height = if claim.dimensions == 3 { side } else { 0.0 };
+        Cell::all(claim.motion.is_level(claim.dimensions), [side, side, height])
+    }
+}
+
+pub(super) struct Branching<'a, T> {
+    claim: &'a Claim,
+    region: &'a Region<T>,
+    /// How many inliers a pose needs.
+    needed: usize,
+    must_stop: &'a dyn Fn() -> bool,
+    best: Option<Rival>,
+    is_complete: bool,
+    is_stopped: bool,
+    visits: usize,
+    spare: Vec<Candidates<T>>,
+    marks: Vec<u16>,
+    places: Vec<usize>,
+}
+
+impl<'a, T: Float> Branching<'a, T> {
+    pub fn new(
+        claim: &'a Claim,
+        region: &'a Region<T>,
+        needed: usize,
+        must_stop: &'a dyn Fn() -> bool,
+    ) -> Self {
+        let (best, is_stopped, visits, spare, marks, places) = Default::default();
+        let is_complete = true;
+        Self {
+            claim,
+            region,
+            needed,
+            must_stop,
+            best,
+            is_complete,
+            is_stopped,
+            visits,
+            spare,
+            marks,
+            places,
+        }
+    }
+
+    /// The best rival in these cells, and whether all of them were decided.
+    pub fn search(mut self, cells: &[Cell]) -> (Option<Rival>, bool) {
+        cells.iter().for_each(|cell| self.visit(cell, &self.region.candidates));
+        (self.best, self.is_complete)
+    }
+
+    /// Splits the region, breadth first, until this many cells are open, to share among threads.
+    pub fn open_cells(mut self, count: usize) -> Vec<Cell> {
+        let (region, mut finest) = (self.region, Vec::new());
+        let mut open = VecDeque::from(region.cells(self.claim));
+        for _ in 0..8 * count {
+            let Some(cell) = (open.len() < count).then(|| open.pop_front()).flatten() else {
+                break;
+            };
+            self.marks.clear();
+            if self.test(&cell, &cell.turns(), &region.candidates).is_some() {
+                match self.halves(&cell, &region.candidates) {
+                    Some(halves) => open.extend(halves),
+                    None => finest.push(cell),
+                }
+            }
+        }
+        open.into_iter().chain(finest).collect()
+    }
+
+    fn halves(&self, cell: &Cell, candidates: &Candidates<T>) -> Option<[Cell; 2]> {
+        // The rotation must also be fine enough to tell whether the inliers stay within the radius.
+        cell.halves(candidates.lever().max(0.1 * self.region.lever), FINEST)
+    }
+
+    /// `None` if the cell is ruled out.
+    fn test(&mut self, cell: &Cell, turns: &Turns, candidates: &Candidates<T>) -> Option<Counts> {
+        let (region, sides) = (self.region, cell.shift_sides());
+        let nearest = (cell.shift.abs() - sides).map(|gap| gap.max(0.0)).norm();
+        if nearest > region.reach * (1.0 + 1e-12) {
+            return None;
+        }
+        let spread = sides.norm().min(region.reach + cell.shift.norm()) * (1.0 + 1e-12);
+        let slack = (turns.chord * region.lever + spread) * region.unit;
+        let is_near =
+            |moved: f64| (moved + slack) * (1.0 + 1e-9) + self.claim.rounding <= self.claim.radius;
+        if is_near(0.0) && is_near(self.displacement(cell, &turns.centre)) {
+            return None;
+        }
+        Some(candidates.bound(cell, turns, spread, &mut self.marks))
+            .filter(|counts| counts.most >= self.needed)
+    }
+
+    fn landing(&self, cell: &Cell) -> Vector3<f64> {
+        self.region.to + cell.shift * self.region.unit
+    }
+
+    fn displacement(&self, cell: &Cell, rotation: &Matrix3<f64>) -> f64 {
+        self.claim.displacement(rotation, &self.region.from, &self.landing(cell))
+    }
+
+    fn visit(&mut self, cell: &Cell, candidates: &Candidates<T>) {
+        self.visits += 1;
+        if self.visits.is_multiple_of(CELLS_BETWEEN_CHECKS) && (self.must_stop)() {
+            (self.is_stopped, self.is_complete) = (true, false);
+        }
+        if self.is_stopped {
+            return;
+        }
+        let (start, turns) = (self.marks.len(), cell.turns());
+        if let Some(counts) = self.test(cell, &turns, candidates) {
+            if counts.central >= self.needed {
+                self.try_centre(cell, &turns.centre);
+            }
+            // Copying costs as much as several tests, so a list that has hardly shrunk is shared.
+            if counts.possible as f64 > WORTH_COPYING * candidates.count() as f64
+                || candidates.words() == 1
+            {
+                self.split(cell, candidates, counts);
+            } else {
+                let mut fewer = self.spare.pop().unwrap_or_default();
+                candidates.copy_marked(&self.marks[start..], &mut self.places, &mut fewer);
+                self.split(cell, &fewer, counts);
+                self.spare.push(fewer);
+            }
+        }
+        self.marks.truncate(start);
+    }
+
+    fn split(&mut self, cell: &Cell, candidates: &Candidates<T>, mut counts: Counts) {
+        let Some(halves) = self.halves(cell, candidates) else {
+            // Ties at the edge of a bound could fill any number of such cells.
+            (self.is_stopped, self.is_complete) = (true, false);
+            return;
+        };
+        let is_surely_open =
+            counts.most as f64 > SURELY_OPEN * self.needed as f64 && counts.central < self.needed;
+        counts.most = 0;
+        for half in &halves {
+            if is_surely_open {
+                self.split(half, candidates, counts)
+            } else {
+                self.visit(half, candidates)
+            }
+        }
+    }
+
+    /// Counts the inliers of a cell's central pose, in case it is a rival.
+    fn try_centre(&mut self, cell: &Cell, rotation: &Matrix3<f64>) {
+        if self.displacement(cell, rotation) > self.claim.radius {
+            let translation = self.landing(cell) - rotation * self.region.from;
+            let pose = Transform { rotation: *rotation, translation, scale: 1.0 };
+            let inliers = self.claim.count_inliers(&pose);
+            if inliers >= self.needed {
+                (self.best, self.needed) = (Some((inliers, pose)), inliers + 1);
+            }
+        }
+    }
+}
