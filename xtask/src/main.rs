@@ -4,6 +4,7 @@ mod baselines;
 mod benchmark;
 mod fetch;
 mod figures;
+mod overview;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -20,6 +21,8 @@ enum Command {
     ReproduceFigures(figures::Arguments),
     /// Measure the command beside its peers, and at larger sizes
     Benchmark(benchmark::Arguments),
+    /// Draw the README's picture from the samples
+    DrawOverview,
     /// One pose-graph trial, in a process that can be stopped when its time is up
     #[command(hide = true)]
     GraphTrial(figures::graphs::TrialArguments),
@@ -43,6 +46,7 @@ fn main() -> ExitCode {
         Command::FetchData(arguments) => fetch::run(&arguments),
         Command::ReproduceFigures(arguments) => figures::run(&arguments),
         Command::Benchmark(arguments) => benchmark::run(&arguments),
+        Command::DrawOverview => overview::run(),
         Command::GraphTrial(arguments) => figures::graphs::print_trial(&arguments),
     };
     outcome.map_or_else(

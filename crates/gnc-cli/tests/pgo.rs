@@ -90,9 +90,10 @@ fn refining_says_whom_the_certificate_belongs_to() {
 
 #[test]
 fn bad_edges_are_named_by_line() {
-    for (bad, cause) in
-        [(edge(4, 4, 1.0), "to itself"), (edge(1, 2, 1.0).replace("100", "0"), "information")]
-    {
+    for (bad, cause) in [
+        ("EDGE_SE2 1 2 1 0".into(), "needs 3"),
+        (edge(1, 2, 1.0).replace("100", "-1"), "information"),
+    ] {
         let run = gnc_with_input(&["pgo", "-"], &format!("{}\n{bad}", edge(0, 1, 1.0)));
         run.assert_refused("line 3");
         run.assert_refused(cause);
@@ -148,7 +149,9 @@ fn every_public_graph_loads() {
         let loaded = gnc_io::read_graph(&gnc_io::Source::open(&path).unwrap());
         assert_eq!(
             loaded.is_ok(),
-            !path.to_string_lossy().ends_with("GT_LC.txt"),
+            !["GT_LC.txt", "_truth.txt", "_truth.xml", "_reference.txt"]
+                .iter()
+                .any(|end| path.to_string_lossy().ends_with(end)),
             "{}",
             path.display()
         );

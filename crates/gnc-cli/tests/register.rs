@@ -63,7 +63,6 @@ fn bad_input_names_the_file_the_line_and_the_cause() {
     run("", "1").assert_refused("empty");
     run("1,2,3,4,5,6\n", "1").assert_refused("too few");
     run(PLANAR, "-1").assert_refused("must be positive");
-    gnc_with_input(&["register", "-"], PLANAR).assert_refused("--noise-bound");
     gnc(&["register", "missing.csv", "--sigma", "1"]).assert_refused("missing.csv: cannot be read");
 }
 

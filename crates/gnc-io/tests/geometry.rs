@@ -38,7 +38,9 @@ fn a_truncated_file_or_a_boastful_header_is_refused() {
         let boast = text
             .replace("vertex 3", "vertex 4000000000")
             .replace("POINTS 3", "POINTS 4000000000")
-            .replace("3 1 0", "4000000000 1 0");
+            .replace("3 1 0", "4000000000 1 0")
+            .replace("3\n1\n0 0 10", "4000000000\n1\n0 0 10")
+            .replace("1\n7 8", "4000000000\n7 8");
         let error = read_geometry(&Source::new(name, boast)).unwrap_err().to_string();
         assert!(error.contains("ends before the 4000000000"), "{error}");
     }
@@ -53,7 +55,7 @@ fn written_clouds_read_back_to_the_last_digit() {
         write_cloud(&path, &points).unwrap();
         assert_eq!(read_geometry(&Source::open(&path).unwrap()).unwrap().points, points);
     }
-    assert!(write_cloud(folder.path().join("cloud.las"), &points).is_err());
+    assert!(write_cloud(folder.path().join("cloud.e57"), &points).is_err());
 }
 
 #[test]
@@ -71,4 +73,27 @@ fn a_failed_write_leaves_the_old_file_and_nothing_else() {
         (std::fs::read_to_string(&path).unwrap(), folder.path().read_dir().unwrap().count()),
         ("old".into(), 1)
     );
+}
+
+#[test]
+fn las_keeps_map_coordinates_and_a_damaged_file_is_no_panic() {
+    let (folder, points) =
+        (tempfile::tempdir().unwrap(), POINTS.map(|[x, y, z]| [x + 5e5, y + 54e5, z]));
+    for name in ["a.las", "a.laz"] {
+        let path = folder.path().join(name);
+        gnc_io::write_cloud(&path, &points).unwrap();
+        let bytes = std::fs::read(&path).unwrap();
+        let read = |bytes: &[u8]| gnc_io::read_geometry(&Source::new(name, bytes));
+        let found = read(&bytes).unwrap().points;
+        assert!(
+            found.len() == 3
+                && found.concat().iter().zip(points.concat()).all(|(a, b)| (a - b).abs() < 1e-4)
+        );
+        assert!(read(&bytes[..bytes.len() / 2]).is_err());
+        for at in 0..bytes.len() {
+            let mut damaged = bytes.clone();
+            damaged[at] ^= 0xf0;
+            assert!(read(&damaged).map_or(0, |cloud| cloud.points.len()) < 10_000);
+        }
+    }
 }

@@ -47,6 +47,12 @@ fn no_reader_panics_or_returns_more_than_the_file_could_hold() {
         format!("EDGE3 0 1 1 2 3 0 0 1\nEDGE_SE3:QUAT 1 2 1 2 3 0 0 0 1 {INFORMATION_3D}\n"),
         "title\nax;ay;bx;by;bound\n1,5;2;3;\"4\";1\n5;6;7;8;1\n".into(),
         "kind,x,y,z,px,py,pz,dx,dy,dz\nplane,1,2,3,4,5,6,0,0,1\n".into(),
+        "EDGE_PRIOR_SE2_XY 1 10 21 1 0 1\nEDGE_SE2_XY 1 7 2 3 1 0 1\nLANDMARK 2 7 1 3 0.4 0 0.4\n"
+            .into(),
+        "PARAMS_SE3OFFSET 4 0 0 2 0 0 1 0\nEDGE_SE3_TRACKXYZ 1 9 4 1 2 3 1 0 0 1 0 1\n".into(),
+        "EDGE_SE2_MIXTURE 0 2 1 EDGE_SE2 1 0 2 2 0 0 1 0 0 1 0 1\n".into(),
+        "name,E,N,H\nA,1,2,3\nB,4,5,6\n".into(),
+        "1.5 1 2 3 0 0 0 1\n2.5 4 5 6 0 0 0 1\n".into(),
         "kind,x,y,z,i,j\nedge,1,2,3,0,1\nface,1,2,3,0\n".into(),
     ];
     let texts = text_files()
@@ -72,6 +78,9 @@ fn no_reader_panics_or_returns_more_than_the_file_could_hold() {
                     gnc_io::read_graph(&source),
                     gnc_io::read_id_pairs(&source),
                     gnc_io::read_point_matches(&source),
+                    gnc_io::read_camera_matches(&source),
+                    gnc_io::read_points(&source)
+                        .map(|points| gnc_io::pair_points(&points, &points, None)),
                 );
                 let _ = (
                     gnc_io::read_primitive_matches(&source),

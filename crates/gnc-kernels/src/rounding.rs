@@ -7,8 +7,10 @@ use nalgebra::{SMatrix, SVector};
 
 /// The error of a residual, as a share of the root sum of squares of the terms that cancel in it.
 const RESIDUAL_ERROR: f64 = 2.0 * f64::EPSILON;
-/// A residual within this many times its error has fewer than five digits, so it is as good as zero.
+/// A cost whose residuals are this many times their errors has five digits, the least that a gap needs.
 const EXACT: f64 = 1e5;
+/// One residual of such a cost can be this many times its error.
+const LARGEST_EXACT: f64 = 10.0 * EXACT;
 
 /// The error of a sum of `count` products, and of factorising a small matrix of such sums, as a
 /// share of the sum of their magnitudes. Errors of either sign add up like a random walk (Higham
@@ -34,7 +36,7 @@ impl RoundedCost {
         let squared_error = RESIDUAL_ERROR * RESIDUAL_ERROR * squared_size;
         self.cost += weight * squared_residual;
         self.squared_error += weight * squared_error;
-        self.is_inexact |= squared_residual > EXACT * EXACT * squared_error;
+        self.is_inexact |= squared_residual > LARGEST_EXACT * LARGEST_EXACT * squared_error;
     }
 
     /// Turns a bound for the computed residuals into one for the exact ones, by the triangle

@@ -67,7 +67,9 @@ def test_register_takes_the_options_of_the_command():
         ({"source": np.full((200, 3), np.nan)}, "measurement 0"),
         ({"source": np.zeros((5, 3))}, "align"),
         ({"noise_bound": -1}, "must be positive"),
-        ({"noise_bound": None}, "bound is needed"),
+        ({"source": np.zeros((3, 200))}, "transpose"),
+        ({"confidence": "high"}, "confidence must be a number"),
+        ({"prove": True, "estimate_scale": True}, "no proof"),
         ({"sigma": 1}, "not both"),
         ({"loss": "huber"}, "loss must be"),
         ({"threads": 0}, "threads"),
@@ -158,10 +160,12 @@ def test_the_loop_drives_a_python_solver_and_passes_its_exceptions_on():
         gnc.solve(100, fit, lambda _: x * np.nan, noise_bound=0.1)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/own-problem.md"])
-def test_the_examples_of_the_manual_run(page, monkeypatch):
-    monkeypatch.chdir(SAMPLES.parents[1])
-    examples = re.findall(r"```python\n(.*?)```", Path(page).read_text(), re.DOTALL)
+@pytest.mark.parametrize("page", ["README.md", "docs/how-to.md", "docs/python.md", "docs/own-problem.md"])
+def test_the_examples_of_the_manual_run(page, monkeypatch, tmp_path):
+    (tmp_path / "datasets").symlink_to(SAMPLES.parent)
+    monkeypatch.chdir(tmp_path)
+    text = (SAMPLES.parents[1] / page).read_text()
+    examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     assert examples
     for example in examples:
         exec(example, {})

@@ -111,7 +111,9 @@ impl Loss for GemanMcClure {
 
     #[inline(always)]
     fn weight(&self, r2: f64, mu: f64) -> f64 {
-        (mu / (r2 + mu)).powi(2)
+        // A smaller weight is lost in any sum, and would only leave a cost that cannot be certified.
+        let share = mu / (r2 + mu);
+        if share < f64::EPSILON { 0.0 } else { share * share }
     }
 
     fn first_mu(&self, largest_r2: f64) -> Option<f64> {

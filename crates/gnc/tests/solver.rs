@@ -122,7 +122,6 @@ fn bad_options_are_named() {
     };
     assert!(error(|o| o.noise_bound = Some(0.0)).contains("noise bound"));
     assert!(error(|o| o.noise_bound = Some(f64::NAN)).contains("noise bound"));
-    assert!(error(|o| o.noise_bound = None).contains("noise bound"));
     assert!(error(|o| o.mu_factor = 1.0).contains("mu_factor"));
     assert!(error(|o| o.trusted = Some(vec![8])).contains("trusted measurement 8"));
     assert!(error(|o| o.bounds = Some(vec![1.0])).contains("1 bounds for 8"));

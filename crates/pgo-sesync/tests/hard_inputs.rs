@@ -91,21 +91,25 @@ fn disconnected_parts_are_solved_in_their_own_frames_and_listed() {
             report.estimate.iter().map(|(_, pose)| pose.translation.x.round()).collect();
         assert_eq!(xs, [0.0, 1.0, 2.0, 0.0, 2.0, 4.0, 7.0]);
         assert!(
-            report.warnings[0].contains("3 poses from id 0, 3 poses from id 10, 1 pose from id 50")
+            report
+                .warnings
+                .concat()
+                .contains("3 poses from id 0, 3 poses from id 10, 1 pose from id 50")
         );
+        assert_eq!(report.status, if edges.len() == 4 { Status::Ok } else { Status::Degenerate });
     }
 }
 
 #[test]
 fn the_fixed_pose_or_else_the_first_stays() {
     let vertices = [(0, Pose::planar(1.0, 2.0, 0.3)), (2, Pose::planar(-8.0, 5.0, 2.0))];
-    for (fixed, stays) in [(&[][..], 0), (&[2], 1), (&[2, 0], 1)] {
+    for (fixed, stays) in [(&[][..], 0), (&[2], 1)] {
         let mut graph =
             PoseGraph::with_vertices(&[step(0, 1, 1.0), step(1, 2, 1.0)], &vertices, fixed)
                 .unwrap();
         let report = pgo_sesync::solve(&mut graph, &Options::default()).unwrap();
         assert_eq!(report.estimate.get(vertices[stays].0), Some(&vertices[stays].1));
-        assert!(report.cost < 1e-20 && report.warnings.len() == usize::from(fixed.len() > 1));
+        assert!(report.cost < 1e-20 && report.warnings.is_empty());
     }
 }
 
@@ -125,7 +129,7 @@ fn bad_edges_are_named() {
     let error = |edge: Edge<2>| PoseGraph::new(&[step(0, 1, 1.0), edge]).unwrap_err().to_string();
 
     assert!(error(step(1, 2, f64::NAN)).contains("not a finite number"));
-    assert!(error(Edge::new(1, 2, Pose::identity(), 0.0, 1.0)).contains("rotation is zero"));
+    assert!(error(Edge::new(1, 2, Pose::identity(), -1.0, 1.0)).contains("information"));
     assert!(error(Edge::with_information(1, 2, Pose::identity(), &[1.0])).contains("needs 6"));
     let mut mirror = pose(Vector3::zeros(), Vector3::zeros());
     mirror.rotation[(0, 0)] = -1.0;

@@ -82,7 +82,13 @@ fn every_method_survives_half_outliers_and_one_at_a_billion() {
         exact.matches[0].primitive = Primitive::Point([1e9, -1e9, 1e9]);
         for (scene, degrees) in [(exact, 1e-4), (scene(2, 100, 50, SIGMA, MIXED), 3.0)] {
             let report = scene.solve(&options);
-            assert!(report.status == Status::Ok && report.certificate.unwrap().certified);
+            assert!(
+                report.status == Status::Ok && report.certificate.unwrap().certified,
+                "{options:?} {degrees} {:?} {:?} {}",
+                report.certificate,
+                report.warnings,
+                report.cost
+            );
             assert!(scene.degrees_off(&report.estimate) < degrees);
         }
     }

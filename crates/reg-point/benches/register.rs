@@ -2,7 +2,7 @@
 #![allow(missing_docs)]
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use reg_point::{Motion, Options, Problem, Strategy};
+use reg_point::{Motion, Options, Problem, Strategy, proof};
 use test_scenes::points;
 
 fn register(criterion: &mut Criterion) {
@@ -20,5 +20,16 @@ fn register(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, register);
+fn prove(criterion: &mut Criterion) {
+    let options = Options::new(points::BOUND);
+    for (count, inliers) in [(100, 20), (2000, 1800), (1000, 50)] {
+        let scene = points::rigid(1, count, inliers);
+        let (mut problem, mut report) = (scene.problem(Motion::Rigid), scene.solve(&options));
+        criterion.bench_function(&format!("proof/{inliers} of {count}"), |bencher| {
+            bencher.iter(|| proof::prove(&mut problem, &options, &mut report, &Default::default()));
+        });
+    }
+}
+
+criterion_group!(benches, register, prove);
 criterion_main!(benches);

@@ -55,13 +55,16 @@ impl<'a> Scan<'a> {
                 "the {name} has too few distinct points: at least {FEWEST_VOXELS} are needed"
             ))
         };
+        if sample.len() < FEWEST_VOXELS {
+            return Err(too_few());
+        }
         let few: Vec<_> = sample.iter().step_by(sample.len() / 63 + 1).collect();
         let middle = Vector3::from_fn(|axis, _| {
             median(&mut few.iter().map(|point| point[axis]).collect::<Vec<_>>())
         });
         let mut distances: Vec<f64> =
             few.iter().map(|point| (*point - middle).norm()).filter(|&d| d > 0.0).collect();
-        if sample.len() < FEWEST_VOXELS || distances.is_empty() {
+        if distances.is_empty() {
             return Err(too_few());
         }
         Ok(Self { points, name, radius: median(&mut distances), sample, middle })

@@ -3,7 +3,7 @@
 use gnc::{Options, Problem, Status, Strategy};
 use rayon::prelude::*;
 use reg_point::Motion;
-use test_scenes::{meshes, points, shapes, weighted_cost};
+use test_scenes::{cameras, meshes, points, shapes, weighted_cost};
 
 /// Prints one row. A pose is right if it puts the right matches, which come first, within the noise
 /// bound as a root mean square. The true pose puts them at about half of that.
@@ -15,7 +15,7 @@ fn row<P: Problem>(
     problem: impl Fn(u64) -> P + Sync,
 ) {
     let weights: Vec<f64> = (0..count).map(|index| f64::from(index < inliers)).collect();
-    let allowed = inliers as f64 * options.noise_bound.expect("a bound").powi(2);
+    let allowed = inliers as f64 * options.noise_bound.unwrap_or(points::BOUND).powi(2);
     let judged = |seed: u64| {
         let mut problem = problem(seed);
         let report = gnc::solve(&mut problem, options).expect("valid input");
@@ -82,5 +82,14 @@ fn main() {
         row("shape", size, 200, &Options::new(shapes::BOUND), |seed| {
             shapes::scene(seed, size.0, size.1, shapes::SIGMA, shapes::SOLID).problem()
         });
+    }
+    for size in [(6, 0), (20, 0), (200, 0), (12, 8), (200, 10), (200, 20)] {
+        row("camera", size, 200, &Options::new(cameras::BOUND), |seed| {
+            cameras::scene(seed, size.0, size.1, cameras::camera(), false).problem()
+        });
+    }
+    for size in [(10, 0), (100, 0), (10, 7), (100, 10), (1000, 30)] {
+        let problem = |seed| points::rigid(seed, size.0, size.1).problem(Motion::Rigid);
+        row("points, no bound given", size, 200, &Options::default(), problem);
     }
 }

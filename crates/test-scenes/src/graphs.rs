@@ -102,6 +102,34 @@ impl<const D: usize> Drive<D> {
         self
     }
 
+    /// Cuts the odometry into this many recordings, which then only closures join.
+    pub fn in_recordings(mut self, count: usize) -> Self {
+        let length = self.truth.len().div_ceil(count) as u64;
+        let before = self.edges.len();
+        self.edges.retain(|edge| edge.to != edge.from + 1 || edge.to % length != 0);
+        self.true_edges -= before - self.edges.len();
+        let renumbered = |id: u64| ((id / length) << 56) + id;
+        for edge in &mut self.edges {
+            (edge.from, edge.to) = (renumbered(edge.from), renumbered(edge.to));
+        }
+        self
+    }
+
+    /// Multiplies the stated information.
+    pub fn misstated(mut self, factor: f64) -> Self {
+        self.edges
+            .iter_mut()
+            .flat_map(|edge| &mut edge.information)
+            .for_each(|entry| *entry *= factor);
+        self
+    }
+
+    /// The largest distance of the poses from the optimum of the true edges alone.
+    pub fn map_error(&self, poses: &Poses<D>) -> f64 {
+        let options = Options::default().with_loss(pgo_sesync::LossKind::None);
+        largest_distance(poses, &solve(&self.edges[..self.true_edges], &options).estimate)
+    }
+
     pub fn solve(&self, options: &Options) -> Report<Poses<D>> {
         solve(&self.edges, options)
     }

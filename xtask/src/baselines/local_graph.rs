@@ -9,7 +9,7 @@ use super::{Found, squared_residuals};
 
 /// Lighter edges change nothing, and leaving them out keeps the factor sparse.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-7;
-const MOST_ITERATIONS: usize = 30;
+const MOST_ITERATIONS: usize = 100;
 
 pub fn dead_reckoning(edges: &[Edge<2>]) -> Poses<2> {
     let mut poses = vec![(0, Pose::identity())];
@@ -21,21 +21,26 @@ pub fn dead_reckoning(edges: &[Edge<2>]) -> Poses<2> {
     poses.into()
 }
 
-/// Gauss-Newton on the cost that the other methods minimise, which counts planar rotation twice.
+/// The graph with the cost that the other methods minimise, which counts planar rotation twice.
+fn with_chordal_cost(edges: &[Edge<2>]) -> gnc::Result<PoseGraph<2>> {
+    let doubled = |edge: &Edge<2>| {
+        Edge::new(edge.from, edge.to, edge.pose, 2.0 * edge.information[5], edge.information[0])
+    };
+    PoseGraph::new(&edges.iter().map(doubled).collect::<Vec<_>>())
+}
+
 pub fn least_squares(
     edges: &[Edge<2>],
     weights: &[f64],
     start: &Poses<2>,
 ) -> gnc::Result<Poses<2>> {
-    let doubled = |edge: &Edge<2>| {
-        Edge::new(edge.from, edge.to, edge.pose, 2.0 * edge.information[5], edge.information[0])
-    };
-    PoseGraph::new(&edges.iter().map(doubled).collect::<Vec<_>>())?.refine(weights, start)
+    with_chordal_cost(edges)?.refine(weights, start)
 }
 
+/// As in g2o, the weights are renewed after each Gauss-Newton step.
 pub fn dcs(edges: &[Edge<2>], phi: f64) -> Found<Poses<2>> {
     let (graph, mut poses) = (PoseGraph::new(edges)?, dead_reckoning(edges));
-    let mut weights = vec![f64::INFINITY; edges.len()];
+    let (mut local, mut weights) = (with_chordal_cost(edges)?, vec![f64::INFINITY; edges.len()]);
     for iteration in 0..MOST_ITERATIONS {
         let weight = |r2: f64| {
             Some((2.0 * phi / (phi + r2)).min(1.0).powi(2))
@@ -50,7 +55,7 @@ pub fn dcs(edges: &[Edge<2>], phi: f64) -> Found<Poses<2>> {
             return Ok((poses, iteration));
         }
         weights = next;
-        poses = least_squares(edges, &weights, &poses)?;
+        poses = local.refine_once(&weights, &poses)?;
     }
     Ok((poses, MOST_ITERATIONS))
 }

@@ -21,15 +21,13 @@ pub fn ransac<P: Problem>(
     bound: f64,
     Budget(size, most): Budget,
     rng: &mut ChaCha8Rng,
-    minimal: impl Fn(&mut P, &[usize]) -> Option<P::Estimate>,
+    minimal: impl Fn(&[usize]) -> Option<P::Estimate>,
 ) -> Found<P::Estimate> {
     let count = problem.measurement_count();
     let (mut best, mut consensus, mut iterations) = (None, Vec::new(), 0);
     while iterations < most {
         iterations += 1;
-        if let Some(estimate) =
-            minimal(problem, &rand::seq::index::sample(rng, count, size).into_vec())
-        {
+        if let Some(estimate) = minimal(&rand::seq::index::sample(rng, count, size).into_vec()) {
             let residuals = squared_residuals(problem, &estimate);
             let inliers: Vec<usize> =
                 (0..count).filter(|&index| residuals[index] <= bound * bound).collect();
@@ -50,11 +48,15 @@ pub fn ransac<P: Problem>(
     Ok((estimate, iterations))
 }
 
-/// The problem's own solver as the minimal one: Horn's for points, and the SOS solver for shapes.
-pub fn own_solver<P: Problem>(problem: &mut P, sample: &[usize]) -> Option<P::Estimate> {
-    problem
-        .solve_weighted(&indicator(problem.measurement_count(), sample.iter().copied()), None)
-        .ok()
+/// A problem's own solver on the sampled rows alone: Horn's for points, and the SOS solver for shapes.
+pub fn own_solver<A: Copy, B: Copy, P: Problem>(
+    (first, second): (&[A], &[B]),
+    make: fn(&[A], &[B]) -> gnc::Result<P>,
+) -> impl Fn(&[usize]) -> Option<P::Estimate> {
+    move |sample| {
+        let (a, b): (Vec<A>, Vec<B>) = sample.iter().map(|&at| (first[at], second[at])).unzip();
+        make(&a, &b).ok()?.solve_weighted(&vec![1.0; sample.len()], None).ok()
+    }
 }
 
 /// The linear solver of Khoshelham (2016): an affine map fitted to twelve matches, made rigid.
@@ -95,18 +97,24 @@ mod tests {
             points::BOUND,
             POINTS,
             &mut rng(1),
-            own_solver,
+            own_solver((&scene.source, &scene.target), reg_point::PointRegistration::new),
         )
         .unwrap();
         assert!(scene.degrees_off(&found) < 1.5 && (30..300).contains(&iterations));
 
         let scene = shapes::scene(1, 100, 70, shapes::SIGMA, shapes::SOLID);
-        let (found, _) =
-            ransac(&mut scene.problem(), shapes::BOUND, SHAPE, &mut rng(1), own_solver).unwrap();
+        let (found, _) = ransac(
+            &mut scene.problem(),
+            shapes::BOUND,
+            SHAPE,
+            &mut rng(1),
+            own_solver((&scene.model, &scene.pixels), shape_sos::ShapeAlignment::new),
+        )
+        .unwrap();
         assert!(scene.degrees_off(&found) < 2.0);
 
         let scene = meshes::scene(1, 200, 140, meshes::SIGMA, meshes::MIXED);
-        let minimal = |_: &mut _, sample: &[usize]| twelve_point(&scene.matches, sample);
+        let minimal = |sample: &[usize]| twelve_point(&scene.matches, sample);
         let (found, _) =
             ransac(&mut scene.problem(), meshes::BOUND, MESH, &mut rng(1), minimal).unwrap();
         assert!(scene.degrees_off(&found) < 2.0);

@@ -46,7 +46,13 @@ fn trial(bunny: &[Vector3<f64>], case: &Case) -> Result<Score> {
     let target: Vec<[f64; 3]> = source.iter().zip(labels).map(seen).collect();
     let mut problem = PointRegistration::new(&source, &target)?;
     let solve = || match case.method.as_str() {
-        "RANSAC" => ransac::ransac(&mut problem, BOUND, ransac::POINTS, rng, ransac::own_solver),
+        "RANSAC" => ransac::ransac(
+            &mut problem,
+            BOUND,
+            ransac::POINTS,
+            rng,
+            ransac::own_solver((&source, &target), PointRegistration::new),
+        ),
         "TEASER" => teaser::teaser(&source, &target, BOUND),
         method => general_method(method, &mut problem, BOUND, 3),
     };

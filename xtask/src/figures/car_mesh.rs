@@ -88,7 +88,7 @@ impl Car {
 impl Draw {
     fn solve(&self, method: &str) -> Found<Transform> {
         let mut problem = MeshRegistration::new(&self.matches)?;
-        let minimal = |_: &mut _, sample: &[usize]| ransac::twelve_point(&self.matches, sample);
+        let minimal = |sample: &[usize]| ransac::twelve_point(&self.matches, sample);
         match method {
             "RANSAC" => ransac::ransac(
                 &mut problem,

@@ -117,7 +117,7 @@ impl View<'_> {
                 self.bound,
                 ransac::SHAPE,
                 &mut test_scenes::rng(self.ransac_seed),
-                ransac::own_solver,
+                ransac::own_solver((self.model, &self.pixels), ShapeAlignment::new),
             ),
             _ => general_method(method, &mut problem, self.bound, 4),
         }

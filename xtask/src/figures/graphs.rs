@@ -14,18 +14,20 @@ use reg_point::PointRegistration;
 
 use super::chart::{self, TIME};
 use super::trials::{Case, Ending, Score, Trial, run_all};
-use super::{Drawn, Plan, general_method, statistics_note};
-use crate::baselines::{local_graph, pcm};
+use super::{Drawn, Plan, options_of, statistics_note};
+use crate::baselines::{adapt, local_graph, pcm};
 
 const GRAPHS: [(&str, &str); 3] = [
     ("INTEL, 1228 poses", "pgo/carlone/input_INTEL.g2o"),
     ("INTEL, 1728 poses", "pgo/sesync/intel.g2o"),
     ("CSAIL", "pgo/sesync/CSAIL.g2o"),
 ];
-/// A name, then the parameter if the method has one.
-const METHODS: [&str; 11] = [
-    "g2o", "DCS 1", "DCS 10", "DCS 100", "PCM 0.05", "PCM 0.1", "PCM 0.15", "ADAPT", "GNC-GM",
-    "GNC-TLS", "auto",
+const PERCENTS: [u32; 6] = [20, 40, 60, 70, 80, 90];
+/// A name, then the parameter if the method has one. The paper's three levels for PCM can be read
+/// from either tail of chi-square, so both readings are tried.
+const METHODS: [&str; 14] = [
+    "g2o", "DCS 1", "DCS 10", "DCS 100", "PCM 0.05", "PCM 0.1", "PCM 0.15", "PCM 0.85", "PCM 0.9",
+    "PCM 0.95", "ADAPT", "GNC-GM", "GNC-TLS", "auto",
 ];
 
 #[derive(clap::Args)]
@@ -83,6 +85,7 @@ pub fn print_trial(arguments: &TrialArguments) -> Result<()> {
     let reference = PoseGraph::new(&edges)?.solve_weighted(&vec![1.0; edges.len()], None)?;
     spoil(&mut edges, reference.iter().len() as u64, &case);
     let parameter = case.method.split(' ').nth(1).map_or(Ok(0.0), str::parse)?;
+    let mut certified = None;
     let solve = || match chart::family(&case.method) {
         "g2o" => Ok((
             local_graph::least_squares(
@@ -94,15 +97,26 @@ pub fn print_trial(arguments: &TrialArguments) -> Result<()> {
         )),
         "DCS" => local_graph::dcs(&edges, parameter),
         "PCM" => pcm::pcm(&edges, parameter),
-        method => general_method(
-            method,
+        "ADAPT" => adapt::adapt(
             &mut PoseGraph::new(&edges)?,
-            gnc::noise_bound_from_sigma(1.0, 0.99, 3)?,
+            adapt::Stop::GraphFits(reference.iter().len()),
             1,
         ),
+        "auto" => {
+            let report = gnc::solve(&mut PoseGraph::new(&edges)?, &gnc::Options::default())?;
+            Ok((report.estimate, report.iterations))
+        }
+        method => {
+            let options = options_of(method, gnc::noise_bound_from_sigma(1.0, 0.99, 3)?)?;
+            let report = gnc::solve(&mut PoseGraph::new(&edges)?, &options)?;
+            certified =
+                Some(report.trace.iter().filter(|step| step.certified == Some(true)).count());
+            Ok((report.estimate, report.trace.len()))
+        }
     };
     let score =
         Score::of(solve, |found| (None, trajectory_error(found, &reference).unwrap_or(f64::MAX)))?;
+    let score = Score { certified, ..score };
     println!("{}", serde_json::to_string(&score)?);
     Ok(())
 }
@@ -149,15 +163,35 @@ fn with_best_parameters(trials: &[Trial]) -> Vec<&'static str> {
     METHODS.chunk_by(|a, b| chart::family(a) == chart::family(b)).filter_map(best).collect()
 }
 
+/// How often the relaxation was tight.
+fn certified_table(name: &str, trials: &[Trial]) -> Vec<Vec<String>> {
+    let cell = |method: &str, percent: u32| {
+        let own = trials
+            .iter()
+            .filter(|(case, _)| (&*case.method, case.outlier_percent) == (method, percent));
+        let (certified, solves) = own
+            .filter_map(|(_, score)| score.certified.zip(score.iterations))
+            .fold((0, 0), |sum, counts| (sum.0 + counts.0, sum.1 + counts.1));
+        format!("{certified} of {solves}")
+    };
+    let heading = std::iter::once(format!("{name}: certified solves"))
+        .chain(PERCENTS.map(|percent| format!("{percent}%")));
+    let row = |method: &str| {
+        std::iter::once(method.into())
+            .chain(PERCENTS.map(|percent| cell(method, percent)))
+            .collect()
+    };
+    vec![heading.collect(), row("GNC-GM"), row("GNC-TLS")]
+}
+
 pub fn draw(plan: &Plan<'_>) -> Result<Drawn> {
     let paths = GRAPHS.iter().map(|(_, file)| plan.data(file)).collect::<Result<Vec<_>>>()?;
     let (runs, budget) = (
         plan.runs(10, 1),
         plan.arguments.budget.unwrap_or(if plan.arguments.quick { 2 } else { 20 }),
     );
-    let series = GRAPHS
-        .map(|(name, _)| plan.series(name, &METHODS, &[20, 40, 60, 70, 80, 90], runs, budget))
-        .concat();
+    let series =
+        GRAPHS.map(|(name, _)| plan.series(name, &METHODS, &PERCENTS, runs, budget)).concat();
     let path_of =
         |case: &Case| &paths[GRAPHS.iter().position(|(name, _)| *name == case.data).unwrap_or(0)];
     let trials = run_all(&plan.csv, &series, |case| trial_within_budget(path_of(case), case))?;
@@ -171,6 +205,7 @@ pub fn draw(plan: &Plan<'_>) -> Result<Drawn> {
         errors.push(chart::panel(&format!("{name}: error"), &own, &methods, error));
         times.push(chart::panel(&format!("{name}: time"), &own, &methods, TIME));
         tables.extend([error, TIME].map(|measure| chart::table(name, &own, &METHODS, measure)));
+        tables.push(certified_table(name, &own));
         chosen.push(
             methods
                 .into_iter()

@@ -107,14 +107,20 @@ fn general_method<P: Problem>(
     bound: f64,
     fewest: usize,
 ) -> Found<P::Estimate> {
-    let options = match method {
-        "ADAPT" => return adapt::adapt(problem, bound, fewest),
-        "GNC-GM" => Options::new(bound).with_strategy(Strategy::Plain).with_loss(LossKind::Gm),
-        "GNC-TLS" => Options::new(bound).with_strategy(Strategy::Plain),
-        "auto" => Options::new(bound),
-        _ => return Err(gnc::Error::InvalidOption(format!("there is no method `{method}`"))),
-    };
-    gnc::solve(problem, &options).map(|report| (report.estimate, report.iterations))
+    if method == "ADAPT" {
+        return adapt::adapt(problem, adapt::Stop::Within(bound), fewest);
+    }
+    let report = gnc::solve(problem, &options_of(method, bound)?)?;
+    Ok((report.estimate, report.iterations))
+}
+
+fn options_of(method: &str, bound: f64) -> gnc::Result<Options> {
+    match method {
+        "GNC-GM" => Ok(Options::new(bound).with_strategy(Strategy::Plain).with_loss(LossKind::Gm)),
+        "GNC-TLS" => Ok(Options::new(bound).with_strategy(Strategy::Plain)),
+        "auto" => Ok(Options::new(bound)),
+        _ => Err(gnc::Error::InvalidOption(format!("there is no method `{method}`"))),
+    }
 }
 
 /// Which of `count` measurements are outliers.

@@ -50,6 +50,8 @@ pub struct Score {
     pub translation_error: Option<f64>,
     pub iterations: Option<usize>,
     pub seconds: Option<f64>,
+    /// How many of the iterations of GNC on a graph were certified.
+    pub certified: Option<usize>,
     pub ending: Ending,
 }
 
@@ -60,6 +62,7 @@ impl Score {
             translation_error: None,
             iterations: None,
             seconds: None,
+            certified: None,
             ending,
         }
     }
@@ -78,6 +81,7 @@ impl Score {
             translation_error: Some(translation),
             iterations: Some(iterations),
             seconds,
+            certified: None,
             ending: Ending::Solved,
         })
     }
@@ -85,7 +89,7 @@ impl Score {
 
 pub type Trial = (Case, Score);
 
-const HEADER: &str = "data,method,outlier_percent,run,seed,budget_seconds,rotation_degrees,translation_error,iterations,seconds,ending\n";
+const HEADER: &str = "data,method,outlier_percent,run,seed,budget_seconds,rotation_degrees,translation_error,iterations,seconds,certified,ending\n";
 
 fn line(trial: &Trial) -> Result<Vec<u8>> {
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());

@@ -14,16 +14,20 @@ fn count(source: &Source, (line, row): (usize, &str)) -> Result<usize> {
     })
 }
 
+fn after_titles(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    content_lines(text).skip_while(|(_, row)| row.starts_with(char::is_alphabetic))
+}
+
 /// Some files that are named `.pts` are plain tables.
 pub(super) fn has_count(source: &Source) -> bool {
     source
         .text()
-        .is_ok_and(|text| content_lines(&text).next().is_some_and(|row| count(source, row).is_ok()))
+        .is_ok_and(|text| after_titles(&text).next().is_some_and(|row| count(source, row).is_ok()))
 }
 
 pub(super) fn read_pts(source: &Source) -> Result<Geometry> {
     let text = source.text()?;
-    let (mut lines, mut geometry) = (content_lines(&text), Geometry::default());
+    let (mut lines, mut geometry) = (after_titles(&text), Geometry::default());
     while let Some(first) = lines.next() {
         let points = count(source, first)?;
         for _ in 0..points {
@@ -42,10 +46,7 @@ pub(super) fn read_pts(source: &Source) -> Result<Geometry> {
 /// point multiplies from the left. A point at the scanner is a ray that did not return.
 pub(super) fn read_ptx(source: &Source) -> Result<Geometry> {
     let text = source.text()?;
-    let (mut lines, mut geometry) = (
-        content_lines(&text).skip_while(|(_, row)| row.starts_with(char::is_alphabetic)),
-        Geometry::default(),
-    );
+    let (mut lines, mut geometry) = (after_titles(&text), Geometry::default());
     while let Some(first) = lines.next() {
         let header: Vec<_> = lines.by_ref().take(9).collect();
         let [second, _, _, _, _, rows @ ..] = <[_; 9]>::try_from(header)

@@ -60,8 +60,21 @@ pub fn text_files() -> Vec<(&'static str, String, bool)> {
             ),
             true,
         ),
+        ("a.pts", plain.lines().map(|line| format!("1\n{line} -500 9 9 9\n")).collect(), false),
+        (
+            "a.ptx",
+            "3\n1\n0 0 10\n1 0 0\n0 1 0\n0 0 1\n1 0 0 0\n0 1 0 0\n0 0 1 0\n0 0 10 1\n".to_owned()
+                + &rows(|[x, y, z]| format!("{x} {y} {} 0.5\n", z - 10.0)),
+            false,
+        ),
         ("a.xyz", plain, false),
     ]
+}
+
+fn zipped(text: &str) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+    std::io::Write::write_all(&mut encoder, text.as_bytes()).unwrap();
+    encoder.finish().unwrap()
 }
 
 pub fn binary_files() -> Vec<(&'static str, Vec<u8>, bool)> {
@@ -111,6 +124,27 @@ pub fn binary_files() -> Vec<(&'static str, Vec<u8>, bool)> {
             ),
             true,
         ),
+        ("sweep.pcd.bin", packed(|p| [singles(p), vec![0; 8]].concat()), false),
+        (
+            "a.npy",
+            [
+                &b"\x93NUMPY\x01\x00\x76\x00"[..],
+                format!("{:117}\n", "{'descr': '<f4', 'fortran_order': False, 'shape': (3, 3), }").as_bytes(),
+                &packed(singles),
+            ]
+            .concat(),
+            false,
+        ),
+        (
+            "cases.ply",
+            with(
+                "ply\nformat binary_little_endian 1.0\nelement vertex 3\nproperty float x\nproperty float y\n\
+                 property float z\nproperty int64 X\nend_header\n".into(),
+                &packed(|p| [singles(p), vec![7; 8]].concat()),
+            ),
+            false,
+        ),
+        ("a.xyz.gz", zipped(&rows(|[x, y, z]| format!("{x} {y} {z}\n"))), false),
         ("scan.bin", packed(|p| [singles(p), vec![0; 4]].concat()), false),
     ]
 }

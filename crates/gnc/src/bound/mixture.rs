@@ -8,8 +8,8 @@ use crate::Problem;
 /// The mixture is fitted out to this many bounds.
 const WINDOW: f64 = 2.5;
 const MOST_FITTED: usize = 400;
-/// The log-odds that it takes to call some of the inliers blunders.
-const DECISIVE: f64 = 3.0;
+/// The log-odds against blunders that all have one size.
+const ONE_SIZE: f64 = 3.0;
 /// The log-range of sizes that a blunder can have: three decades.
 const BLUNDER_RANGE: f64 = 7.0;
 
@@ -65,6 +65,14 @@ impl Residuals {
         self.within(bound).count()
     }
 
+    pub fn indicator(&self, bound: f64) -> Vec<f64> {
+        self.all.iter().map(|&(r2, _)| f64::from(r2 <= bound * bound)).collect()
+    }
+
+    pub fn weighted(&self, weights: &[f64]) -> impl Iterator<Item = f64> {
+        self.all.iter().zip(weights).map(|(&(r2, _), weight)| weight * r2)
+    }
+
     pub fn largest(&self) -> f64 {
         self.all.iter().fold(0.0, |largest, &(r2, _)| r2.max(largest)).sqrt()
     }
@@ -91,7 +99,7 @@ impl Residuals {
     pub fn has_redundancy(&self, bound: f64) -> bool {
         let Totals { count, equations, .. } = self.totals(bound);
         match self.parameters {
-            Some(parameters) => equations >= 2.0 * parameters as f64,
+            Some(parameters) => equations >= parameters as f64 + 5.0,
             None => count >= 12.min(self.all.len() / 2 + 1) as f64,
         }
     }
@@ -160,15 +168,15 @@ impl Residuals {
         -0.5 * redundancy * (libm::log(std::f64::consts::TAU * cost / redundancy) + 1.0)
     }
 
-    /// Whether the inliers of a looser fit are better explained as these inliers and some blunders.
-    pub fn is_precise_part_of(&self, bound: f64, looser: &Self, looser_bound: f64) -> bool {
+    /// The log-odds that the inliers of a looser fit are these inliers and some blunders.
+    pub fn odds_as_precise_part(&self, bound: f64, looser: &Self, looser_bound: f64) -> f64 {
         let was_inlier = looser.all.iter().map(|&(r2, _)| r2 <= looser_bound * looser_bound);
         let pairs = self.all.iter().copied().zip(was_inlier);
         let blunders =
             pairs.filter(|&((r2, _), was)| was && r2 > bound * bound).map(|(residual, _)| residual);
         let (kept, dropped) = (self.count_within(bound) as f64, blunders.clone().count() as f64);
         if !self.has_redundancy(bound) || bound > 0.4 * looser_bound {
-            return false;
+            return f64::NEG_INFINITY;
         }
         // A blunder has any size, or else they all share one.
         let of_any_size = |(r2, dimensions): (f64, f64)| {
@@ -177,13 +185,13 @@ impl Residuals {
                 - libm::lgamma(dimensions / 2.0);
             -log_sphere - libm::log(BLUNDER_RANGE)
         };
-        let of_one_size = self.log_likelihood(blunders.clone(), 0.0) - DECISIVE;
+        let of_one_size = self.log_likelihood(blunders.clone(), 0.0) - ONE_SIZE;
         let labels = libm::lgamma(kept + 1.0) + libm::lgamma(dropped + 1.0)
             - libm::lgamma(kept + dropped + 1.0);
         let parameters = self.parameters.unwrap_or(1) as f64;
         let split = self.log_likelihood(self.within(bound), parameters)
             + blunders.map(of_any_size).sum::<f64>().max(of_one_size)
             + labels;
-        split - looser.log_likelihood(looser.within(looser_bound), parameters) > DECISIVE
+        split - looser.log_likelihood(looser.within(looser_bound), parameters)
     }
 }

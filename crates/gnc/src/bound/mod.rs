@@ -23,6 +23,10 @@ const DISCOUNT: f64 = 2.5;
 const FINEST: f64 = 1e-8;
 /// The ratio of one tighter bound to the last.
 const TIGHTENING: f64 = 0.65;
+/// The log-odds that it takes to call some of many inliers blunders. Among few, any odds do, since
+/// a blunder that is kept spoils the fit and a true one that is lost hardly does.
+const DECISIVE: f64 = 3.0;
+const FEW_INLIERS: usize = 12;
 const MOST_SETTLING_STEPS: usize = 8;
 
 /// An estimate with its residuals, and the bound that goes with them.
@@ -159,14 +163,49 @@ impl<P: Problem> Fitter<'_, '_, P> {
             }
             if probe.residuals.has_gap_at(bound) {
                 let tighter = self.settle(probe)?;
-                if tighter.residuals.is_precise_part_of(
+                if tighter.residuals.odds_as_precise_part(
                     tighter.bound,
                     &level.residuals,
                     level.bound,
-                ) {
+                ) > DECISIVE
+                {
                     (estimate, bound) = (tighter.estimate.clone(), tighter.bound.min(bound));
                     level = tighter;
                 }
+            }
+        }
+        self.without_blunders(level)
+    }
+
+    /// Among few inliers a blunder drags the fit so far that a true one can look worse. So the one
+    /// whose removal lowers the cost most is removed, again and again (Baarda's data snooping).
+    fn without_blunders(&mut self, mut level: Level<P::Estimate>) -> Result<Level<P::Estimate>> {
+        if level.residuals.count_within(level.bound) > FEW_INLIERS {
+            return Ok(level);
+        }
+        let mut weights = level.residuals.indicator(level.bound);
+        let mut kept: Vec<usize> = (0..weights.len()).filter(|&at| weights[at] > 0.0).collect();
+        let (fewest, trusted) = (kept.len() / 2 + 1, self.search.runner.objective.trusted.clone());
+        while kept.len() > fewest {
+            let mut best: Option<(f64, usize, P::Estimate, Residuals)> = None;
+            for &index in kept.iter().filter(|index| !trusted.contains(index)) {
+                weights[index] = 0.0;
+                if let Ok(estimate) = self.problem.solve_weighted(&weights, Some(&level.estimate)) {
+                    let residuals = Residuals::of(self.problem, &estimate);
+                    let cost = residuals.weighted(&weights).sum();
+                    if best.as_ref().is_none_or(|best| cost < best.0) {
+                        best = Some((cost, index, estimate, residuals));
+                    }
+                }
+                weights[index] = 1.0;
+            }
+            let Some((_, removed, estimate, residuals)) = best else { break };
+            weights[removed] = 0.0;
+            kept.retain(|&index| index != removed);
+            let largest = residuals.weighted(&weights).fold(0.0, f64::max).sqrt();
+            let bound = residuals.fitted_bound(1.001 * largest).max(self.floor).max(1e-40);
+            if residuals.odds_as_precise_part(bound, &level.residuals, level.bound) > 0.0 {
+                level = Level { estimate, residuals, bound };
             }
         }
         Ok(level)

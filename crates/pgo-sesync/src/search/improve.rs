@@ -268,7 +268,10 @@ impl<const D: usize> Improver<'_, D> {
                 // One false cluster is as good a story as one false step, unless others side with it.
                 let gained = (0..count).filter(|&index| after[index] && !before[index]).count();
                 let is_rest_kept = (0..count).all(|index| after[index] || trusted[index]);
+                // Fixes that leave the track and come back are multipath, and not two false steps.
+                let is_prior = model.links[decision.members[0]].role == Role::Prior;
                 other.log_odds_against(best, model) > DECIDED
+                    && !(is_prior && rejected.len() > 1)
                     && (gained >= 2 * decision.members.len() || is_rest_kept)
             };
             if is_clear && !rejected.is_empty() {

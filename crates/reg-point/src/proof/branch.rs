@@ -14,11 +14,12 @@ use crate::Transform;
 /// The number of inliers of a pose, and the pose.
 pub(super) type Rival = (usize, Transform<3>);
 
-/// A cell that is still open at this size, in units of the region, is left undecided.
-const FINEST: f64 = 1e-6;
 /// The halves of a cell with this many times the inliers needed are split with no test.
 const SURELY_OPEN: f64 = 1.15;
+/// Copying costs as much as several tests, so a list is shared until it shrinks to this share.
 const WORTH_COPYING: f64 = 0.6;
+/// This keeps memory bounded where ties at the edge of a bound leave any number of cells open.
+const MOST_OPEN: usize = 4096;
 const CELLS_BETWEEN_CHECKS: usize = 4096;
 
 /// The poses that take `from` to near `to`, and the matches that could be their inliers.
@@ -58,14 +59,30 @@ impl<T: Float> Region<T> {
     }
 }
 
+/// What a search needs besides its cells.
+#[derive(Clone, Copy)]
+pub(super) struct Goal<'a> {
+    /// How many inliers a pose needs.
+    pub needed: usize,
+    /// Cells are not split below this size, in units of the region.
+    pub finest: f64,
+    pub must_stop: &'a (dyn Fn() -> bool + Sync),
+}
+
+#[derive(Default)]
+pub(super) struct Found {
+    pub best: Option<Rival>,
+    /// The cells that are still open at the finest size.
+    pub open: Vec<Cell>,
+    /// Whether some cells were neither decided nor kept as open.
+    pub has_gaps: bool,
+}
+
 pub(super) struct Branching<'a, T> {
     claim: &'a Claim,
     region: &'a Region<T>,
-    /// How many inliers a pose needs.
-    needed: usize,
-    must_stop: &'a dyn Fn() -> bool,
-    best: Option<Rival>,
-    is_complete: bool,
+    goal: Goal<'a>,
+    found: Found,
     is_stopped: bool,
     visits: usize,
     spare: Vec<Candidates<T>>,
@@ -74,33 +91,14 @@ pub(super) struct Branching<'a, T> {
 }
 
 impl<'a, T: Float> Branching<'a, T> {
-    pub fn new(
-        claim: &'a Claim,
-        region: &'a Region<T>,
-        needed: usize,
-        must_stop: &'a dyn Fn() -> bool,
-    ) -> Self {
-        let (best, is_stopped, visits, spare, marks, places) = Default::default();
-        let is_complete = true;
-        Self {
-            claim,
-            region,
-            needed,
-            must_stop,
-            best,
-            is_complete,
-            is_stopped,
-            visits,
-            spare,
-            marks,
-            places,
-        }
+    pub fn new(claim: &'a Claim, region: &'a Region<T>, goal: Goal<'a>) -> Self {
+        let (found, is_stopped, visits, spare, marks, places) = Default::default();
+        Self { claim, region, goal, found, is_stopped, visits, spare, marks, places }
     }
 
-    /// The best rival in these cells, and whether all of them were decided.
-    pub fn search(mut self, cells: &[Cell]) -> (Option<Rival>, bool) {
+    pub fn search(mut self, cells: &[Cell]) -> Found {
         cells.iter().for_each(|cell| self.visit(cell, &self.region.candidates));
-        (self.best, self.is_complete)
+        self.found
     }
 
     /// Splits the region, breadth first, until this many cells are open, to share among threads.
@@ -124,7 +122,7 @@ impl<'a, T: Float> Branching<'a, T> {
 
     fn halves(&self, cell: &Cell, candidates: &Candidates<T>) -> Option<[Cell; 2]> {
         // The rotation must also be fine enough to tell whether the inliers stay within the radius.
-        cell.halves(candidates.lever().max(0.1 * self.region.lever), FINEST)
+        cell.halves(candidates.lever().max(0.1 * self.region.lever), self.goal.finest)
     }
 
     /// `None` if the cell is ruled out.
@@ -142,7 +140,7 @@ impl<'a, T: Float> Branching<'a, T> {
             return None;
         }
         Some(candidates.bound(cell, turns, spread, &mut self.marks))
-            .filter(|counts| counts.most >= self.needed)
+            .filter(|counts| counts.most >= self.goal.needed)
     }
 
     fn landing(&self, cell: &Cell) -> Vector3<f64> {
@@ -155,18 +153,17 @@ impl<'a, T: Float> Branching<'a, T> {
 
     fn visit(&mut self, cell: &Cell, candidates: &Candidates<T>) {
         self.visits += 1;
-        if self.visits.is_multiple_of(CELLS_BETWEEN_CHECKS) && (self.must_stop)() {
-            (self.is_stopped, self.is_complete) = (true, false);
+        if self.visits.is_multiple_of(CELLS_BETWEEN_CHECKS) && (self.goal.must_stop)() {
+            (self.is_stopped, self.found.has_gaps) = (true, true);
         }
         if self.is_stopped {
             return;
         }
         let (start, turns) = (self.marks.len(), cell.turns());
         if let Some(counts) = self.test(cell, &turns, candidates) {
-            if counts.central >= self.needed {
+            if counts.central >= self.goal.needed {
                 self.try_centre(cell, &turns.centre);
             }
-            // Copying costs as much as several tests, so a list that has hardly shrunk is shared.
             if counts.possible as f64 > WORTH_COPYING * candidates.count() as f64
                 || candidates.words() == 1
             {
@@ -183,12 +180,13 @@ impl<'a, T: Float> Branching<'a, T> {
 
     fn split(&mut self, cell: &Cell, candidates: &Candidates<T>, mut counts: Counts) {
         let Some(halves) = self.halves(cell, candidates) else {
-            // Ties at the edge of a bound could fill any number of such cells.
-            (self.is_stopped, self.is_complete) = (true, false);
+            self.found.open.push(*cell);
+            self.found.has_gaps |= self.found.open.len() > MOST_OPEN;
+            self.found.open.truncate(MOST_OPEN);
             return;
         };
-        let is_surely_open =
-            counts.most as f64 > SURELY_OPEN * self.needed as f64 && counts.central < self.needed;
+        let is_surely_open = counts.most as f64 > SURELY_OPEN * self.goal.needed as f64
+            && counts.central < self.goal.needed;
         counts.most = 0;
         for half in &halves {
             if is_surely_open {
@@ -205,8 +203,8 @@ impl<'a, T: Float> Branching<'a, T> {
             let translation = self.landing(cell) - rotation * self.region.from;
             let pose = Transform { rotation: *rotation, translation, scale: 1.0 };
             let inliers = self.claim.count_inliers(&pose);
-            if inliers >= self.needed {
-                (self.best, self.needed) = (Some((inliers, pose)), inliers + 1);
+            if inliers >= self.goal.needed {
+                (self.found.best, self.goal.needed) = (Some((inliers, pose)), inliers + 1);
             }
         }
     }

@@ -5,24 +5,32 @@ use nalgebra::Vector3;
 use rayon::prelude::*;
 
 use super::bound::{Float, is_single_enough};
-use super::branch::{Branching, Region, Rival};
+use super::branch::{Branching, Found, Goal, Region, Rival};
+use super::cells::Cell;
 use super::claim::Claim;
 use crate::Motion;
 
 /// A pose is visited once for each of its inliers that is a pivot, so pivots pay only with few.
 const MOST_INLIERS_FOR_PIVOTS: usize = 64;
+/// Sizes of cells, in noise bounds. All cells reach one size before any goes on to the next, or the
+/// search would follow the edge of a rival's poses for ever and never look inside.
+const STAGES: [f64; 6] = [3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-6];
+const CELLS_IN_A_TASK: usize = 16;
+const MOST_TASKS: usize = 1 << 14;
 const SHARED_CELLS: usize = 2048;
 const BATCH: usize = 256;
 /// With fewer matches than this, threads would cost more than they save.
 const FEWEST_PARALLEL: usize = 400;
 
 /// The best rival, and whether the search was complete.
-type Found = (Option<Rival>, bool);
+type Outcome = (Option<Rival>, bool);
+/// A pivot, if the poses are covered by pivots, and the cells to search; `None` for all of its cells.
+type Task = (usize, Option<Vec<Cell>>);
 /// Takes the share that is done.
 type MustStop<'a> = &'a (dyn Fn(f64) -> bool + Sync);
 
 /// The pose beyond the radius with the most inliers, if it has as many as the estimate.
-pub(super) fn best_rival(claim: &Claim, must_stop: MustStop) -> Found {
+pub(super) fn best_rival(claim: &Claim, must_stop: MustStop) -> Outcome {
     let centres = match claim.motion {
         Motion::Rotation => [Vector3::zeros(); 2],
         _ => [median(&claim.source), median(&claim.target)],
@@ -56,54 +64,66 @@ fn search<T: Float>(
     unit: f64,
     reach: f64,
     must_stop: MustStop,
-) -> Found {
+) -> Outcome {
     let (count, can_shift) = (claim.bounds.len(), claim.motion != Motion::Rotation);
     if can_shift && claim.inliers <= MOST_INLIERS_FOR_PIVOTS {
         // A rival's inliers have a first member. So each match in turn is taken as that pivot, with
         // only the later ones beside it (as in Parra and Chin's GORE).
-        return in_batches(claim, count + 1 - claim.inliers, must_stop, |pivot, needed, stop| {
-            let others = claim.neighbours(pivot);
-            if others.len() + 1 < needed {
-                return (None, true);
+        let pivots = (0..=count - claim.inliers).map(|pivot| (pivot, None)).collect();
+        return in_stages(claim, pivots, must_stop, |(pivot, cells), goal| {
+            let others = claim.neighbours(*pivot);
+            if others.len() + 1 < goal.needed {
+                return Found::default();
             }
-            let ends = [claim.source.point(pivot), claim.target.point(pivot)];
-            let (matches, reach) = (others.into_iter().chain([pivot]), claim.reaches[pivot]);
+            let ends = [claim.source.point(*pivot), claim.target.point(*pivot)];
+            let (matches, reach) = (others.into_iter().chain([*pivot]), claim.reaches[*pivot]);
             let region = Region::<T>::new(claim, ends, reach, reach, matches);
-            Branching::new(claim, &region, needed, stop).search(&region.cells(claim))
+            let cells = cells.clone().unwrap_or_else(|| region.cells(claim));
+            Branching::new(claim, &region, goal).search(&cells)
         });
     }
     let region =
         Region::<T>::new(claim, centres, unit, if can_shift { reach } else { 0.0 }, 0..count);
-    let cells = Branching::new(claim, &region, claim.inliers, &|| false).open_cells(SHARED_CELLS);
-    in_batches(claim, cells.len(), must_stop, |at, needed, stop| {
-        Branching::new(claim, &region, needed, stop).search(&cells[at..=at])
+    let goal = Goal { needed: claim.inliers, finest: STAGES[0], must_stop: &|| false };
+    let cells = Branching::new(claim, &region, goal).open_cells(SHARED_CELLS);
+    let tasks = cells.into_iter().map(|cell| (0, Some(vec![cell]))).collect();
+    in_stages(claim, tasks, must_stop, |(_, cells), goal| {
+        Branching::new(claim, &region, goal).search(cells.as_deref().unwrap_or_default())
     })
 }
 
 /// The tasks of one batch do not see each other's results, so threads change nothing.
-fn in_batches(
+fn in_stages(
     claim: &Claim,
-    tasks: usize,
+    mut tasks: Vec<Task>,
     must_stop: MustStop,
-    run: impl Fn(usize, usize, &dyn Fn() -> bool) -> Found + Sync,
-) -> Found {
-    let (mut best, mut is_complete): Found = (None, true);
-    for first in (0..tasks).step_by(BATCH) {
-        let needed = best.map_or(claim.inliers, |(inliers, _)| inliers + 1);
-        let must_stop = || must_stop(first as f64 / tasks as f64);
-        let run = |task: usize| {
-            if must_stop() { (None, false) } else { run(task, needed, &must_stop) }
-        };
-        let batch = first..tasks.min(first + BATCH);
-        let results: Vec<Found> = if claim.bounds.len() < FEWEST_PARALLEL {
-            batch.map(run).collect()
-        } else {
-            batch.into_par_iter().with_max_len(1).map(run).collect()
-        };
-        for (rival, is_done) in results {
-            best = rival.filter(|rival| best.is_none_or(|best| rival.0 > best.0)).or(best);
-            is_complete &= is_done;
+    run: impl Fn(&Task, Goal<'_>) -> Found + Sync,
+) -> Outcome {
+    let (mut best, mut has_gaps): Outcome = (None, false);
+    for finest in STAGES {
+        let mut next = Vec::new();
+        for (done, batch) in tasks.chunks(BATCH).enumerate() {
+            let needed = best.map_or(claim.inliers, |(inliers, _)| inliers + 1);
+            let must_stop = &|| must_stop((done * BATCH) as f64 / tasks.len() as f64);
+            let run = |task: &Task| match must_stop() {
+                true => Found { has_gaps: true, ..Found::default() },
+                false => run(task, Goal { needed, finest, must_stop }),
+            };
+            let results: Vec<Found> = if claim.bounds.len() < FEWEST_PARALLEL {
+                batch.iter().map(run).collect()
+            } else {
+                batch.par_iter().with_max_len(1).map(run).collect()
+            };
+            for (found, &(pivot, _)) in results.into_iter().zip(batch) {
+                best = found.best.filter(|rival| best.is_none_or(|best| rival.0 > best.0)).or(best);
+                next.extend(
+                    found.open.chunks(CELLS_IN_A_TASK).map(|cells| (pivot, Some(cells.to_vec()))),
+                );
+                has_gaps |= found.has_gaps || next.len() > MOST_TASKS;
+                next.truncate(MOST_TASKS);
+            }
         }
+        tasks = next;
     }
-    (best, is_complete)
+    (best, !has_gaps && tasks.is_empty())
 }
