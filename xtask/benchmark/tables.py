@@ -7,15 +7,19 @@ import tempfile
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
+import cameras as views
 import numpy as np
 import problems
 import solvers
+import world as drives
 from problems import Floats, Pair, Rng
 from scipy.linalg import orthogonal_procrustes
 from solvers import Answer, Command
 
 Method = Callable[[Pair], Answer]
+Case = TypeVar("Case", Pair, views.View)
 
 
 def row(*cells: object) -> None:
@@ -37,7 +41,7 @@ def degrees_off(found: Floats, truth: Floats) -> float:
     return float(np.degrees(2 * np.arcsin(min(chord, 1)))) if np.isfinite(chord) else 180.0
 
 
-def pose_cell(solve: Method, pairs: list[Pair], tolerance: float) -> str:
+def pose_cell(solve: Callable[[Case], Answer], pairs: list[Case], tolerance: float) -> str:
     answers = [solve(pair) for pair in pairs]
     errors = np.array(
         [degrees_off(pose, pair.pose) for (pose, _), pair in zip(answers, pairs, strict=True)]
@@ -52,8 +56,7 @@ def draws(count: int) -> Iterable[Rng]:
     return map(np.random.default_rng, range(count))
 
 
-def points(gnc: Command, data: Path) -> None:
-    heading("Matches", "gnc", "KISS-Matcher", "Open3D RANSAC")
+def point_cases(data: Path) -> dict[str, tuple[list[Pair], int]]:
     bunny, cases = problems.unit_bunny(data), {}
     for count, wrong, in_ball in [
         (100, 0.8, True),
@@ -70,13 +73,48 @@ def points(gnc: Command, data: Path) -> None:
         [problems.displaced(rng, problems.indoor_matches(data)) for rng in draws(3)],
         15,
     )
-    for name, (pairs, tolerance) in cases.items():
+    return cases
+
+
+def points(gnc: Command, data: Path) -> None:
+    heading("Matches", "gnc", "KISS-Matcher", "Open3D RANSAC")
+    for name, (pairs, tolerance) in point_cases(data).items():
         methods: list[Method] = [
             gnc.register,
             partial(solvers.kiss, has_matches=True),
             solvers.open3d_ransac,
         ]
         row(name, *(pose_cell(method, pairs, tolerance) for method in methods))
+
+
+def proofs(gnc: Command, data: Path) -> None:
+    heading("Matches", "Proved", "Search and proof", "Search with no bound given")
+    for name, (pairs, _) in point_cases(data).items():
+        flags = ["--noise-bound", pairs[0].size, "--prove", "--prove-seconds", 60]
+        proved = [gnc.run("register", *gnc.files(pair), *flags) for pair in pairs]
+        unaided = [gnc.run("register", *gnc.files(pair)) for pair in pairs]
+        count = sum(found["proof"]["outcome"] == "proved" for found in proved)
+        times = (
+            np.median([found["solve_seconds"] for found in runs]) for runs in (proved, unaided)
+        )
+        row(name, f"{count}/{len(pairs)}", *(duration(float(seconds)) for seconds in times))
+
+
+def cameras(gnc: Command, data: Path) -> None:
+    heading("Matches", "gnc", "OpenCV MAGSAC", "PoseLib")
+    cases = {
+        f"{count}, {wrong:.0%} wrong": [views.generated(rng, count, wrong) for rng in draws(9)]
+        for count, wrong in [(200, 0.5), (1000, 0.9), (2000, 0.97)]
+    }
+    for table in sorted(data.glob("rgbd/room*.csv")):
+        cases[f"real, {table.stem}"] = [views.room(rng, table) for rng in draws(5)]
+    methods: list[Callable[[views.View], Answer]] = [
+        partial(views.ours, gnc),
+        views.magsac,
+        views.poselib_ransac,
+    ]
+    for name, images in cases.items():
+        row(name, *(pose_cell(method, images, 2) for method in methods))
 
 
 def scans(gnc: Command, data: Path) -> None:
@@ -142,6 +180,19 @@ def graphs(gnc: Command, data: Path) -> None:
         )
 
 
+def world(gnc: Command, data: Path) -> None:
+    heading("Drive", "gnc", "GTSAM GNC")
+    track = gnc.track(data / "pgo/kitti_latif/kitti_05_GT.g2o", "none")[0]
+    path = gnc.scratch / "drive.g2o"
+    for kind, wrong in [("GPS", 0.3), ("GPS", 0.6), ("landmarks", 0.3)]:
+        drives.write_drive(path, np.random.default_rng(0), track, wrong, kind == "landmarks")
+        answers = middle_run(partial(gnc.track, loss="tls"), path), drives.gtsam_track(path)
+        row(f"{kind}, {wrong:.0%} false", *(track_cell(answer, track) for answer in answers))
+    for name, file in [("real, lidar and GPS", "hdl_gps"), ("real, DLR landmarks", "dlr")]:
+        found = gnc.run("pgo", data / f"pgo/field/{file}.g2o")
+        row(name, f"{duration(found['solve_seconds'])}, {found['status']}", "not run")
+
+
 def scale(gnc: Command, data: Path) -> None:
     heading("Problem", "Size", "Status", "One thread", "Two threads", "Peak memory")
     bunny, rng, table = (
@@ -177,6 +228,16 @@ def scale(gnc: Command, data: Path) -> None:
         ]
         table.write_bytes(subprocess.run(generate, stdout=subprocess.PIPE, check=True).stdout)
         measure("planar graph, 50% false", count, "pgo", table)
+    for count in (1000, 100_000):
+        view = views.generated(rng, count, 0.9)
+        np.savetxt(table, np.c_[view.pixels, view.model], "%.6f", ",")
+        camera = ["--focal-length", 500, "--principal-point", "320,240", "--sigma", 1]
+        measure("camera, 90% wrong", count, "pnp", table, *camera)
+    ground, waves = rng.uniform(0, 400, (5_000_000, 2)), rng.normal(0, 0.25, (40, 2))
+    terrain = np.c_[ground, sum(0.35 * np.sin(ground @ wave + at) for at, wave in enumerate(waves))]
+    scan = rng.normal(terrain[np.linalg.norm(ground - 150, axis=1) < 30], 0.01)
+    in_map = problems.displaced(rng, Pair(scan, terrain, np.eye(4), 0))
+    measure("a scan in a map of terrain", len(terrain), "align", *gnc.files(in_map))
     kitchen = problems.scan_pairs(data)["kitchen"]
     for count in (100_000, 1_000_000, 10_000_000):
         a, b = (
@@ -189,7 +250,7 @@ def scale(gnc: Command, data: Path) -> None:
 def main(binary: str, data: str, *chosen: str) -> None:
     cores = os.sched_getaffinity(0)
     with tempfile.TemporaryDirectory() as scratch:
-        for table in (points, scans, graphs, scale):
+        for table in (points, proofs, cameras, scans, graphs, world, scale):
             if table.__name__ in chosen:
                 os.sched_setaffinity(0, cores if table is scale else {max(cores)})
                 table(Command(Path(binary), Path(scratch)), Path(data))

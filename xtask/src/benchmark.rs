@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::in_project;
 
-const TABLES: [&str; 4] = ["points", "scans", "graphs", "scale"];
+const TABLES: [&str; 7] = ["points", "proofs", "cameras", "scans", "graphs", "world", "scale"];
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -28,7 +28,9 @@ def test_pnp_inverts_opencvs_projection(coefficients):
     rng = np.random.default_rng(1)
     model = rng.uniform(-2, 2, (100, 1, 3)).astype("f4")
     matrix = np.array([[500.0, 0, 320], [0, 510, 240], [0, 0, 1]])
-    lens = np.array([[-0.2, 0.05, 1e-3, 2e-3, 0.01, 0.02, 0.01, 0, 1e-3, 0, -1e-3, 0]])[:, :coefficients]
+    lens = np.array([[-0.2, 0.05, 1e-3, 2e-3, 0.01, 0.02, 0.01, 0, 1e-3, 0, -1e-3, 0]])[
+        :, :coefficients
+    ]
     rvec, tvec = np.array([[0.3], [-1.0], [2.0]]), np.array([[0.2], [-0.1], [7.0]])
     pixels = cv2.projectPoints(model, rvec, tvec, matrix, lens)[0]
     pixels[40:] = rng.permutation(pixels[40:])

@@ -160,7 +160,9 @@ def test_the_loop_drives_a_python_solver_and_passes_its_exceptions_on():
         gnc.solve(100, fit, lambda _: x * np.nan, noise_bound=0.1)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/how-to.md", "docs/python.md", "docs/own-problem.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/how-to.md", "docs/python.md", "docs/own-problem.md"]
+)
 def test_the_examples_of_the_manual_run(page, monkeypatch, tmp_path):
     (tmp_path / "datasets").symlink_to(SAMPLES.parent)
     monkeypatch.chdir(tmp_path)

@@ -102,3 +102,14 @@ fn trusted_edges_that_contradict_each_other_are_named_and_not_ok() {
         report.warnings
     );
 }
+
+#[test]
+fn several_false_odometry_edges_are_not_ok() {
+    for seed in 0..12 {
+        let mut drive = Drive::<2>::through_streets(seed, 400);
+        for step in (0..3 + seed as usize % 4).map(|at| 50 + 55 * at) {
+            drive.edges[step].pose = Pose::planar(4.0, -3.0, 0.3 * (step % 7) as f64);
+        }
+        assert_ne!(drive.solve(&Options::default()).status, Status::Ok, "seed {seed}");
+    }
+}

@@ -62,7 +62,7 @@ impl Surface {
         let (mut lists, normals): (Vec<_>, Vec<_>) = found.into_iter().unzip();
         let has_normal: Vec<bool> =
             normals.iter().map(|normal| *normal != Vector3::zeros()).collect();
-        lists.iter_mut().for_each(|list| list.retain(|&index| has_normal[index as usize]));
+        lists.par_iter_mut().for_each(|list| list.retain(|&index| has_normal[index as usize]));
         let surfels: Vec<_> =
             places.iter().zip(&normals).map(|(&place, &normal)| Surfel { place, normal }).collect();
         let histograms: Vec<_> = (0..points.len())
@@ -70,9 +70,11 @@ impl Surface {
             .map(|at| simple_histogram(&surfels, at, &lists[at]))
             .collect();
         let is_described = |at: &usize| lists[*at].len() >= FEWEST_NEIGHBOURS && has_normal[*at];
-        let described: Vec<usize> = (0..points.len()).filter(is_described).collect();
+        let described: Vec<usize> =
+            (0..points.len()).into_par_iter().filter(is_described).collect();
         let features =
             described.par_iter().map(|&at| feature(&places, &histograms, at, &lists[at])).collect();
+        lists.into_par_iter().for_each(drop);
         Self { points, normals, described, features }
     }
 }

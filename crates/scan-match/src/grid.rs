@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use nalgebra::Vector3;
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::voxels::{Key, key};
@@ -24,7 +25,7 @@ impl Grid {
         let origin = points[points.len() / 2];
         let mut keyed: Vec<(Key, u32)> =
             points.iter().map(|point| key(point - origin, 1.0 / size)).zip(0..).collect();
-        keyed.sort_unstable();
+        keyed.par_sort_unstable();
         let (mut cells, mut start) = (Vec::new(), 0);
         for cell in keyed.chunk_by(|a, b| a.0 == b.0) {
             cells.push((cell[0].0, start..start + cell.len()));

@@ -4,7 +4,8 @@ use consensus::draws::Draws;
 use gnc::input::LARGEST_COORDINATE;
 use gnc::{Error, Result};
 use gnc_kernels::median;
-use nalgebra::Vector3;
+use nalgebra::{Vector3, Vector4};
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The voxels that the chosen size aims for in the smaller scan, and allows in the larger.
@@ -12,6 +13,9 @@ const WANTED_VOXELS: f64 = 3000.0;
 const AFFORDABLE_VOXELS: f64 = 700_000.0;
 /// The features of this many take about 2 GB.
 const MOST_VOXELS: usize = 2_000_000;
+/// Scans of this many points are thinned by several threads, each with its own voxels.
+const FEWEST_SHARED: usize = 25_000;
+const MOST_SHARDS: usize = 4;
 pub(crate) const FEWEST_VOXELS: usize = 20;
 
 pub(crate) type Key = [i64; 3];
@@ -96,34 +100,53 @@ impl<'a> Scan<'a> {
 
     /// The centroid of the points in each voxel.
     pub fn thinned(&self, voxel: f64) -> Result<Vec<Vector3<f64>>> {
+        let shards = if self.points.len() < FEWEST_SHARED {
+            1
+        } else {
+            rayon::current_num_threads().min(MOST_SHARDS)
+        };
+        let mut sums: Vec<_> = (0..shards)
+            .into_par_iter()
+            .with_max_len(1)
+            .flat_map_iter(|shard| self.sums(voxel, shard, shards))
+            .collect();
+        if sums.len() > MOST_VOXELS {
+            let excess = format!("over {MOST_VOXELS} points, the limit; choose a larger one");
+            return Err(self.unfit(voxel, &excess));
+        }
+        // In the order of their first points, the voxels do not depend on the number of shards.
+        sums.par_sort_by_key(|&(first, _)| first);
+        Ok(sums.into_iter().map(|(_, sum)| self.middle + sum.xyz() / sum.w).collect())
+    }
+
+    /// The first point, and the sum and count of the points, of each voxel in one shard of space.
+    fn sums(&self, voxel: f64, shard: usize, shards: usize) -> Vec<(usize, Vector4<f64>)> {
         let mut slots: FxHashMap<Key, u32> =
             FxHashMap::with_capacity_and_hasher(4096, Default::default());
-        let mut sums: Vec<[f64; 4]> = Vec::new();
+        let mut sums = Vec::new();
         // Scanners sweep, so a point's voxel has nearly always been met a moment ago.
         let mut recent = [([i64::MIN; 3], 0); 512];
         let inverse = 1.0 / voxel;
-        for point in self.points.iter().filter(|point| is_point(point)) {
+        for (index, point) in self.points.iter().enumerate().filter(|(_, point)| is_point(point)) {
             let offset = Vector3::from(*point) - self.middle;
             let key = key(offset, inverse);
+            if shards > 1
+                && ((key[0] ^ key[1] ^ key[2]) >> 3) as u16 % shards as u16 != shard as u16
+            {
+                continue;
+            }
             let (known, slot) =
                 &mut recent[((key[0] & 7) << 6 | (key[1] & 7) << 3 | key[2] & 7) as usize];
             if (known[0] ^ key[0]) | (known[1] ^ key[1]) | (known[2] ^ key[2]) != 0 {
                 (*known, *slot) = (key, *slots.entry(key).or_insert(sums.len() as u32));
-                sums.resize(slots.len(), [0.0; 4]);
+                sums.resize(slots.len(), (index, Vector4::zeros()));
                 if sums.len() > MOST_VOXELS {
-                    return Err(self.unfit(
-                        voxel,
-                        &format!("over {MOST_VOXELS} points, the limit; choose a larger one"),
-                    ));
+                    break;
                 }
             }
-            let sum = &mut sums[*slot as usize];
-            *sum = [sum[0] + offset.x, sum[1] + offset.y, sum[2] + offset.z, sum[3] + 1.0];
+            sums[*slot as usize].1 += offset.push(1.0);
         }
-        Ok(sums
-            .into_iter()
-            .map(|[x, y, z, count]| self.middle + Vector3::new(x, y, z) / count)
-            .collect())
+        sums
     }
 
     pub fn unfit(&self, voxel: f64, what: &str) -> Error {

@@ -261,8 +261,11 @@ impl<const D: usize> Improver<'_, D> {
             let is_clear = if decision.is_kept {
                 other.decisions.iter().filter(|d| rejected.contains(&d.members[0])).any(|d| {
                     // Many that miss by less are odometry with heavy tails, and not one false edge.
-                    is_far_off(model, &other, d)
-                        || (rejected.len() <= 2 && is_gross(model, &other, d))
+                    if rejected.len() <= 2 {
+                        is_gross(model, &other, d)
+                    } else {
+                        is_far_off(model, &other, d) && is_far_off(model, best, decision)
+                    }
                 })
             } else {
                 // One false cluster is as good a story as one false step, unless others side with it.
