@@ -111,3 +111,14 @@ fn a_cloud_table_keeps_its_holes_and_ignores_further_columns() {
         assert!(points.len() == 2 && points[0] == [1.0, 2.0, 3.0] && points[1][0].is_nan());
     }
 }
+
+#[test]
+fn a_damaged_first_row_or_an_empty_column_of_points_is_named_and_not_skipped() {
+    for (text, cause) in [
+        ("name,E,N,H\nA,n/a,2.5,3\nB,4,5,6\n", "line 2: column `x`"),
+        ("time,easting,northing,height\n1.5,1,2,\n2.5,4,5,\n", "line 2: column `z`"),
+    ] {
+        let error = gnc_io::read_points(&Source::new("a.csv", text)).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}

@@ -10,9 +10,9 @@ const TOLERANCE: f64 = 0.5;
 
 fn main() {
     println!(
-        "| Information | Recordings | False closures | Right, ok | Right, refused | Wrong, refused | Wrong, ok |"
+        "| Information | Recordings | False closures | Right, ok | Right, refused | Wrong, refused | Wrong, ok | Left apart, ok |"
     );
-    println!("{}|", "|---".repeat(7));
+    println!("{}|", "|---".repeat(8));
     for (information, factor) in
         [("as the noise", 1.0), ("10,000 times too small", 1e-4), ("10,000 times too large", 1e4)]
     {
@@ -22,12 +22,18 @@ fn main() {
                 let wrong = clean.true_closures() * percent / (100 - percent);
                 let drive = clean.spoiled(wrong, 1).in_recordings(recordings).misstated(factor);
                 let report = drive.solve(&Options::default());
-                (drive.map_error(&report.estimate) < TOLERANCE, report.status == Status::Ok)
+                let is_apart = report.warnings.concat().contains("disconnected")
+                    && drive.mistakes(&report).0 == 0;
+                match (drive.map_error(&report.estimate) < TOLERANCE, report.status == Status::Ok) {
+                    (true, true) => 0,
+                    (true, false) => 1,
+                    (false, false) => 2,
+                    (false, true) => 3 + usize::from(is_apart),
+                }
             };
-            let outcomes: Vec<_> = (0..TRIALS).into_par_iter().map(judged).collect();
-            let counts = [(true, true), (true, false), (false, false), (false, true)].map(|kind| {
-                outcomes.iter().filter(|&&outcome| outcome == kind).count().to_string()
-            });
+            let columns: Vec<usize> = (0..TRIALS).into_par_iter().map(judged).collect();
+            let counts = [0, 1, 2, 3, 4]
+                .map(|column| columns.iter().filter(|&&own| own == column).count().to_string());
             println!("| {information} | {recordings} | {percent}% | {} |", counts.join(" | "));
         }
     }

@@ -65,6 +65,23 @@ impl Separator {
         candidates.max_by_key(|&(score, _)| score).map(|(_, separator)| separator)
     }
 
+    /// The separator of a line that has too few numbers for data, but lies under a header and has
+    /// its cells. That is a damaged row, to be reported and not skipped as a title.
+    pub fn of_row_under(
+        header: &str,
+        line: &str,
+        is_header: impl Fn(&[String]) -> bool,
+    ) -> Option<Self> {
+        SEPARATORS.into_iter().find(|separator| {
+            let (names, cells) = (separator.split(header), separator.split(line));
+            let is_number = |cell: &String| looks_numeric(cell);
+            names.len() == cells.len()
+                && cells.iter().any(is_number)
+                && !is_comment(header)
+                && is_header(&names)
+        })
+    }
+
     pub fn split(self, line: &str) -> Vec<String> {
         if matches!(self, Self::Byte(byte) if !line.as_bytes().contains(&byte)) {
             return vec![clean(line).into()];

@@ -126,13 +126,25 @@ struct Start<'a> {
     preamble: Vec<&'a str>,
 }
 
+fn is_known(header: &[String], schema: &Schema) -> bool {
+    let names: Vec<String> = header.iter().map(|cell| columns::normalise(cell)).collect();
+    columns::by_name(schema, &names).is_some()
+}
+
 fn find_start<'a>(text: &'a str, schema: &Schema) -> Option<Start<'a>> {
     let fewest_numbers = schema.layouts.iter().map(|names| names.len()).min()?.clamp(3, 6);
-    let (mut offset, mut preamble, mut titles) = (0, Vec::new(), 0);
+    let (mut offset, mut preamble, mut titles) = (0, Vec::<&str>::new(), 0);
     for (line, content) in (1..).zip(text.split_inclusive('\n')) {
         if content.contains(char::is_alphanumeric) {
             if !is_comment(content) {
-                if let Some(separator) = Separator::of_data_line(content, fewest_numbers) {
+                let damaged = || {
+                    Separator::of_row_under(preamble.last()?, content, |header| {
+                        is_known(header, schema)
+                    })
+                };
+                if let Some(separator) =
+                    Separator::of_data_line(content, fewest_numbers).or_else(damaged)
+                {
                     preamble.drain(..preamble.len().saturating_sub(LONGEST_PREAMBLE));
                     return Some(Start { offset, line, separator, preamble });
                 }
@@ -176,7 +188,11 @@ fn find_columns(
         start.preamble.iter().rev().flat_map(|line| separators.map(|s| names(line, s)));
     // Prose can hold an `e` and an `n`, but a header of such names has as many cells as the rows.
     let is_header = |header: &Vec<String>| {
-        header.len() == width || !schema.is_cloud || header.iter().any(|name| name == "x")
+        let has_height = || columns::translated(schema, header).iter().any(|name| name == "z");
+        header.len() == width
+            || !schema.is_cloud
+            || header.iter().any(|name| name == "x")
+            || (header.len() == width + 1 && has_height())
     };
     if let Some(columns) =
         headers.by_ref().filter(is_header).find_map(|header| columns::by_name(schema, &header))
