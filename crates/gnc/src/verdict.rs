@@ -46,7 +46,7 @@ pub(crate) fn judge<P: Problem>(
             fit.noise_bound
         ));
     }
-    if let Some(rival) = rivals.iter().find(|rival| is_close_call(best, rival)) {
+    if let Some(rival) = rivals.iter().find(|rival| is_near_tie(best, rival)) {
         return refuse(format!(
             "a different estimate fits about as well ({} inliers against {inliers}): the scene \
              may be symmetric, or hold two objects",
@@ -74,7 +74,7 @@ fn stands_out<E>(best: &Candidate<E>, rivals: &[&Rival], bound: f64) -> bool {
         && ours - merits[0] > OUTSTANDING / 2.0
 }
 
-fn is_close_call<E>(best: &Candidate<E>, rival: &Rival) -> bool {
+fn is_near_tie<E>(best: &Candidate<E>, rival: &Rival) -> bool {
     let (Some(evidence), other) = (best.evidence, rival.evidence) else { return false };
     let lacks_lead = |ours: f64, theirs: f64| ours < theirs.max(LEAD_OVER_RIVAL * theirs);
     let (ours, theirs) = (best.fit.inliers.len() as f64, rival.inliers.len() as f64);

@@ -63,7 +63,7 @@ pub(crate) fn degeneracy(problem: &CameraRegistration, fit: &Fit<Transform>) -> 
         <= (variance / FREE_TURN.powi(2)).max(1e-11 * block(0, 0).trace());
     let free = is_free.then(|| {
         let axis = format_direction(pose.rotation.tr_mul(&turns.eigenvectors.column(softest)).as_slice());
-        format!("the rotation about the model's direction {axis} is free: the inliers do not hold it, as when they lie along it")
+        format!("the rotation about the model's direction {axis} is free: the inliers do not hold it, as when they lie along it; add points away from that line")
     });
     free.or_else(|| twin(problem, fit, &cost, here.cost + DECISIVE * variance))
 }

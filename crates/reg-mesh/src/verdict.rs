@@ -100,7 +100,7 @@ fn describe(motion: &Vector6<f64>) -> String {
     let (name, axis) =
         if turn.norm() < 0.1 { ("translation along", shift) } else { ("rotation about", turn) };
     format!(
-        "the {name} the model's direction {} is free: the inliers do not hold it",
+        "the {name} the model's direction {} is free: the inliers do not hold it; add matches that face other ways",
         format_direction(axis.normalize().as_slice())
     )
 }
@@ -120,5 +120,7 @@ fn twin(problem: &MeshRegistration, fit: &Fit<Transform>) -> Option<String> {
     let degrees = minima
         .map(|(rotation, _)| degrees_between(&rotation, &fit.estimate.rotation))
         .find(|&d| d > 10.0)?;
-    Some(format!("a twin pose, turned by {degrees:.0} degrees, fits the inliers as well"))
+    Some(format!(
+        "a twin pose, turned by {degrees:.0} degrees, fits the inliers as well; add matches that break the symmetry"
+    ))
 }

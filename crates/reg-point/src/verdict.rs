@@ -63,7 +63,7 @@ pub(crate) fn degeneracy<const D: usize>(
     };
     Some(format!(
         "the rotation about the axis {} of the target frame is free: the inliers do not hold it, \
-         as when they lie along it",
+         as when they lie along it; add matches away from that axis",
         format_direction(axis.as_slice())
     ))
 }

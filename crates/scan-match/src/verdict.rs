@@ -59,7 +59,9 @@ pub(crate) fn judge(
         let direction = format_direction(axis.normalize().as_slice());
         return refuse(
             Status::Degenerate,
-            format!("the overlap is free to {name} the target's direction {direction}"),
+            format!(
+                "the overlap is free to {name} the target's direction {direction}; scan something that holds it, such as a corner"
+            ),
         );
     }
     let is_twin = |rival: &&Contact| match best.is_contained() {

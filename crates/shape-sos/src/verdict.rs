@@ -48,7 +48,7 @@ pub(crate) fn degeneracy(problem: &ShapeAlignment, fit: &Fit<Transform>) -> Opti
     if middle <= noise {
         let axis = format_direction(axis.as_slice());
         return Some(format!(
-            "the inliers lie along the model's axis {axis}, so the rotation about it and its slant are free"
+            "the inliers lie along the model's axis {axis}, so the rotation about it and its slant are free; add landmarks away from it"
         ));
     }
     let (twin, twin_cost) = quartic.descend(&quartic.point(&mirrored(&rotation, &normal)));
@@ -61,7 +61,7 @@ pub(crate) fn degeneracy(problem: &ShapeAlignment, fit: &Fit<Transform>) -> Opti
         plane_through_all_but_lucky_inliers(problem, fit)?
     };
     Some(format!(
-        "the inliers are flat across the model's direction {}, so a twin pose, tilted the other way, fits as well",
+        "the inliers are flat across the model's direction {}, so a twin pose, tilted the other way, fits as well; add landmarks off that plane",
         format_direction(flat_across.as_slice())
     ))
 }

@@ -73,7 +73,7 @@ impl<const D: usize> Assessment<D> {
     }
 
     /// The decisions that the test cannot settle, the closest call last.
-    pub(super) fn close_calls(&self, model: &Model<D>) -> Vec<&Decision> {
+    pub(super) fn doubtful_decisions(&self, model: &Model<D>) -> Vec<&Decision> {
         let is_closure =
             |d: &&Decision| d.members.len() == 1 && !model.links[d.members[0]].is_odometry();
         let is_loose =
@@ -220,13 +220,13 @@ impl<const D: usize> Improver<'_, D> {
         Ok(other)
     }
 
-    /// Tries each close call the other way. The test is linear and takes one decision at a time, so
+    /// Solves again with each doubtful decision reversed. The test is linear and takes one decision at a time, so
     /// it misses a closure that is unlikely alone but lets others fit.
-    pub fn reverse_close_calls(&mut self, mut best: Assessment<D>) -> Result<Assessment<D>> {
+    pub fn reverse_doubtful_decisions(&mut self, mut best: Assessment<D>) -> Result<Assessment<D>> {
         let limit =
             self.workspace.analyses + (REVERSAL_BUDGET / self.model.links.len()).clamp(4, 240);
         'improved: loop {
-            for decision in best.close_calls(self.model).into_iter().rev() {
+            for decision in best.doubtful_decisions(self.model).into_iter().rev() {
                 if self.workspace.analyses >= limit || (self.is_cancelled)() {
                     break;
                 }

@@ -58,7 +58,7 @@ pub(crate) fn run<const D: usize>(
         Some(clean) => (clean, Vec::new()),
         None => {
             let best = improver.best_of_starts(given)?;
-            let best = improver.reverse_close_calls(best)?;
+            let best = improver.reverse_doubtful_decisions(best)?;
             let false_trusted = improver.false_trusted_links(&best)?;
             (best, false_trusted)
         }

@@ -60,7 +60,7 @@ impl<const D: usize> Improver<'_, D> {
             |d: &Decision| d.is_bridge || d.log_ratio > 0.0 || (is_as_expected && d.log_odds > 0.0);
         let is_clean = !is_inflated
             && all.decisions.iter().all(passes)
-            && all.close_calls(model).is_empty()
+            && all.doubtful_decisions(model).is_empty()
             && all.worst_trusted.iter().all(|trusted| !self.is_strained(&all, trusted));
         // With no cycles to measure the noise, only a certificate tells a loose map from a folded one.
         if is_clean

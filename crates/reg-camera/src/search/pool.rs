@@ -11,6 +11,8 @@ use crate::{CameraRegistration, Transform};
 
 const MOST_MATCHES: usize = 255 * WIDTH;
 const WIDTH: usize = 16;
+/// A match's neighbours in the model are counted in this many blocks, since that need only be rough.
+const SAMPLED_BLOCKS: usize = 32;
 /// Matches are neighbours if they are among this share of the closest pairs.
 const NEIGHBOURHOOD: f64 = 0.015;
 
@@ -54,7 +56,7 @@ impl Pool {
         });
         let order: Vec<usize> =
             order.into_iter().filter(|&index| rays[index].forward != Vector3::zeros()).collect();
-        let rows: Vec<usize> =
+        let mut rows: Vec<usize> =
             draws.sample(order.len(), MOST_MATCHES).into_iter().map(|at| order[at]).collect();
         let middle = |value: &dyn Fn(&Vector3<f64>) -> f64| {
             median(
@@ -70,6 +72,8 @@ impl Pool {
             .filter(|&size| size > 0.0)
             .unwrap_or(1.0);
 
+        // Sorted across the image, a match's neighbours there lie in a few blocks.
+        rows.sort_by(|&a, &b| rays[a].bearing.x.total_cmp(&rays[b].bearing.x));
         let empty = Block {
             point: [[f32::NAN; WIDTH]; 3],
             bearing: [[f32::NAN; WIDTH]; 3],
@@ -86,7 +90,7 @@ impl Pool {
             block.reach[lane] = (REACH * search.bound(index) / ray.gain()).max(2e-6).powi(2) as f32;
         }
         let mut pool = Self { ranked: rows, blocks, centre, size };
-        pool.rank();
+        pool.rank(draws);
         pool
     }
 
@@ -97,10 +101,12 @@ impl Pool {
 
     /// Right matches that are neighbours in the model are neighbours in the image too. So each match
     /// is ranked by how many more such neighbours it has than chance would give it.
-    fn rank(&mut self) {
+    fn rank(&mut self, draws: &mut Draws) {
         let count = self.ranked.len();
-        let pairs =
-            (1..count).flat_map(|gap| (gap..count).map(move |at| (at - gap, at))).take(1500);
+        let pairs = (0..1500).map(|_| {
+            let first = draws.below(count);
+            (first, (first + 1 + draws.below(count - 1)) % count)
+        });
         let apart =
             |a: [f32; 3], b: [f32; 3]| (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f32>();
         let (in_model, in_image): (Vec<f32>, Vec<f32>) = pairs
@@ -115,29 +121,41 @@ impl Pool {
         for at in 0..count {
             let ((point, bearing), same) =
                 (self.get(at), self.blocks[at / WIDTH].reach[at % WIDTH] / (REACH * REACH) as f32);
-            let blocks = &self.blocks;
+            let radius = near_in_image.max(same).sqrt();
+            let starts_before =
+                |x: f32| self.blocks.partition_point(|block| block.bearing[0][0] <= x);
+            let strip = &self.blocks[starts_before(bearing[0] - radius).saturating_sub(1)
+                ..starts_before(bearing[0] + radius)];
+            let (all, stride) = (&self.blocks, self.blocks.len().div_ceil(SAMPLED_BLOCKS));
             let counts = vectorized(
                 #[inline(always)]
                 move || {
                     // Four counts in the bytes of one number, since a lane sees at most 255 of a kind.
                     let mut counts = [0u32; WIDTH];
-                    for block in blocks {
+                    for block in strip {
                         for lane in 0..WIDTH {
                             let angle = squared_distance(&block.bearing, lane, &bearing);
                             let in_model =
                                 squared_distance(&block.point, lane, &point) < near_in_model;
                             let in_image = (angle < near_in_image) & (angle > same);
                             counts[lane] += u32::from(angle <= same)
-                                + (u32::from(in_model) << 8)
                                 + (u32::from(in_image) << 16)
                                 + (u32::from(in_model & in_image) << 24);
+                        }
+                    }
+                    for block in all.iter().step_by(stride) {
+                        for lane in 0..WIDTH {
+                            counts[lane] += u32::from(
+                                squared_distance(&block.point, lane, &point) < near_in_model,
+                            ) << 8;
                         }
                     }
                     counts
                 },
             );
-            let [at_pixel, in_model, in_image, in_both] = [0, 8, 16, 24]
+            let [at_pixel, in_sample, in_image, in_both] = [0, 8, 16, 24]
                 .map(|shift| counts.iter().map(|count| count >> shift & 255).sum::<u32>() as f32);
+            let in_model = in_sample * stride as f32;
             let expected = in_model * in_image / count as f32;
             self.blocks[at / WIDTH].worth[at % WIDTH] = at_pixel.max(1.0).recip();
             scored.push((

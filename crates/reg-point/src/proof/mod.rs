@@ -165,7 +165,7 @@ pub fn prove_with_observer<const D: usize>(
         let Some(mut better) = better.filter(|better| better.inliers.len() > report.inliers.len())
         else {
             report.status = Status::NoConsensus;
-            report.warnings.insert(0, format!("the proof found a different pose with {rival_inliers} inliers, against {inliers} for this one"));
+            report.warnings.insert(0, format!("the proof found a different pose with {rival_inliers} inliers, against {inliers} for this one; add matches or tighten the bound to tell them apart"));
             return Ok(Proof { outcome: Outcome::Rival, radius, rival: Some(rival) });
         };
         better.iterations += report.iterations;
