@@ -16,6 +16,9 @@ use crate::{CameraRegistration, Transform};
 /// A fit as good as the best would have had this many triples among its inliers.
 const TRIPLES_TO_MISS: f64 = 3.0;
 const FEWEST_TRIPLES: f64 = 250.0;
+/// A fit to one patch of the image can convince and still be degrees off. So each better fit is
+/// followed by this many triples of two of its inliers and one other match.
+const EXTENSIONS: usize = 200;
 const MOST_TRIPLES: usize = 600_000;
 /// How far, in noise bounds, the inliers of a start can be from it.
 const REACH: f64 = 2.0;
@@ -41,8 +44,17 @@ pub(crate) fn run(problem: &mut CameraRegistration, search: &mut Running<'_>) ->
         hits: TRIPLES_TO_MISS,
         followed: |_| 3,
     };
-    let mut triples =
-        Triples { problem, pool, draws, tiers, drawn: 0, best_score: 0.0, followed: Vec::new() };
+    let mut triples = Triples {
+        problem,
+        pool,
+        draws,
+        tiers,
+        drawn: 0,
+        extended: 0,
+        extensions_left: 0,
+        best_score: 0.0,
+        followed: Vec::new(),
+    };
     sample_and_score(&mut triples, search, plan)?;
     run_globally(problem, search)
 }
@@ -53,6 +65,9 @@ struct Triples<'a> {
     draws: Draws,
     tiers: Vec<usize>,
     drawn: usize,
+    /// The number of inliers of the last fit that was extended.
+    extended: usize,
+    extensions_left: usize,
     best_score: f64,
     followed: Vec<(f64, Transform)>,
 }
@@ -65,8 +80,18 @@ impl Sampler<Transform> for Triples<'_> {
         // A small tier soon has no new triples to give.
         let tier = Some(self.tiers[self.drawn % self.tiers.len()])
             .filter(|&size| size.pow(3) > self.drawn);
-        let triple = [0; 3]
+        let mut triple = [0; 3]
             .map(|_| self.pool.ranked[self.draws.below(tier.unwrap_or(self.pool.ranked.len()))]);
+        if let Some(best) =
+            search.best().filter(|best| self.extensions_left > 0 && !best.inliers.is_empty())
+        {
+            self.extensions_left -= 1;
+            let other =
+                triple.into_iter().find(|&index| !is_explained(search, index)).unwrap_or(triple[0]);
+            let [first, second] =
+                [0; 2].map(|_| best.inliers[self.draws.below(best.inliers.len())]);
+            triple = [first, second, other];
+        }
         let rays = triple.map(|index| &self.problem.rays.all[index]);
         if !triple.iter().all(|&index| is_explained(search, index))
             || self.drawn < FEWEST_TRIPLES as usize
@@ -94,7 +119,13 @@ impl Sampler<Transform> for Triples<'_> {
             rotation,
             translation: seed.translation + (seed.rotation - rotation) * anchor,
         };
-        search.run(&mut Local::judged(self.problem), Start::Near(start, 1.5 * REACH))
+        search.run(&mut Local::judged(self.problem), Start::Near(start, 1.5 * REACH))?;
+        let inliers =
+            search.best().filter(|_| search.is_convincing()).map_or(0, |best| best.inliers.len());
+        if 10 * inliers > 11 * self.extended {
+            (self.extended, self.extensions_left) = (inliers, EXTENSIONS);
+        }
+        Ok(())
     }
 
     fn hit_rate(&self, search: &Running<'_>) -> f64 {
@@ -105,7 +136,8 @@ impl Sampler<Transform> for Triples<'_> {
                 .count();
             (explained.saturating_sub(1) as f64 / size as f64).powi(3)
         };
-        (self.tiers.iter().map(rate).sum::<f64>() / self.tiers.len() as f64)
-            .min(TRIPLES_TO_MISS / FEWEST_TRIPLES)
+        (self.tiers.iter().map(rate).sum::<f64>() / self.tiers.len() as f64).min(
+            TRIPLES_TO_MISS / FEWEST_TRIPLES.max((self.drawn + self.extensions_left) as f64 - 0.5),
+        )
     }
 }
