@@ -57,7 +57,8 @@ fn spatial_priors_and_sightings_honour_the_sensors_offset() {
 #[test]
 fn edges_of_other_solvers_and_with_odd_columns_are_read() {
     for closure in [
-        "EDGE_SE2 0 2 2 0 0 1 0 0 1 0 1 7",
+        // One such line among regular ones is damage, and is refused.
+        "EDGE_SE2 0 2 2 0 0 1 0 0 1 0 1 7\nEDGE_SE2 0 2 2 0 0 1 0 0 1 0 1 8",
         "EDGE2 0 2 2 0 0 1 0 0 1 0 1",
         "VERTEX_SWITCH 9 1\nEDGE_SWITCH_PRIOR 9 1 1\nEDGE_SE2_SWITCHABLE 0 2 9 2 0 0 1 0 0 1 0 1",
         "EDGE_SE2_MAXMIX 0 2 0.01 2 0 0 1 0 0 1 0 1",

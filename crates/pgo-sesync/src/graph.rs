@@ -92,13 +92,17 @@ pub(crate) fn rounded_cost<'a, const D: usize>(
     links: impl IntoIterator<Item = &'a Link<D>>,
     poses: &[Pose<D>],
 ) -> RoundedCost {
+    // A link that happens to lie at the origin is no more exact than the map around it.
+    let sample = poses.iter().step_by(1 + poses.len() / 64);
+    let mut sizes: Vec<f64> = sample.map(|pose| pose.translation.norm_squared()).collect();
+    let typical = if sizes.is_empty() { 0.0 } else { gnc_kernels::median(&mut sizes) };
     let mut rounded = RoundedCost::default();
     for link in links {
         let (from, to) = (&poses[link.from], &poses[link.to]);
         let [turn, shift] = link.squared_errors(poses);
         let lengths = [from, to, &link.pose].map(|pose| pose.translation.norm_squared());
         rounded.add(link.kappa, turn, 4.0 * D as f64);
-        rounded.add(link.tau, shift, lengths.iter().sum());
+        rounded.add(link.tau, shift, lengths.iter().sum::<f64>().max(typical));
     }
     rounded
 }
