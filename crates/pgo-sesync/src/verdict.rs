@@ -6,8 +6,9 @@ use crate::free_motion::{self, Axes};
 use crate::graph::Link;
 use crate::layout::Layout;
 use crate::search::assessment::{Assessment, Decision};
-use crate::search::improve::{FEW_CLOSURES, is_contested, is_gross};
+use crate::search::improve::{FEW_CLOSURES, is_contested};
 use crate::search::model::Model;
+use crate::search::trust::is_gross;
 use crate::sesync::Proof;
 use crate::warnings::{counted, listing, part_sizes};
 use crate::{PoseGraph, Poses, Role, graph, search, sesync};
@@ -122,6 +123,13 @@ pub(crate) fn doubt_after_search<const D: usize>(
             "the other edges contradict the trusted edge {}, or one next to it; stop trusting the \
              odometry to let it be rejected",
             listing(false_trusted.iter().map(|&index| graph.layout.name(index)))
+        ));
+    }
+    if let Some(cut) = search::steps::unplaced_cut(model, &assessment.hypothesis) {
+        return Some(format!(
+            "the loop through the odometry edge {} holds a false edge, but nothing shows which, and \
+             the map depends on that; add closures along the loop",
+            graph.layout.name(cut)
         ));
     }
     lost_closures(graph, fit, model)

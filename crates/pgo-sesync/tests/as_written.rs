@@ -113,3 +113,24 @@ fn several_false_odometry_edges_are_not_ok() {
         assert_ne!(drive.solve(&Options::default()).status, Status::Ok, "seed {seed}");
     }
 }
+
+#[test]
+fn the_false_step_of_a_loop_is_told_from_the_others_by_the_motion() {
+    for seed in 0..6 {
+        let on_circle = |at: u32| {
+            let angle = f64::from(at) * std::f64::consts::TAU / 80.0;
+            Pose::planar(13.0 * angle.sin(), -13.0 * angle.cos(), angle)
+        };
+        let mut drive = Drive::along(seed, (0..100).map(on_circle).collect());
+        (0..20).for_each(|at| drive.measure(at, at + 80));
+        let step = 25 + 9 * seed as usize;
+        drive.edges[step].pose = Pose::planar(6.0, -5.0, 1.0);
+        assert_ne!(drive.solve(&Options::default()).status, Status::Ok, "seed {seed}");
+
+        let mut options = Options::default();
+        options.trusted = Some(Vec::new());
+        let inliers = drive.solve(&options).inliers;
+        let rejected: Vec<usize> = (0..99).filter(|index| !inliers.contains(index)).collect();
+        assert_eq!(rejected, [step], "seed {seed}");
+    }
+}

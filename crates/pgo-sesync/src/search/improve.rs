@@ -8,7 +8,6 @@ use super::leave_one_out::{LeaveOneOut, Workspace};
 use super::model::{Hypothesis, Model};
 use super::noise::unit_bound;
 use super::samples::Standardised;
-use super::tails::Tails;
 use crate::Role;
 use crate::graph::{self, kept_links};
 use crate::newton::{Effort, Newton};
@@ -58,7 +57,7 @@ impl<const D: usize> Assessment<D> {
     }
 
     /// Whether a kept decision holds so much of the cost that it may have inflated the noise.
-    fn dominates(&self, model: &Model<D>, decision: &Decision) -> bool {
+    pub(super) fn dominates(&self, model: &Model<D>, decision: &Decision) -> bool {
         let has_other_cycles = self.redundancy > 4.5 * (D - 1) as f64;
         let is_inflated = (0..=Role::Sighting as usize).any(|role| {
             (0..2).any(|k| {
@@ -204,7 +203,7 @@ impl<const D: usize> Improver<'_, D> {
         }
     }
 
-    fn reversed(&mut self, best: &Assessment<D>, decision: &Decision) -> Result<Assessment<D>> {
+    pub fn reversed(&mut self, best: &Assessment<D>, decision: &Decision) -> Result<Assessment<D>> {
         let mut hypothesis = best.hypothesis.clone();
         decision.members.iter().for_each(|&index| hypothesis.kept[index] = !decision.is_kept);
         if best.dominates(self.model, decision) {
@@ -239,80 +238,6 @@ impl<const D: usize> Improver<'_, D> {
             return Ok(best);
         }
     }
-
-    /// The trusted links that the model would clearly rather reject.
-    pub fn false_trusted_links(&mut self, best: &Assessment<D>) -> Result<Vec<usize>> {
-        let strained = best.worst_trusted.iter().filter(|d| self.is_strained(best, d));
-        let rejected = best.decisions.iter().filter(|d| !d.is_kept && d.members.len() > 2);
-        let suspects: Vec<_> = strained.chain(rejected.max_by_key(|d| d.members.len())).collect();
-        if suspects.is_empty() || !self.model.trusted.contains(&true) {
-            return Ok(Vec::new());
-        }
-        let (trusted, count) = (&self.model.trusted, self.model.links.len());
-        let constraints =
-            self.model.links.iter().map(|link| link.role == Role::Constraint).collect();
-        let model = &Model { trusted: constraints, ..self.model.clone() };
-        let mut distrustful =
-            Improver { model, workspace: self.workspace, is_cancelled: self.is_cancelled };
-        for decision in suspects {
-            let other = distrustful.reversed(best, decision)?;
-            let (before, after) = (&best.hypothesis.kept, &other.hypothesis.kept);
-            let rejected: Vec<_> = (0..count).filter(|&i| trusted[i] && !after[i]).collect();
-            let is_clear = if decision.is_kept {
-                other.decisions.iter().filter(|d| rejected.contains(&d.members[0])).any(|d| {
-                    // Many that miss by less are odometry with heavy tails, and not one false edge.
-                    if rejected.len() <= 2 {
-                        is_gross(model, &other, d)
-                    } else {
-                        is_far_off(model, &other, d) && is_far_off(model, best, decision)
-                    }
-                })
-            } else {
-                // One false cluster is as good a story as one false step, unless others side with it.
-                let gained = (0..count).filter(|&index| after[index] && !before[index]).count();
-                let is_rest_kept = (0..count).all(|index| after[index] || trusted[index]);
-                // Fixes that leave the track and come back are multipath, and not two false steps.
-                let is_prior = model.links[decision.members[0]].role == Role::Prior;
-                other.log_odds_against(best, model) > DECIDED
-                    && !(is_prior && rejected.len() > 1)
-                    && (gained >= 2 * decision.members.len() || is_rest_kept)
-            };
-            if is_clear && !rejected.is_empty() {
-                return Ok(rejected);
-            }
-        }
-        Ok(Vec::new())
-    }
-
-    pub fn is_strained(&self, assessment: &Assessment<D>, trusted: &Decision) -> bool {
-        is_gross(self.model, assessment, trusted) || assessment.dominates(self.model, trusted)
-    }
-}
-
-/// Whether a link misses by ten bounds of both the stated and the estimated noise.
-fn is_far_off<const D: usize>(
-    model: &Model<D>,
-    assessment: &Assessment<D>,
-    decision: &Decision,
-) -> bool {
-    let role = model.links[decision.members[0]].role as usize;
-    let [found, stated] =
-        [assessment.hypothesis.noise, model.prior.stated].map(|noise| noise.0[role]);
-    let as_stated = decision.test.rise * (found[0] / stated[0]).max(found[1] / stated[1]).min(1.0);
-    as_stated > 100.0 * unit_bound::<D>().powi(2)
-}
-
-/// Whether a link misses by far more than a slip of real odometry does: it is far off, or even the
-/// heaviest tails make it false.
-pub(crate) fn is_gross<const D: usize>(
-    model: &Model<D>,
-    assessment: &Assessment<D>,
-    decision: &Decision,
-) -> bool {
-    let (link, Decision { test, .. }) = (&model.links[decision.members[0]], decision);
-    let density = Tails::new(1.0, 1.0, link.freedom().iter().sum()).log_density(test.rise);
-    let log_ratio = density - test.leverage - test.log_noise + model.spread.of_link(link);
-    is_far_off(model, assessment, decision) || (log_ratio < 0.0 && decision.log_odds < 0.0)
 }
 
 struct Changes {

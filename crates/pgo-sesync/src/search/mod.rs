@@ -16,7 +16,9 @@ pub(crate) mod noise;
 mod positions;
 mod samples;
 mod start;
+pub(crate) mod steps;
 mod tails;
+pub(crate) mod trust;
 
 use consensus::runs::Local;
 use gnc::{Conclusion, Fit, Result, Search, Start};
@@ -54,15 +56,15 @@ pub(crate) fn run<const D: usize>(
     }
     let mut improver = Improver { model: &model, workspace: &mut workspace, is_cancelled };
 
-    let (best, false_trusted) = match improver.keep_everything()? {
-        Some(clean) => (clean, Vec::new()),
+    let best = match improver.keep_everything()? {
+        Some(clean) => clean,
         None => {
             let best = improver.best_of_starts(given)?;
             let best = improver.reverse_doubtful_decisions(best)?;
-            let false_trusted = improver.false_trusted_links(&best)?;
-            (best, false_trusted)
+            improver.with_false_steps_located(best)?
         }
     };
+    let false_trusted = improver.false_trusted_links(&best)?;
     graph.newton = workspace.newton;
     finish(graph, search, &model, best, &false_trusted)
 }

@@ -8,6 +8,7 @@ use super::assessment::{Assessment, Decision};
 use super::improve::Improver;
 use super::model::Hypothesis;
 use super::noise::{Noise, unit_bound};
+use super::trust::is_strained;
 use crate::graph::{self, Link, weighted};
 use crate::newton::{Effort, Newton};
 use crate::sesync::{chordal_start, verify};
@@ -20,7 +21,7 @@ const CONTESTED: f64 = 0.02;
 const OTHER_SCALES: [f64; 4] = [1e2, 1e-2, 1e4, 1e-4];
 
 /// A variance this many times the expected one is not that of the true edges alone.
-const INFLATED: f64 = 9.0;
+pub(super) const INFLATED: f64 = 9.0;
 
 /// A run of the loop.
 struct Attempt {
@@ -61,7 +62,7 @@ impl<const D: usize> Improver<'_, D> {
         let is_clean = !is_inflated
             && all.decisions.iter().all(passes)
             && all.doubtful_decisions(model).is_empty()
-            && all.worst_trusted.iter().all(|trusted| !self.is_strained(&all, trusted));
+            && all.worst_trusted.iter().all(|trusted| !is_strained(model, &all, trusted));
         // With no cycles to measure the noise, only a certificate tells a loose map from a folded one.
         if is_clean
             && model.agreement.noise.is_none()
