@@ -4,6 +4,7 @@
 //! stable API.
 #![allow(missing_docs)]
 
+pub mod compaction;
 pub mod moments;
 pub mod points;
 pub mod rotation;

@@ -6,7 +6,8 @@ use std::collections::VecDeque;
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::bound::{Candidates, Counts, Float};
+use super::bound::{Counts, Scratch};
+use super::candidates::{Candidates, Float};
 use super::cells::{Cell, Turns};
 use super::claim::Claim;
 use crate::Transform;
@@ -15,9 +16,9 @@ use crate::Transform;
 pub(super) type Rival = (usize, Transform<3>);
 
 /// The halves of a cell with this many times the inliers needed are split with no test.
-const SURELY_OPEN: f64 = 1.15;
-/// Copying costs as much as several tests, so a list is shared until it shrinks to this share.
-const WORTH_COPYING: f64 = 0.6;
+const SURELY_OPEN: f64 = 1.25;
+/// A list of matches is shared until it shrinks to this share.
+const WORTH_COPYING: f64 = 0.85;
 /// This keeps memory bounded where ties at the edge of a bound leave any number of cells open.
 const MOST_OPEN: usize = 4096;
 const CELLS_BETWEEN_CHECKS: usize = 4096;
@@ -41,14 +42,12 @@ impl<T: Float> Region<T> {
         [from, to]: [Vector3<f64>; 2],
         unit: f64,
         reach: f64,
-        matches: impl Iterator<Item = usize>,
+        matches: impl ExactSizeIterator<Item = usize>,
     ) -> Self {
-        let mut candidates = Candidates::default();
-        for index in matches {
+        let candidates = Candidates::new(matches.map(|index| {
             let (source, target) = (claim.source.point(index), claim.target.point(index));
-            let bound = claim.reaches[index] / unit;
-            candidates.add((source - from) / unit, (target - to) / unit, bound);
-        }
+            ((source - from) / unit, (target - to) / unit, claim.reaches[index] / unit)
+        }));
         Self { from, to, unit, reach: reach / unit, lever: claim.lever(&from) / unit, candidates }
     }
 
@@ -86,14 +85,13 @@ pub(super) struct Branching<'a, T> {
     is_stopped: bool,
     visits: usize,
     spare: Vec<Candidates<T>>,
-    marks: Vec<u16>,
-    places: Vec<usize>,
+    scratch: Scratch<T>,
 }
 
 impl<'a, T: Float> Branching<'a, T> {
     pub fn new(claim: &'a Claim, region: &'a Region<T>, goal: Goal<'a>) -> Self {
-        let (found, is_stopped, visits, spare, marks, places) = Default::default();
-        Self { claim, region, goal, found, is_stopped, visits, spare, marks, places }
+        let (found, is_stopped, visits, spare, scratch) = Default::default();
+        Self { claim, region, goal, found, is_stopped, visits, spare, scratch }
     }
 
     pub fn search(mut self, cells: &[Cell]) -> Found {
@@ -109,7 +107,6 @@ impl<'a, T: Float> Branching<'a, T> {
             let Some(cell) = (open.len() < count).then(|| open.pop_front()).flatten() else {
                 break;
             };
-            self.marks.clear();
             if self.test(&cell, &cell.turns(), &region.candidates).is_some() {
                 match self.halves(&cell, &region.candidates) {
                     Some(halves) => open.extend(halves),
@@ -121,8 +118,25 @@ impl<'a, T: Float> Branching<'a, T> {
     }
 
     fn halves(&self, cell: &Cell, candidates: &Candidates<T>) -> Option<[Cell; 2]> {
+        cell.halves(self.lever(candidates), self.goal.finest)
+    }
+
+    fn lever(&self, candidates: &Candidates<T>) -> f64 {
         // The rotation must also be fine enough to tell whether the inliers stay within the radius.
-        cell.halves(candidates.lever().max(0.1 * self.region.lever), self.goal.finest)
+        candidates.lever().max(0.1 * self.region.lever)
+    }
+
+    /// The cell without each half in which the linear bound is too low, if there is such a half.
+    fn contracted(&self, cell: &Cell, candidates: &Candidates<T>, counts: &Counts) -> Option<Cell> {
+        let mut part: Option<Cell> = None;
+        for side in 0..6 {
+            if let Some(half) = counts.only_half(side, self.goal.needed) {
+                let whole = part.as_ref().unwrap_or(cell);
+                let halves = whole.halves_of(side, self.lever(candidates), self.goal.finest);
+                part = halves.map(|halves| halves[half]).or(part);
+            }
+        }
+        part
     }
 
     /// `None` if the cell is ruled out.
@@ -139,8 +153,8 @@ impl<'a, T: Float> Branching<'a, T> {
         if is_near(0.0) && is_near(self.displacement(cell, &turns.centre)) {
             return None;
         }
-        Some(candidates.bound(cell, turns, spread, &mut self.marks))
-            .filter(|counts| counts.most >= self.goal.needed)
+        Some(candidates.bound(cell, turns, spread, &mut self.scratch))
+            .filter(|counts| counts.most() >= self.goal.needed)
     }
 
     fn landing(&self, cell: &Cell) -> Vector3<f64> {
@@ -159,38 +173,39 @@ impl<'a, T: Float> Branching<'a, T> {
         if self.is_stopped {
             return;
         }
-        let (start, turns) = (self.marks.len(), cell.turns());
+        let turns = cell.turns();
         if let Some(counts) = self.test(cell, &turns, candidates) {
             if counts.central >= self.goal.needed {
                 self.try_centre(cell, &turns.centre);
             }
             if counts.possible as f64 > WORTH_COPYING * candidates.count() as f64
-                || candidates.words() == 1
+                || candidates.blocks() == 1
             {
                 self.split(cell, candidates, counts);
             } else {
                 let mut fewer = self.spare.pop().unwrap_or_default();
-                candidates.copy_marked(&self.marks[start..], &mut self.places, &mut fewer);
+                candidates.copy_possible(&self.scratch.excess, &mut fewer);
                 self.split(cell, &fewer, counts);
                 self.spare.push(fewer);
             }
         }
-        self.marks.truncate(start);
     }
 
-    fn split(&mut self, cell: &Cell, candidates: &Candidates<T>, mut counts: Counts) {
+    fn split(&mut self, cell: &Cell, candidates: &Candidates<T>, counts: Counts) {
+        if let Some(part) = self.contracted(cell, candidates, &counts) {
+            return self.visit(&part, candidates);
+        }
         let Some(halves) = self.halves(cell, candidates) else {
             self.found.open.push(*cell);
             self.found.has_gaps |= self.found.open.len() > MOST_OPEN;
             self.found.open.truncate(MOST_OPEN);
             return;
         };
-        let is_surely_open = counts.most as f64 > SURELY_OPEN * self.goal.needed as f64
+        let is_surely_open = counts.most() as f64 > SURELY_OPEN * self.goal.needed as f64
             && counts.central < self.goal.needed;
-        counts.most = 0;
         for half in &halves {
             if is_surely_open {
-                self.split(half, candidates, counts)
+                self.split(half, candidates, Counts::default())
             } else {
                 self.visit(half, candidates)
             }

@@ -45,27 +45,39 @@ impl Cell {
     /// Halves the side that moves a point at distance `lever` from the reference point the most.
     /// `None` if that move is under `finest`, or near the rounding error.
     pub fn halves(&self, lever: f64, finest: f64) -> Option<[Self; 2]> {
-        // A turn is twice the change in the unit quaternion.
-        let gain = 2.0 * lever / self.quaternion.norm();
-        let travel = |side: usize| self.half_sides[side] * if side < 3 { gain } else { 1.0 };
-        let side =
-            (1..6).fold(0, |most, side| if travel(side) > travel(most) { side } else { most });
+        let travels = self.travels(lever);
+        let side = (1..6).fold(0, |most, at| if travels[at] > travels[most] { at } else { most });
+        self.halves_of(side, lever, finest)
+    }
+
+    /// The lower and upper halves of one side, with the same limits.
+    pub fn halves_of(&self, side: usize, lever: f64, finest: f64) -> Option<[Self; 2]> {
         let half_side = self.half_sides[side] / 2.0;
         let largest = if side < 3 { 1.0 } else { self.shift.amax() };
-        (travel(side) >= finest && half_side > 1e-14 * largest).then(|| {
-            [-half_side, half_side].map(|step| {
-                let mut half = *self;
-                half.half_sides[side] = half_side;
-                match side {
-                    0..3 => half.quaternion[self.axes[side]] += step,
-                    _ => {
-                        half.shift[side - 3] += step;
-                        half.half_sides[side] += f64::EPSILON * (largest + half_side);
-                    }
-                }
-                half
-            })
-        })
+        let half = |step: f64| {
+            let mut half = *self;
+            half.half_sides[side] = half_side;
+            if side < 3 {
+                half.quaternion[self.axes[side]] += step;
+            } else {
+                half.shift[side - 3] += step;
+                half.half_sides[side] += f64::EPSILON * (largest + half_side);
+            }
+            half
+        };
+        (self.travels(lever)[side] >= finest && half_side > 1e-14 * largest)
+            .then(|| [half(-half_side), half(half_side)])
+    }
+
+    fn travels(&self, lever: f64) -> [f64; 6] {
+        // A turn is twice the change in the unit quaternion.
+        let (gain, [a, b, c, x, y, z]) = (2.0 * lever / self.quaternion.norm(), self.half_sides);
+        [a * gain, b * gain, c * gain, x, y, z]
+    }
+
+    #[cfg(test)]
+    pub fn middle(&self, side: usize) -> f64 {
+        if side < 3 { self.quaternion[self.axes[side]] } else { self.shift[side - 3] }
     }
 
     pub fn shift_sides(&self) -> Vector3<f64> {

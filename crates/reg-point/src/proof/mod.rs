@@ -20,6 +20,7 @@
 
 mod bound;
 mod branch;
+mod candidates;
 mod cells;
 mod claim;
 mod regions;

@@ -4,8 +4,8 @@ use gnc_kernels::points::Columns;
 use nalgebra::Vector3;
 use rayon::prelude::*;
 
-use super::bound::{Float, is_single_enough};
 use super::branch::{Branching, Found, Goal, Region, Rival};
+use super::candidates::{Float, is_single_enough};
 use super::cells::Cell;
 use super::claim::Claim;
 use crate::Motion;
@@ -43,7 +43,7 @@ pub(super) fn best_rival(claim: &Claim, must_stop: MustStop) -> Outcome {
     // A pose that takes the one centre further than this from the other has no inlier.
     let reach = (0..claim.bounds.len()).map(length).fold(0.0, f64::max) * (1.0 + 1e-12);
     let unit = claim.bounds.iter().copied().fold(f64::INFINITY, f64::min);
-    if is_single_enough(reach / unit) {
+    if is_single_enough(reach / unit, claim.bounds.len()) {
         search::<f32>(claim, centres, unit, reach, must_stop)
     } else {
         search::<f64>(claim, centres, unit, reach, must_stop)
@@ -71,12 +71,13 @@ fn search<T: Float>(
         // only the later ones beside it (as in Parra and Chin's GORE).
         let pivots = (0..=count - claim.inliers).map(|pivot| (pivot, None)).collect();
         return in_stages(claim, pivots, must_stop, |(pivot, cells), goal| {
-            let others = claim.neighbours(*pivot);
+            let mut others = claim.neighbours(*pivot);
             if others.len() + 1 < goal.needed {
                 return Found::default();
             }
             let ends = [claim.source.point(*pivot), claim.target.point(*pivot)];
-            let (matches, reach) = (others.into_iter().chain([*pivot]), claim.reaches[*pivot]);
+            others.push(*pivot);
+            let (matches, reach) = (others.into_iter(), claim.reaches[*pivot]);
             let region = Region::<T>::new(claim, ends, reach, reach, matches);
             let cells = cells.clone().unwrap_or_else(|| region.cells(claim));
             Branching::new(claim, &region, goal).search(&cells)
