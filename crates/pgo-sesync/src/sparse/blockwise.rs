@@ -206,11 +206,11 @@ impl Structure {
                     let own = span(&self.starts, column);
                     let (blocks, (x, later)) =
                         (&factor[own.clone()], sides[column..].split_at_mut(1));
-                    for (block, &row) in blocks.iter().zip(&self.rows[own]).skip(1) {
-                        subtract_image(&mut x[0], &later[row as usize - column - 1], |r, c| {
-                            block[r][c]
-                        });
-                    }
+                    // Going down through memory without a turn lets the processor read ahead.
+                    let below = blocks[1..].iter().zip(&self.rows[own][1..]).rev();
+                    let below =
+                        below.map(|(block, &row)| (block, &later[row as usize - column - 1]));
+                    subtract_transposed_images(&mut x[0], below);
                     divide_transposed(&mut x[0], &blocks[0]);
                 }
             },
@@ -259,7 +259,7 @@ fn aligned_start(values: &[f64]) -> usize {
 #[inline(always)]
 fn minus_scaled<const W: usize>(mut sum: [f64; W], term: &[f64; W], factor: f64) -> [f64; W] {
     for lane in 0..W {
-        sum[lane] -= factor * term[lane];
+        sum[lane] = term[lane].mul_add(-factor, sum[lane]);
     }
     sum
 }
@@ -318,6 +318,34 @@ fn subtract_image<const B: usize, const N: usize>(
             unrolled!(k in B { sum -= entry(row, k) * x[k][lane] });
             target[row][lane] = sum;
         });
+    }
+}
+
+/// `target −= Σ Mᵀ·x`.
+#[inline(always)]
+fn subtract_transposed_images<'a, const B: usize, const W: usize, const N: usize>(
+    target: &mut [[f64; N]; B],
+    terms: impl Iterator<Item = (&'a Block<B, W>, &'a [[f64; N]; B])>,
+) {
+    if N > 1 || B < 4 {
+        for (block, x) in terms {
+            subtract_image(target, x, |row, column| block[row][column]);
+        }
+        return;
+    }
+    // Whole columns are multiplied as they lie, and summed across their lanes once at the end.
+    let mut sums = [[0.0; W]; B];
+    for (block, x) in terms {
+        let (block, mut padded) = (std::hint::black_box(block), [0.0; W]);
+        padded[..B].copy_from_slice(&x.as_flattened()[..B]);
+        unrolled!(column in B {
+            for lane in 0..W {
+                sums[column][lane] = block[column][lane].mul_add(padded[lane], sums[column][lane]);
+            }
+        });
+    }
+    for (target, sums) in target.iter_mut().zip(std::hint::black_box(sums)) {
+        target[0] -= sums[..B].iter().sum::<f64>();
     }
 }
 
