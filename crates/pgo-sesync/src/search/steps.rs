@@ -84,9 +84,9 @@ fn locate<const D: usize>(model: &Model<D>, hypothesis: &mut Hypothesis<D>) -> O
     unplaced
 }
 
-/// Whether a rejected step is unlike those beside it, and the map has put a likely one in its place.
-/// A false closure would do that only by a coincidence.
-pub(super) fn is_mended<const D: usize>(
+/// Whether a rejected step is a jump, or is unlike those beside it where the map has put a likely
+/// one. False closures would single out such a step only by a coincidence.
+pub(super) fn is_implausible<const D: usize>(
     model: &Model<D>,
     poses: &[Pose<D>],
     link: &Link<D>,
@@ -97,7 +97,7 @@ pub(super) fn is_mended<const D: usize>(
     let ((early, late), long_step) = (link.ends(), long_step(model));
     let [measured, mapped] = [link.forward(), poses[early].inverse() * poses[late]]
         .map(|motion| jump(model, link, motion, long_step));
-    measured > long_step && mapped < 0.5 * measured
+    measured > JUMP * long_step || (measured > long_step && mapped < 0.5 * measured)
 }
 
 /// The length that nine steps in ten stay under.

@@ -10,7 +10,7 @@ use super::improve::Improver;
 use super::model::Model;
 use super::noise::{Noise, unit_bound};
 use super::start::INFLATED;
-use super::steps::is_mended;
+use super::steps::is_implausible;
 use super::tails::Tails;
 use crate::Role;
 
@@ -68,10 +68,10 @@ impl<const D: usize> Improver<'_, D> {
         let is_overruling = other.log_odds_against(best, model) > OVERRULING;
         let other = distrustful.with_false_steps_located(other)?;
         let mut found = false_ones(&other);
-        // A few cuts can loosen any long loop, so several must each leave a likely step in their place.
+        // A few cuts can loosen any long loop, so with several the motion must bear each one out.
         let cuts = (0..links.len()).filter(|&i| trusted[i] && !other.hypothesis.kept[i]).count();
         found.retain(|&index| {
-            is_mended(model, &other.hypothesis.poses, &links[index])
+            is_implausible(model, &other.hypothesis.poses, &links[index])
                 || (is_overruling && (cuts == 1 || !links[index].is_odometry()))
         });
         Ok(found)
