@@ -179,12 +179,17 @@ pub(super) fn assess<const D: usize>(
     let mut decisions: Vec<_> =
         open.filter_map(|i| Some(decide(vec![i], singles[i].0?, is_bridge[i]))).collect();
     let parts = part_count(analysis.roots());
+    // Only a cluster between two stretches of odometry can be a bridge, which spares most a search.
+    let stretch = graph::parts(model.nodes, links, |i| kept[i] && links[i].is_odometry());
+    let crosses = |&index: &usize| stretch[links[index].from] != stretch[links[index].to];
     for cluster in clusters.iter().filter(|cluster| cluster.iter().all(is_open)) {
         let Some(test) = analysis.test(cluster) else { continue };
         let without =
             || graph::parts(model.nodes, links, |i| kept[i] && cluster.binary_search(&i).is_err());
-        let is_bridge =
-            kept[cluster[0]] && test.leverage > HIGH_LEVERAGE && part_count(&without()) > parts;
+        let is_bridge = kept[cluster[0]]
+            && test.leverage > HIGH_LEVERAGE
+            && cluster.iter().any(crosses)
+            && part_count(&without()) > parts;
         decisions.push(decide(cluster.clone(), test, is_bridge));
     }
     let trusted = (0..links.len())
