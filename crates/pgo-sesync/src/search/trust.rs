@@ -6,6 +6,7 @@
 use gnc::Result;
 
 use super::assessment::{Assessment, DECIDED, Decision};
+use super::cycles::CHANCE;
 use super::improve::Improver;
 use super::model::Model;
 use super::noise::{Noise, unit_bound};
@@ -26,9 +27,16 @@ impl<const D: usize> Improver<'_, D> {
         let strained = best.worst_trusted.as_ref().filter(|d| is_strained(self.model, best, d));
         let is_inflated = inflation(&best.estimated, &self.model.prior.centre) > INFLATED
             && best.worst_trusted.as_ref().is_some_and(|d| d.test.rise > LEAST_SHARE * best.cost);
-        // Clusters of its size are more often true than false in this graph.
-        let is_surprising =
-            |d: &Decision| !d.is_kept && d.members.len() > 2 && d.log_odds > d.log_ratio;
+        // Clusters of its size are more often true than false, and the false links are too few to
+        // have formed it by chance.
+        let rejected = best.hypothesis.kept.iter().filter(|&&is_kept| !is_kept).count() as f64;
+        let is_surprising = |d: &Decision| {
+            let size = d.members.len() as i32;
+            !d.is_kept
+                && size > 2
+                && d.log_odds > d.log_ratio
+                && rejected * CHANCE.powi(size - 1) < 1.0
+        };
         let is_suspect =
             strained.is_some() || is_inflated || best.decisions.iter().any(is_surprising);
         if !is_suspect || !trusted.contains(&true) {
