@@ -107,12 +107,15 @@ pub fn pair_points(source: &Points, target: &Points, longest_gap: Option<f64>) -
         }
     };
     let ends = |&[a, b]: &[Place; 2]| (a.position(source), b.position(target));
-    let before = places.len();
-    places.retain(|pair| <[_; 2]>::from(ends(pair)).as_flattened().iter().all(|x| !x.is_nan()));
-    if places.len() < before {
+    let has_hole = |pair: &mut [Place; 2]| {
+        <[_; 2]>::from(ends(pair)).as_flattened().iter().any(|x| x.is_nan())
+    };
+    let holes: Vec<_> = places.extract_if(.., has_hole).collect();
+    if let Some([Place(first, ..), _]) = holes.first() {
         warnings.push(format!(
-            "{} pairs have a hole (NaN) and were left out, so indices count the others",
-            before - places.len()
+            "{} of the pairs had a hole (NaN), the first at point {first} of the source; they were \
+             left out, so indices count the others",
+            holes.len()
         ));
     }
     let (from, to): (Vec<_>, Vec<_>) = places.iter().map(ends).unzip();

@@ -25,7 +25,7 @@ pub struct RoundedCost {
     pub cost: f64,
     /// The weighted sum of the squared errors.
     pub squared_error: f64,
-    /// Whether some residual is more than rounding error.
+    /// Whether some residual with weight is more than rounding error.
     is_inexact: bool,
 }
 
@@ -36,7 +36,8 @@ impl RoundedCost {
         let squared_error = RESIDUAL_ERROR * RESIDUAL_ERROR * squared_size;
         self.cost += weight * squared_residual;
         self.squared_error += weight * squared_error;
-        self.is_inexact |= squared_residual > LARGEST_EXACT * LARGEST_EXACT * squared_error;
+        self.is_inexact |=
+            weight > 0.0 && squared_residual > LARGEST_EXACT * LARGEST_EXACT * squared_error;
     }
 
     /// Turns a bound for the computed residuals into one for the exact ones, by the triangle

@@ -48,3 +48,11 @@ pub use nalgebra;
 pub use pose::{Pose, Poses};
 pub use problem::PoseGraph;
 pub use role::Role;
+
+/// Development builds reuse the generic code that a dependency has compiled. Naming both solvers
+/// here spares each test and program about a minute.
+#[cfg(all(debug_assertions, not(test)))]
+#[used]
+static COMPILED_ONCE: (Solve<2>, Solve<3>) = (solve, solve);
+#[cfg(all(debug_assertions, not(test)))]
+type Solve<const D: usize> = fn(&mut PoseGraph<D>, &Options) -> Result<Report<Poses<D>>>;

@@ -246,3 +246,16 @@ fn the_certificate_agrees_with_a_dense_eigenvalue() {
     }
     assert!(outcomes[0] > 0 && outcomes[1] >= 15, "{outcomes:?}");
 }
+
+#[test]
+fn exact_fixes_and_sightings_are_certified_whatever_the_heading() {
+    let step = |at| Edge::new(at, at + 1, Pose::planar(1.0, 0.0, 0.0), 1e4, 1e4);
+    let fix =
+        |at: u32| Edge::position_prior(at.into(), [50.0, f64::from(at)].into(), &information(0.1));
+    let sighting = |at, ahead| Edge::sighting(at, LANDMARK, [ahead, 2.0].into(), &information(0.1));
+    let mut edges: Vec<Edge<2>> = (0..19).map(step).chain((0..20).map(fix)).collect();
+    edges.extend([sighting(0, 5.0), sighting(4, 1.0)]);
+    let report = solve(&edges, &Options::default());
+    assert_eq!(report.status, Status::Ok, "{:?}", report.warnings);
+    assert!(report.certificate.unwrap().certified);
+}

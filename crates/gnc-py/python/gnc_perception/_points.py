@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
@@ -50,7 +51,10 @@ def _side(title: str, given: Any, *widths: int) -> Side:
         title, given, widths = os.fspath(given), read_points(given), (3, 2)
     points = given if isinstance(given, Points) else Points(given)
     positions = point_rows(title, points.positions, *widths)
-    count = len(positions)
+    count, holes = len(positions), np.isnan(positions).any(axis=1)
+    # A cloud from a file may have holes, which the pairing leaves out with a warning.
+    if points is not given and holes.any():
+        raise ValueError(f"measurement {holes.argmax()}: {title} has a coordinate that is NaN")
     if points.names is not None and len(points.names) != count:
         raise ValueError(f"{title} has {count} points but {len(points.names)} names")
 
