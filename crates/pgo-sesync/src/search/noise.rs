@@ -17,6 +17,8 @@ const FINEST: f64 = 1e-6;
 const NEGLIGIBLE: f64 = 1e-3;
 /// The 0.99 quantiles of chi-square, for 1 to 6 degrees of freedom.
 const CHI_SQUARE: [f64; 6] = [6.634897, 9.21034, 11.344867, 13.276704, 15.086272, 16.811894];
+/// A variance this many times the expected one is not that of the true edges alone.
+pub(super) const INFLATED: f64 = 9.0;
 pub(super) const ROLES: usize = Role::ALL.len();
 
 /// A number for the rotations and one for the translations of each role.
@@ -39,6 +41,12 @@ impl Noise {
 
     pub fn times(self, factor: f64) -> Self {
         Self(self.0.map(|parts| parts.map(|variance| variance * factor)))
+    }
+
+    /// The larger of the two ratios of the odometry's variances to those that were `expected`.
+    pub fn inflation_over(&self, expected: &Self) -> f64 {
+        let [found, expected] = [self, expected].map(|noise| noise.0[Role::Odometry as usize]);
+        (0..2).map(|part| found[part] / expected[part]).fold(0.0, f64::max)
     }
 
     /// The links with weights that make their residuals standard normal.

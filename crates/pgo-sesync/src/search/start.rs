@@ -7,7 +7,7 @@ use gnc::{Options, Problem, Result, Solver, Start, Strategy};
 use super::assessment::{Assessment, Decision};
 use super::improve::Improver;
 use super::model::Hypothesis;
-use super::noise::{Noise, unit_bound};
+use super::noise::{INFLATED, Noise, unit_bound};
 use super::trust::is_strained;
 use crate::graph::{self, Link, weighted};
 use crate::newton::{Effort, Newton};
@@ -19,9 +19,6 @@ use crate::{Pose, Role};
 const CONTESTED: f64 = 0.02;
 /// Where no cycles measure the noise, starts are also tried at these multiples of its variance.
 const OTHER_SCALES: [f64; 4] = [1e2, 1e-2, 1e4, 1e-4];
-
-/// A variance this many times the expected one is not that of the true edges alone.
-pub(super) const INFLATED: f64 = 9.0;
 
 /// A run of the loop.
 struct Attempt {
@@ -52,9 +49,7 @@ impl<const D: usize> Improver<'_, D> {
         let all =
             self.assess_fitted(&Hypothesis { kept: vec![true; links.len()], poses, noise })?;
         // False closures can hide behind the noise that they inflate.
-        let excess = |reference: &Noise| {
-            (0..2).map(|k| all.estimated.0[0][k] / reference.0[0][k]).fold(0.0, f64::max)
-        };
+        let excess = |expected: &Noise| all.estimated.inflation_over(expected);
         let is_inflated = excess(&model.prior.centre).min(excess(&model.prior.stated)) > INFLATED;
         let is_as_expected = (1.0 / INFLATED..INFLATED).contains(&excess(&model.prior.centre));
         let passes =

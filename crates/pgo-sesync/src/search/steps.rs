@@ -20,9 +20,10 @@ const JUMP: f64 = 3.0;
 
 impl<const D: usize> Improver<'_, D> {
     pub fn with_false_steps_located(&mut self, best: Assessment<D>) -> Result<Assessment<D>> {
-        let mut hypothesis = best.hypothesis.clone();
-        locate(self.model, &mut hypothesis);
-        if hypothesis.kept == best.hypothesis.kept { Ok(best) } else { self.assess(hypothesis) }
+        match locate(self.model, &best.hypothesis) {
+            Some((moved, _)) if moved.kept != best.hypothesis.kept => self.assess(moved),
+            _ => Ok(best),
+        }
     }
 }
 
@@ -31,20 +32,25 @@ pub(crate) fn unplaced_cut<const D: usize>(
     model: &Model<D>,
     hypothesis: &Hypothesis<D>,
 ) -> Option<usize> {
-    locate(model, &mut hypothesis.clone())
+    locate(model, hypothesis)?.1
 }
 
-/// Moves each cut in the odometry to where it leaves the least jump. Returns one that has no
-/// such place.
-fn locate<const D: usize>(model: &Model<D>, hypothesis: &mut Hypothesis<D>) -> Option<usize> {
-    let (links, Hypothesis { kept, poses, .. }) = (&model.links, hypothesis);
+/// The hypothesis with each cut in the odometry moved to where it leaves the least jump, and a cut
+/// that has no such place. `None` if there is nothing to locate, as in most graphs.
+fn locate<const D: usize>(
+    model: &Model<D>,
+    hypothesis: &Hypothesis<D>,
+) -> Option<(Hypothesis<D>, Option<usize>)> {
+    let links = &model.links;
     let is_step = |index: &usize| links[*index].is_odometry() && links[*index].is_whole();
-    let cuts: Vec<usize> = (0..links.len()).filter(is_step).filter(|&i| !kept[i]).collect();
+    let cuts: Vec<usize> =
+        (0..links.len()).filter(is_step).filter(|&i| !hypothesis.kept[i]).collect();
     if cuts.is_empty() || cuts.len() > MOST_LOCATED {
         return None;
     }
     let long_step = long_step(model);
-    let mut unplaced = None;
+    let (mut moved, mut unplaced) = (hypothesis.clone(), None);
+    let Hypothesis { kept, poses, .. } = &mut moved;
     for cut in cuts {
         let link = &links[cut];
         let before = graph::bridges(model.nodes, links, |index| kept[index] || index == cut);
@@ -81,7 +87,7 @@ fn locate<const D: usize>(model: &Model<D>, hypothesis: &mut Hypothesis<D>) -> O
             kept[cut] = true;
         }
     }
-    unplaced
+    Some((moved, unplaced))
 }
 
 /// Whether a rejected step is a jump, or is unlike those beside it where the map has put a likely

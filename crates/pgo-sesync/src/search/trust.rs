@@ -9,8 +9,7 @@ use super::assessment::{Assessment, DECIDED, Decision};
 use super::cycles::CHANCE;
 use super::improve::Improver;
 use super::model::Model;
-use super::noise::{Noise, unit_bound};
-use super::start::INFLATED;
+use super::noise::{INFLATED, unit_bound};
 use super::steps::is_implausible;
 use super::tails::Tails;
 use crate::Role;
@@ -25,7 +24,7 @@ impl<const D: usize> Improver<'_, D> {
     pub fn false_trusted_links(&mut self, best: &Assessment<D>) -> Result<Vec<usize>> {
         let (trusted, links) = (&self.model.trusted, &self.model.links);
         let strained = best.worst_trusted.as_ref().filter(|d| is_strained(self.model, best, d));
-        let is_inflated = inflation(&best.estimated, &self.model.prior.centre) > INFLATED
+        let is_inflated = best.estimated.inflation_over(&self.model.prior.centre) > INFLATED
             && best.worst_trusted.as_ref().is_some_and(|d| d.test.rise > LEAST_SHARE * best.cost);
         // Clusters of its size are more often true than false, and the false links are too few to
         // have formed it by chance.
@@ -86,12 +85,6 @@ impl<const D: usize> Improver<'_, D> {
     }
 }
 
-/// The larger ratio of two variances of the odometry.
-fn inflation(found: &Noise, expected: &Noise) -> f64 {
-    let [found, expected] = [found, expected].map(|noise| noise.0[Role::Odometry as usize]);
-    (found[0] / expected[0]).max(found[1] / expected[1])
-}
-
 /// Whether `other` removes a sign of false links: it halves the variance of the odometry, or it
 /// wins back twice as many clustered closures as it gives up links among those and the odometry.
 fn explains<const D: usize>(model: &Model<D>, other: &Assessment<D>, best: &Assessment<D>) -> bool {
@@ -102,7 +95,7 @@ fn explains<const D: usize>(model: &Model<D>, other: &Assessment<D>, best: &Asse
             |&index: &usize| one.hypothesis.kept[index] && !another.hypothesis.kept[index];
         clustered.chain(steps).filter(is_only).count()
     };
-    inflation(&best.estimated, &other.estimated) > 2.0
+    best.estimated.inflation_over(&other.estimated) > 2.0
         || only_in(other, best) > 2 * only_in(best, other)
 }
 

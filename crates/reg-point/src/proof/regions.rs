@@ -51,11 +51,8 @@ pub(super) fn best_rival(claim: &Claim, must_stop: MustStop) -> Outcome {
 }
 
 fn median(points: &Columns<3>) -> Vector3<f64> {
-    Vector3::from(
-        points.slices(0, points.count()).map(|values| {
-            *values.to_vec().select_nth_unstable_by(values.len() / 2, f64::total_cmp).1
-        }),
-    )
+    let axes = points.slices(0, points.count());
+    Vector3::from(axes.map(|values| gnc_kernels::median(&mut values.to_vec())))
 }
 
 fn search<T: Float>(
