@@ -5,10 +5,10 @@ use gnc::{Error, Result};
 use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{Matrix3, Matrix6, SMatrix, SVector};
 use serde::{Deserialize, Serialize};
+use sesync::Link;
+use sesync::anisotropy::{Anisotropy, Axes};
+use sesync::pose::spatial_rotation;
 
-use crate::anisotropy::{Anisotropy, Axes};
-use crate::graph::Link;
-use crate::pose::spatial_rotation;
 use crate::{Pose, Role};
 
 /// A measurement of the pose `to` in the frame of the pose `from`.

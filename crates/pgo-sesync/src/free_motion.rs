@@ -5,10 +5,11 @@
 
 use gnc_kernels::rotation::format_direction;
 use nalgebra::{Matrix3, Matrix6, Vector3, stack};
+use sesync::Link;
+use sesync::graph::Partition;
+use sesync::pose::{spatial_rotation, spatial_vector};
 
-use crate::graph::{Link, Partition};
 use crate::layout::Layout;
-use crate::pose::{spatial_rotation, spatial_vector};
 use crate::{Pose, Role};
 
 /// A turn whose standard deviation exceeds this, in radians, is free.

@@ -10,10 +10,11 @@ use std::collections::VecDeque;
 use gnc::{Error, Result};
 use gnc_kernels::median;
 use nalgebra::SVector;
+use sesync::Link;
+use sesync::graph;
 
 use crate::edge::checked_pose;
-use crate::graph::{self, Link};
-use crate::{Edge, Pose, Poses, Role, role};
+use crate::{Edge, Pose, Poses, Role, odometry};
 
 /// A constraint is a link this many times stiffer than those that pull on it. That relaxes the
 /// problem, so a lower bound stays true, by less than the tolerance of a certificate.
@@ -100,7 +101,7 @@ impl<const D: usize> Layout<D> {
         if links.iter().all(is_turn) && layout.fixed.len() < 2 {
             links.iter_mut().for_each(|link| link.tau = 0.0);
         }
-        role::find_odometry(&mut links, &layout.ids, |index| {
+        odometry::find_odometry(&mut links, &layout.ids, |index| {
             edges.get(index).is_some_and(|edge| edge.role.is_none())
         });
         layout.add_world(&mut links);

@@ -21,21 +21,13 @@
 //! # Ok::<(), pgo_sesync::Error>(())
 //! ```
 
-mod anisotropy;
-mod bridges;
 mod edge;
 mod free_motion;
-mod graph;
 mod layout;
-mod newton;
-mod pose;
+mod odometry;
+mod poses;
 mod problem;
-mod refine;
-mod role;
 mod search;
-mod sesync;
-mod sparse;
-mod term;
 mod verdict;
 mod warnings;
 
@@ -45,9 +37,9 @@ pub use gnc::{
     Strategy, Termination, noise_bound_from_sigma, solve,
 };
 pub use nalgebra;
-pub use pose::{Pose, Poses};
+pub use poses::Poses;
 pub use problem::PoseGraph;
-pub use role::Role;
+pub use sesync::{Pose, Role};
 
 /// Development builds reuse the generic code that a dependency has compiled. Naming both solvers
 /// here spares each test and program about a minute.

@@ -1,14 +1,15 @@
 use consensus::runs::Descend;
 use gnc::input::check_weights;
 use gnc::{Certificate, Fit, Problem, Report, Result, Search};
+use sesync::Link;
+use sesync::anisotropic::Anisotropic;
+use sesync::graph;
+use sesync::pose::blocks;
+use sesync::{Effort, Newton};
+use sesync::{Proof, Solution};
 
-use crate::graph::{self, Link};
 use crate::layout::Layout;
-use crate::newton::{Effort, Newton};
-use crate::refine::Anisotropic;
-use crate::sesync::{Proof, Solution};
-use crate::term::blocks;
-use crate::{Edge, Pose, Poses, Role, search, sesync, verdict};
+use crate::{Edge, Pose, Poses, Role, search, verdict};
 
 /// Within `auto`, weights below this stay out of the Cholesky factor. GM leaves every false closure
 /// a little weight, and they would fill it.
@@ -66,12 +67,14 @@ impl<const D: usize> PoseGraph<D> {
         effort: Effort,
     ) -> Result<Poses<D>> {
         let (weights, layout) = (&self.link_weights(weights)?, &self.layout);
-        let links = graph::weighted(&layout.links, weights);
+        let links = sesync::link::weighted(&layout.links, weights);
         let active = (0..weights.len()).filter(|&index| weights[index] > 0.0);
         let terms = active.zip(&links).map(|(index, link)| {
             match (layout.edge_of[index], &link.anisotropy) {
-                (_, Some(uneven)) => uneven.term(link, true),
-                (Some(edge), None) => Anisotropic::new(&self.edges[edge], link, weights[index]),
+                (_, Some(uneven)) => Anisotropic::uneven(link, uneven, true),
+                (Some(edge), None) => {
+                    Anisotropic::new(link, self.edges[edge].information_matrix(), weights[index])
+                }
                 (None, None) => {
                     let (identity, zero) =
                         (nalgebra::Matrix3::identity(), nalgebra::Matrix3::zeros());
@@ -136,7 +139,7 @@ impl<const D: usize> PoseGraph<D> {
         warm: Option<Vec<Pose<D>>>,
         proof: Proof,
     ) -> Result<&Solution<D>> {
-        let links = graph::weighted(&self.layout.links, weights);
+        let links = sesync::link::weighted(&self.layout.links, weights);
         let active: Vec<f64> = weights.iter().copied().filter(|&weight| weight > 0.0).collect();
         let solution =
             sesync::solve(&mut self.newton, self.layout.nodes(), (&links, &active), warm, proof)?;
@@ -162,7 +165,7 @@ impl<const D: usize> Descend for PoseGraph<D> {
         let [strong, faint]: [Vec<Link<D>>; 2] = [false, true].map(|faint| {
             let chosen: Vec<_> =
                 (0..weights.len()).map(|i| weights[i] * f64::from(is_faint(i) == faint)).collect();
-            graph::weighted(&layout.links, &chosen)
+            sesync::link::weighted(&layout.links, &chosen)
         });
         Newton::reuse(&mut self.newton, poses.len(), &strong)?.minimise(
             &strong,
@@ -229,7 +232,10 @@ impl<const D: usize> Problem for PoseGraph<D> {
 
     fn certify(&mut self, weights: &[f64], poses: &Poses<D>) -> Option<Certificate> {
         let (weights, poses) = (&self.link_weights(weights).ok()?, self.layout.conform(poses));
-        let rounded = graph::rounded_cost(&graph::weighted(&self.layout.links, weights), &poses);
+        let rounded = sesync::link::rounded_cost(
+            &sesync::link::weighted(&self.layout.links, weights),
+            &poses,
+        );
         let known = self.solved_for(weights).and_then(|solved| solved.lower_bound);
         let lower_bound = known.or_else(|| {
             self.solve_globally(weights, Some(poses.to_vec()), Proof::Always).ok()?.lower_bound

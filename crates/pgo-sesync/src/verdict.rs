@@ -1,17 +1,18 @@
 //! Whether to trust a solved graph.
 
 use gnc::{Fit, Problem};
+use sesync::Link;
+use sesync::Proof;
+use sesync::graph;
 
 use crate::free_motion::{self, Axes};
-use crate::graph::Link;
 use crate::layout::Layout;
 use crate::search::assessment::{Assessment, Decision};
 use crate::search::improve::{FEW_CLOSURES, is_contested};
 use crate::search::model::Model;
 use crate::search::trust::is_gross;
-use crate::sesync::Proof;
 use crate::warnings::{counted, listing, part_sizes};
-use crate::{PoseGraph, Poses, Role, graph, search, sesync};
+use crate::{PoseGraph, Poses, Role, search};
 
 /// With at least this many closures on offer, keeping none is a failure and not a result.
 const MANY_CLOSURES: usize = 5;
@@ -242,7 +243,7 @@ fn failed_certificate<const D: usize>(
     }
     let gap = graph.certify(&fit.weights, &fit.estimate).filter(|c| !c.certified)?.relative_gap;
     let hypothesis = &assessment.hypothesis;
-    let links = graph::kept_links(&hypothesis.noise.applied(&model.links), &hypothesis.kept);
+    let links = sesync::link::kept_links(&hypothesis.noise.applied(&model.links), &hypothesis.kept);
     let (warm, weights) =
         (graph.layout.conform(&fit.estimate).into_owned(), vec![1.0; links.len()]);
     let solved =

@@ -1,11 +1,12 @@
 //! What the user of a solved graph should know, whatever its status.
 
 use gnc::Fit;
+use sesync::graph;
 
 use crate::free_motion::{self, Axes};
 use crate::search::model::Model;
 use crate::search::noise::Noise;
-use crate::{PoseGraph, Poses, Role, graph};
+use crate::{PoseGraph, Poses, Role};
 
 /// Noise that is this many times off the stated one is worth a warning.
 const MISSTATED: f64 = 3.0;

@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::f64::consts::TAU;
 
 use rayon::prelude::*;
+use sesync::Link;
+use sesync::graph::{self, part_count};
 
 use super::cycles;
 use super::labels::Labels;
@@ -12,7 +14,6 @@ use super::model::{Hypothesis, Model};
 use super::noise::{ByClass, Noise, unit_bound};
 use super::samples::Test;
 use super::tails::Tails;
-use crate::graph::{self, Link, part_count};
 use crate::{Pose, Role};
 
 /// Log-odds that leave little doubt.

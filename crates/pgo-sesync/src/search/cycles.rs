@@ -7,10 +7,11 @@ use std::f64::consts::PI;
 
 use gnc_kernels::median;
 use rayon::prelude::*;
+use sesync::Link;
+use sesync::graph::roots;
 
 use super::noise::{Noise, NoisePrior, ROLES, unit_bound};
 use super::tails::Tails;
-use crate::graph::{Link, roots};
 use crate::{Pose, Role};
 
 /// Each closure is compared with this many, which are the nearest along the trajectory.

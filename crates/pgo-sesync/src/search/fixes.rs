@@ -4,11 +4,11 @@
 //! slip of the odometry shows as one. Single tests cannot tell them apart, and the most probable
 //! labelling of the whole sequence can (Viterbi's algorithm).
 
+use sesync::Link;
 use std::f64::consts::TAU;
 
 use super::model::Model;
 use super::tails::Tails;
-use crate::graph::Link;
 use crate::{Pose, Role};
 
 /// The most false fixes in a row that are considered.

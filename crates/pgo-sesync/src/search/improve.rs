@@ -1,6 +1,9 @@
 //! Local search over hypotheses, by adding and dropping links.
 
 use gnc::Result;
+use sesync::graph;
+use sesync::link::kept_links;
+use sesync::{Effort, Newton};
 
 use super::assessment::{Assessment, DECIDED, Decision, assess};
 use super::cycles;
@@ -9,8 +12,6 @@ use super::model::{Hypothesis, Model};
 use super::noise::unit_bound;
 use super::samples::Standardised;
 use crate::Role;
-use crate::graph::{self, kept_links};
-use crate::newton::{Effort, Newton};
 
 const MOST_ROUNDS: usize = 60;
 /// The odds are sampled, so a change needs this many nats in its favour.

@@ -3,9 +3,10 @@
 //! For each role and each size of cluster, an unknown share is false. So a lone closure is suspect
 //! where most lone ones were false, and a run of five where false runs of five have been seen.
 
+use sesync::Link;
+
 use super::cycles::CHANCE;
 use super::noise::ROLES;
-use crate::graph::Link;
 
 /// Sizes go by powers of two: 1, 2, 3 to 4, 5 to 8, and so on.
 const SIZES: usize = 6;

@@ -8,15 +8,15 @@ use consensus::draws::Draws;
 use gnc::Result;
 use gnc_kernels::simd::vectorized;
 use nalgebra::{Matrix3, Matrix6, SMatrix, SVector, Vector3, Vector6};
+use sesync::Newton;
+use sesync::link::{Link, kept_links};
+use sesync::pose::{blocks, twist};
+use sesync::pose::{rotation_vector, spatial_rotation, spatial_vector};
 
 use super::samples::{
     Residual, SAMPLES, Samples, Standardised, Test, add_mapped, add_scaled, mapped, mean_product,
 };
 use crate::Pose;
-use crate::graph::{Link, kept_links};
-use crate::newton::Newton;
-use crate::pose::{rotation_vector, spatial_rotation, spatial_vector};
-use crate::term::{blocks, twist};
 
 /// Memory that one analysis leaves to the next.
 #[derive(Default)]
@@ -284,9 +284,16 @@ fn sinc(angle: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::newton::Effort;
-    use crate::sesync::chordal_start;
-    use crate::term::tests::random_pose;
+    use sesync::Effort;
+    use sesync::chordal_start;
+
+    fn random_pose<const D: usize>(draws: &mut Draws) -> Pose<D> {
+        let mut twist = Vector6::zeros();
+        for &axis in &Pose::<D>::AXES[..Pose::<D>::FREEDOM] {
+            twist[axis] = 1.5 * draws.noise();
+        }
+        Pose::identity().stepped(&twist)
+    }
 
     fn predicts_the_rise<const D: usize>() {
         let draws = &mut Draws::new(3);

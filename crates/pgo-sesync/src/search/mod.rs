@@ -22,12 +22,12 @@ pub(crate) mod trust;
 
 use consensus::runs::Local;
 use gnc::{Conclusion, Fit, Result, Search, Start};
+use sesync::Proof;
 
 use self::assessment::{Assessment, Decision};
 use self::improve::Improver;
 use self::leave_one_out::Workspace;
 use self::model::{Hypothesis, Model};
-use crate::sesync::Proof;
 use crate::{PoseGraph, Poses, Role, verdict, warnings};
 
 pub(crate) fn run<const D: usize>(

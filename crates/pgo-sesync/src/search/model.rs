@@ -12,13 +12,15 @@ use std::f64::consts::{PI, TAU};
 use gnc::Fit;
 use gnc_kernels::median;
 use nalgebra::{Matrix3, Vector3};
+use sesync::Link;
+use sesync::bridges;
+use sesync::graph::Partition;
 
 use super::cycles::{self, Agreement, Reckoning};
 use super::noise::{Noise, NoisePrior};
 use super::positions;
-use crate::graph::{Link, Partition};
 use crate::layout::Layout;
-use crate::{Pose, Poses, Role, bridges};
+use crate::{Pose, Poses, Role};
 
 /// What stays the same during a search.
 #[derive(Clone)]
@@ -55,7 +57,7 @@ impl<const D: usize> Model<D> {
         let weight =
             |index: usize| bound.zip(bounds).map_or(1.0, |(b, all)| (b / all[index]).powi(2));
         let weights: Vec<f64> = (0..graph.links.len()).map(weight).collect();
-        let (nodes, links) = (graph.nodes(), crate::graph::weighted(&graph.links, &weights));
+        let (nodes, links) = (graph.nodes(), sesync::link::weighted(&graph.links, &weights));
         let track = cycles::dead_reckoning(nodes, &links);
         let relative = links.iter().filter(|link| Some(link.from) != graph.world());
         let mut lengths: Vec<f64> =

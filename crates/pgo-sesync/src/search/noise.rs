@@ -4,10 +4,10 @@
 //! (Förstner's estimate of variance components). A Laplace prior on its logarithm holds it at the
 //! pooled value, and that at the stated one, until there are enough cycles to say otherwise.
 
+use sesync::Link;
 use std::collections::BTreeMap;
 
 use crate::Role;
-use crate::graph::Link;
 
 /// The slope of the prior, in nats for each factor of e in a variance.
 const PRIOR_SLOPE: f64 = 1.0;

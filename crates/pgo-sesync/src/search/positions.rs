@@ -1,10 +1,11 @@
 //! Short cycles through measurements of positions: two priors, or two sightings of one landmark,
 //! and the odometry between them. They give a first scale of the noise, and tell which agree.
 
+use sesync::Link;
+
 use super::cycles::Reckoning;
 use super::noise::Noise;
 use crate::Role;
-use crate::graph::Link;
 
 /// Each sighting is compared with this many later ones of its landmark.
 const NEIGHBOURS: usize = 3;

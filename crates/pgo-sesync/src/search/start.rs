@@ -3,16 +3,17 @@
 use std::ops::ControlFlow;
 
 use gnc::{Options, Problem, Result, Solver, Start, Strategy};
+use sesync::graph;
+use sesync::link::{Link, weighted};
+use sesync::{Effort, Newton};
+use sesync::{chordal_start, verify};
+use sparse_cholesky::Pattern;
 
 use super::assessment::{Assessment, Decision};
 use super::improve::Improver;
 use super::model::Hypothesis;
 use super::noise::{INFLATED, Noise, unit_bound};
 use super::trust::is_strained;
-use crate::graph::{self, Link, weighted};
-use crate::newton::{Effort, Newton};
-use crate::sesync::{chordal_start, verify};
-use crate::sparse::Pattern;
 use crate::{Pose, Role};
 
 /// The share of a start's closures whose rejection makes other starts worth trying.

@@ -6,12 +6,13 @@
 use std::collections::VecDeque;
 
 use gnc::Result;
+use sesync::Link;
+use sesync::graph;
 
 use super::assessment::Assessment;
 use super::improve::Improver;
 use super::model::{Hypothesis, Model};
 use crate::Pose;
-use crate::graph::{self, Link};
 
 /// Each takes a pass over the graph. With more, the odometry is poor throughout.
 const MOST_LOCATED: usize = 32;

@@ -11,10 +11,10 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
 use gnc::Result;
 
-use super::pattern::{Pattern, compress};
-use super::{LARGEST_FACTOR, too_dense};
+use crate::blocks::{LARGEST_FACTOR, too_dense};
+use crate::pattern::{Pattern, compress};
 
-pub(super) struct Supernodal {
+pub(crate) struct Supernodal {
     block: usize,
     upper: SymbolicSparseColMat<usize>,
     /// The block column of each link, and which of its blocks is the link's.

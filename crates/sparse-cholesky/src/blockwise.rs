@@ -8,7 +8,7 @@ use std::ops::Range;
 use gnc_kernels::simd::{LANES, Lanes, vectorized};
 use rayon::prelude::*;
 
-use super::{Block, as_blocks, as_blocks_mut};
+use crate::blocks::{Block, as_blocks, as_blocks_mut};
 
 const NONE: u32 = u32::MAX;
 
@@ -27,7 +27,7 @@ macro_rules! unrolled {
 }
 
 /// Where the blocks of the factor are. Each column holds its diagonal block, then rows in order.
-pub(super) struct Structure {
+pub(crate) struct Structure {
     starts: Vec<u32>,
     rows: Vec<u32>,
     /// For each row, the columns left of the diagonal that have a block in it.

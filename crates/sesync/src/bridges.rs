@@ -5,11 +5,12 @@
 
 use nalgebra::SMatrix;
 
-use crate::Pose;
-use crate::graph::{self, Adjacency, Link};
+use crate::graph::{self, Adjacency};
+use crate::link::Link;
+use crate::pose::Pose;
 
 /// The links that lie on a cycle, the bridges, and which of the links those are.
-pub(crate) fn split<const D: usize>(
+pub fn split<const D: usize>(
     nodes: usize,
     links: &[Link<D>],
 ) -> (Vec<Link<D>>, Vec<Link<D>>, Vec<bool>) {
@@ -20,7 +21,7 @@ pub(crate) fn split<const D: usize>(
 }
 
 /// Moves the parts, which `root` names for each node, so that every bridge between them fits.
-pub(crate) fn join<const D: usize>(root: &[usize], bridges: &[Link<D>], poses: &mut [Pose<D>]) {
+pub fn join<const D: usize>(root: &[usize], bridges: &[Link<D>], poses: &mut [Pose<D>]) {
     let ends = bridges.iter().map(|bridge| (root[bridge.from], root[bridge.to]));
     let adjacency = Adjacency::new(root.len(), ends.enumerate());
     let mut frames: Vec<Option<Pose<D>>> = vec![None; root.len()];

@@ -2,16 +2,15 @@
 
 use gnc::Result;
 use nalgebra::{DMatrix, Matrix3, Matrix6, SVector, Vector3, Vector6};
+use sparse_cholesky::{Cholesky, LinkBlocks, Pattern};
 
-use crate::Pose;
-use crate::graph::{Link, rounded_cost};
-use crate::pose::spatial_vector;
-use crate::sparse::{Cholesky, LinkBlocks, Pattern};
-use crate::term::{Term, twist};
+use crate::link::{Link, rounded_cost};
+use crate::pose::{Pose, spatial_vector, twist};
+use crate::term::Term;
 
 /// When to stop.
 #[derive(Clone, Copy)]
-pub(crate) struct Effort {
+pub struct Effort {
     /// The predicted decrease, relative to the cost, that is not worth a step.
     pub tolerance: f64,
     pub most_steps: usize,
@@ -47,7 +46,7 @@ impl Secant {
 }
 
 /// A pattern with its factor of the Hessian, kept while the same links are in use.
-pub(crate) struct Newton {
+pub struct Newton {
     pub pattern: Pattern,
     pub hessian: Cholesky,
 }

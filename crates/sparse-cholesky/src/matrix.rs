@@ -1,42 +1,15 @@
-//! Sparse Cholesky factorisation of matrices with one block for each node and link.
-
-mod blockwise;
-mod pattern;
-mod supernodal;
+//! A symmetric matrix in blocks, and the solves with its factor.
 
 use faer::MatMut;
 use gnc::{Error, Result};
 use nalgebra::{DMatrix, SMatrix};
 
-pub(crate) use self::pattern::Pattern;
-use self::supernodal::Supernodal;
-
-/// The most entries in a factor: 4 GiB.
-const LARGEST_FACTOR: usize = 1 << 29;
-
-/// `B` columns of `W` entries.
-type Block<const B: usize, const W: usize> = [[f64; W]; B];
-
-#[inline(always)]
-fn as_blocks<const B: usize, const W: usize>(values: &[f64]) -> &[Block<B, W>] {
-    values.as_chunks().0.as_chunks().0
-}
-
-#[inline(always)]
-fn as_blocks_mut<const B: usize, const W: usize>(values: &mut [f64]) -> &mut [Block<B, W>] {
-    values.as_chunks_mut().0.as_chunks_mut().0
-}
-
-fn too_dense<T>(_: T) -> Error {
-    Error::Solver(
-        "the Cholesky factor would pass the limit of 4 GiB: too many edges join distant poses, as \
-         false closures do under `plain`"
-            .into(),
-    )
-}
+use crate::blocks::as_blocks_mut;
+use crate::pattern::Pattern;
+use crate::supernodal::Supernodal;
 
 /// What one link adds to a symmetric matrix, by the ends that the rows and columns belong to.
-pub(crate) struct LinkBlocks<const B: usize> {
+pub struct LinkBlocks<const B: usize> {
     pub from_from: SMatrix<f64, B, B>,
     pub to_from: SMatrix<f64, B, B>,
     pub to_to: SMatrix<f64, B, B>,
@@ -44,7 +17,7 @@ pub(crate) struct LinkBlocks<const B: usize> {
 
 /// A symmetric matrix and its factor. Vectors are indexed by `position · block + entry`.
 #[derive(Default)]
-pub(crate) struct Cholesky {
+pub struct Cholesky {
     /// 1, 2, 3, 4 or 6.
     block: usize,
     /// How many leading entries of a root's block are held at zero.
@@ -219,6 +192,3 @@ impl Cholesky {
         }
     }
 }
-
-#[cfg(test)]
-mod tests;

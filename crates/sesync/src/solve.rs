@@ -3,21 +3,17 @@
 //! False closures make the relaxation loose and fill the Cholesky factor. Where they have weight,
 //! the solve goes straight to the relaxation, with only the heaviest links in its factor.
 
-mod chordal;
-mod dual;
-mod lbfgs;
-mod lifted;
-
 use gnc::{Certificate, Result};
+use sparse_cholesky::{Partition, Pattern};
 
-pub(crate) use self::chordal::chordal_start;
-use self::dual::Dual;
-use self::lbfgs::Minimiser;
-use self::lifted::{Lifted, Relaxation};
-use crate::graph::{Link, Partition, cost, rounded_cost};
+use crate::bridges;
+use crate::chordal::chordal_start;
+use crate::dual::Dual;
+use crate::lbfgs::Minimiser;
+use crate::lifted::{Lifted, Relaxation};
+use crate::link::{Link, cost, rounded_cost};
 use crate::newton::{Effort, Newton};
-use crate::sparse::Pattern;
-use crate::{Pose, bridges};
+use crate::pose::Pose;
 
 /// The work of a factorisation, in products of blocks for each link, that costs no more than a few
 /// steps of L-BFGS; and the work that a check of one solve is worth.
@@ -29,12 +25,12 @@ const MOST_STEPS: usize = 600;
 
 /// How much to pay for a lower bound.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Proof {
+pub enum Proof {
     IfCheap,
     Always,
 }
 
-pub(crate) struct Solution<const D: usize> {
+pub struct Solution<const D: usize> {
     pub poses: Vec<Pose<D>>,
     /// `None` if it was not worked out.
     pub lower_bound: Option<f64>,
@@ -49,7 +45,7 @@ impl<const D: usize> Solution<D> {
 
 /// Minimises globally. The links already carry their weights, which come with them to say which are
 /// heaviest. `warm` is tried before the chordal start.
-pub(crate) fn solve<const D: usize>(
+pub fn solve<const D: usize>(
     cache: &mut Option<Newton>,
     nodes: usize,
     (links, weights): (&[Link<D>], &[f64]),
@@ -143,7 +139,7 @@ fn solve_cycles<const D: usize>(
 }
 
 /// The lower bound, if these poses are provably optimal. `links` begins with those of the pattern.
-pub(crate) fn verify<const D: usize>(
+pub fn verify<const D: usize>(
     pattern: &Pattern,
     links: &[Link<D>],
     poses: &[Pose<D>],
@@ -281,7 +277,7 @@ mod tests {
     use nalgebra::Vector6;
 
     use super::*;
-    use crate::term::tests::random_pose;
+    use crate::testing::random_pose;
 
     /// A ring of 30 poses with a few chords.
     fn ring<const D: usize>(draws: &mut Draws, noise: f64) -> Vec<Link<D>> {

@@ -6,19 +6,19 @@
 
 use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{DMatrix, Matrix4, SMatrix, SVector, Vector4};
+use sparse_cholesky::{Cholesky, LinkBlocks, Pattern};
 
-use super::chordal::unplaced_nodes;
-use crate::Pose;
-use crate::graph::Link;
-use crate::sparse::{Cholesky, LinkBlocks, Pattern};
+use crate::chordal::unplaced_nodes;
+use crate::link::Link;
+use crate::pose::Pose;
 
 /// The error of `xᵀMx`, as a share of the diagonal's part in it.
-pub(super) const ROUNDING: f64 = 8.0 * f64::EPSILON;
+pub(crate) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
-pub(super) type Lifted = DMatrix<f64>;
+pub(crate) type Lifted = DMatrix<f64>;
 
 /// The residual of a link is `X_to − map·X_from`, with a weight for each row.
-pub(super) struct Spring {
+pub(crate) struct Spring {
     /// The places of its ends in the order.
     pub from: usize,
     pub to: usize,
@@ -34,7 +34,7 @@ impl Spring {
     }
 }
 
-pub(super) struct Relaxation<'a, const D: usize> {
+pub(crate) struct Relaxation<'a, const D: usize> {
     pub pattern: &'a Pattern,
     /// Those of the pattern, and then the light ones that are left out of it.
     pub springs: Vec<Spring>,

@@ -2,22 +2,19 @@
 //!
 //! Its cost is not a quadratic form in the poses, so it is minimised locally and not certified.
 
-use nalgebra::{Matrix2, Matrix3, Matrix6, Vector3};
+use nalgebra::{Matrix2, Matrix3, Matrix6, Vector3, Vector6};
 
-use crate::Pose;
-use crate::graph::Link;
-use crate::refine::{Anisotropic, pose_error};
-use crate::term::blocks;
+use crate::pose::blocks;
 
 /// An axis with less than this share of the best one's information is not measured.
 const UNMEASURED: f64 = 1e-4;
 
 /// For the rotation and for the translation, in the frame of the measurement.
 #[derive(Debug)]
-pub(crate) struct Anisotropy(pub [Axes; 2]);
+pub struct Anisotropy(pub [Axes; 2]);
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Axes {
+pub struct Axes {
     /// Each row is a principal axis.
     pub directions: Matrix3<f64>,
     /// The square root of each one's share of the largest information.
@@ -71,8 +68,7 @@ impl Anisotropy {
     }
 
     #[cold]
-    pub fn squared_errors<const D: usize>(&self, link: &Link<D>, poses: &[Pose<D>]) -> [f64; 2] {
-        let error = pose_error(link, poses);
+    pub fn squared_errors(&self, error: &Vector6<f64>) -> [f64; 2] {
         let squared = |axes: &Axes, first: usize| {
             (axes.directions * error.fixed_rows::<3>(first))
                 .component_mul(&axes.gains)
@@ -81,31 +77,13 @@ impl Anisotropy {
         [2.0 * squared(&self.0[0], 3), squared(&self.0[1], 0)]
     }
 
-    /// The link's term of the cost. With `is_damped`, its free axes get a little stiffness, which
-    /// keeps a Newton step from sliding along them.
-    #[cold]
-    pub fn term<'a, const D: usize>(
-        &self,
-        link: &'a Link<D>,
-        is_damped: bool,
-    ) -> Anisotropic<'a, D> {
+    /// The information over a twist, for a link with these weights. With `is_damped`, its free axes
+    /// get a little stiffness, which keeps a Newton step from sliding along them.
+    pub fn information(&self, kappa: f64, tau: f64, is_damped: bool) -> Matrix6<f64> {
         let (floor, zero) = (f64::from(is_damped) * 0.1 * UNMEASURED, Matrix3::zeros());
-        let information: Matrix6<f64> = blocks([
-            [self.0[1].metric(floor) * link.tau, zero],
-            [zero, self.0[0].metric(floor) * (2.0 * link.kappa)],
-        ]);
-        Anisotropic { link, information }
+        blocks([
+            [self.0[1].metric(floor) * tau, zero],
+            [zero, self.0[0].metric(floor) * (2.0 * kappa)],
+        ])
     }
-}
-
-/// The links with each uneven one made even and light, so that what it does not measure cannot
-/// spoil a start.
-pub(crate) fn evened<const D: usize>(links: &[Link<D>]) -> Vec<Link<D>> {
-    let even = |link: &Link<D>| {
-        let least = |part: usize| {
-            link.anisotropy.as_ref().map_or(1.0, |a| a.0[part].gains.min().powi(2).max(1e-3))
-        };
-        Link { anisotropy: None, ..link.scaled(least(0), least(1)) }
-    };
-    links.iter().map(even).collect()
 }

@@ -1,5 +1,7 @@
 use consensus::draws::Draws;
 
+use nalgebra::{DMatrix, SMatrix};
+
 use super::*;
 
 const NODES: usize = 23;

@@ -5,32 +5,38 @@ use faer::sparse::SymbolicSparseColMat;
 use faer::sparse::linalg::amd;
 use gnc::Result;
 
-use super::blockwise::Structure;
-use super::{LARGEST_FACTOR, too_dense};
-use crate::graph::{Link, roots};
+use crate::blocks::{LARGEST_FACTOR, too_dense};
+use crate::blockwise::Structure;
+use crate::partition::roots;
 
 /// Up to this many products for each block of the factor, dense panels do not pay for themselves.
 const MOST_PRODUCTS_PER_BLOCK: f64 = 40.0;
 /// The entries of the largest block, with its padding.
 const LARGEST_BLOCK: f64 = 48.0;
 
-pub(crate) struct Pattern {
+/// Anything that joins two nodes.
+pub trait Ends {
+    /// The nodes that it goes from and to.
+    fn nodes(&self) -> (usize, usize);
+}
+
+pub struct Pattern {
     /// The nodes that each link goes from and to.
     pairs: Vec<(usize, usize)>,
     /// The place of each node in the order.
     pub position: Vec<usize>,
     /// The first node of each node's connected part. It is held still, which fixes the gauge.
     pub root: Vec<usize>,
-    pub(super) root_places: Vec<usize>,
+    pub(crate) root_places: Vec<usize>,
     /// The links that touch a root.
-    pub(super) root_links: Vec<usize>,
+    pub(crate) root_links: Vec<usize>,
     /// `None` if the factor is dense enough for supernodes.
-    pub(super) structure: Option<Structure>,
+    pub(crate) structure: Option<Structure>,
     block_products: f64,
 }
 
 /// The compressed columns of a matrix with these `(column, row)` entries, sorted and not repeated.
-pub(super) fn compress(
+pub(crate) fn compress(
     size: usize,
     entries: impl Iterator<Item = (usize, usize)>,
 ) -> SymbolicSparseColMat<usize> {
@@ -45,12 +51,12 @@ pub(super) fn compress(
 }
 
 impl Pattern {
-    pub fn new<const D: usize>(nodes: usize, links: &[Link<D>]) -> Result<Self> {
-        let pairs = links.iter().map(|link| (link.from, link.to)).collect();
+    pub fn new(nodes: usize, links: &[impl Ends]) -> Result<Self> {
+        let pairs = links.iter().map(Ends::nodes).collect();
         Self::of_pairs(nodes, pairs, MOST_PRODUCTS_PER_BLOCK)
     }
 
-    pub(super) fn of_pairs(
+    pub(crate) fn of_pairs(
         nodes: usize,
         pairs: Vec<(usize, usize)>,
         most_products_per_block: f64,
@@ -83,8 +89,8 @@ impl Pattern {
     }
 
     /// Whether it was made for these links, in this order.
-    pub fn fits<const D: usize>(&self, links: &[Link<D>]) -> bool {
-        self.pairs.iter().copied().eq(links.iter().map(|link| (link.from, link.to)))
+    pub fn fits(&self, links: &[impl Ends]) -> bool {
+        self.pairs.iter().copied().eq(links.iter().map(Ends::nodes))
     }
 
     /// Whether a factorisation costs about what it does for a mesh, and not for a random graph.
@@ -111,19 +117,19 @@ impl Pattern {
 
     /// The places of the nodes that a link goes from and to.
     #[inline(always)]
-    pub(super) fn places(&self, link: usize) -> (usize, usize) {
+    pub(crate) fn places(&self, link: usize) -> (usize, usize) {
         let (from, to) = self.pairs[link];
         (self.position[from], self.position[to])
     }
 
     /// The nodes at the row and the column of a link's block below the diagonal.
-    pub(super) fn lower_nodes(&self, link: usize) -> (usize, usize) {
+    pub(crate) fn lower_nodes(&self, link: usize) -> (usize, usize) {
         let (from, to) = self.pairs[link];
         if self.position[from] < self.position[to] { (to, from) } else { (from, to) }
     }
 
     /// The row and the column of each link's block below the diagonal.
-    pub(super) fn lower_places(&self) -> Vec<(usize, usize)> {
+    pub(crate) fn lower_places(&self) -> Vec<(usize, usize)> {
         (0..self.links()).map(|link| self.places(link)).map(|(a, b)| (a.max(b), a.min(b))).collect()
     }
 }

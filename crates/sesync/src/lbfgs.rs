@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 use consensus::draws::Draws;
 use gnc::Result;
 use gnc_kernels::simd::{sum_by, vectorized};
+use sparse_cholesky::Cholesky;
 
-use super::lifted::{Lifted, Relaxation};
-use crate::sparse::Cholesky;
+use crate::lifted::{Lifted, Relaxation};
 
 const MEMORY: usize = 6;
 /// The size of the first step into the extra columns, as a share of a rotation's entries.
@@ -19,7 +19,7 @@ const FIRST_STEP: f64 = 0.15;
 /// The four rows of each node, by place in the order.
 type Point<const P: usize> = Vec<[[f64; P]; 4]>;
 
-pub(super) struct Minimiser<'a, const D: usize, const P: usize> {
+pub(crate) struct Minimiser<'a, const D: usize, const P: usize> {
     relaxation: &'a Relaxation<'a, D>,
     preconditioner: Cholesky,
 }

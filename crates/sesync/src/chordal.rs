@@ -3,16 +3,13 @@
 use gnc::Result;
 use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{DMatrix, Matrix1, SMatrix, SVector};
+use sparse_cholesky::{Cholesky, LinkBlocks, Pattern};
 
-use crate::Pose;
-use crate::anisotropy::evened;
-use crate::graph::{self, Link};
-use crate::sparse::{Cholesky, LinkBlocks, Pattern};
+use crate::graph;
+use crate::link::{Link, evened};
+use crate::pose::Pose;
 
-pub(crate) fn chordal_start<const D: usize>(
-    pattern: &Pattern,
-    links: &[Link<D>],
-) -> Result<Vec<Pose<D>>> {
+pub fn chordal_start<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Result<Vec<Pose<D>>> {
     if links.iter().any(|link| link.anisotropy.is_some()) {
         return chordal_start(pattern, &evened(links));
     }
@@ -143,7 +140,7 @@ fn factorize_laplacian<const D: usize, const B: usize>(
 
 /// The first node of each set that measured translations join, but for the roots. Nothing says
 /// where such a set lies.
-pub(super) fn unplaced_nodes<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Vec<usize> {
+pub(crate) fn unplaced_nodes<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Vec<usize> {
     if links.iter().all(|link| link.tau > 0.0) {
         return Vec::new();
     }

@@ -11,15 +11,15 @@
 use gnc::{Certificate, Result};
 use gnc_kernels::rounding::sum_error;
 use nalgebra::Matrix4;
+use sparse_cholesky::Cholesky;
 
-use super::lifted::{Lifted, ROUNDING, Relaxation};
-use crate::sparse::Cholesky;
+use crate::lifted::{Lifted, ROUNDING, Relaxation};
 
 /// The shifts of `Λ` that are tried as proof of optimality, by the share of the cost that they lose.
 const TIGHT_GAPS: [f64; 2] = [1e-6, 0.4 * Certificate::TOLERANCE];
 
 /// The dual at one point.
-pub(super) struct Dual<'a, const D: usize> {
+pub(crate) struct Dual<'a, const D: usize> {
     relaxation: &'a Relaxation<'a, D>,
     matrix: Cholesky,
     x: &'a Lifted,

@@ -2,34 +2,31 @@
 
 use nalgebra::{Matrix3, Matrix6, Vector6};
 
-use crate::graph::Link;
-use crate::pose::{rotation_vector, spatial_vector};
-use crate::term::{Curvature, Term, blocks, twist};
-use crate::{Edge, Pose};
+use crate::anisotropy::Anisotropy;
+use crate::link::{Link, pose_error};
+use crate::pose::{Pose, blocks};
+use crate::term::{Curvature, Term};
 
-pub(crate) struct Anisotropic<'a, const D: usize> {
+pub struct Anisotropic<'a, const D: usize> {
     pub link: &'a Link<D>,
     pub information: Matrix6<f64>,
 }
 
-/// The translation and the rotation vector by which a link misses, in the frame of its measurement.
-pub(crate) fn pose_error<const D: usize>(link: &Link<D>, poses: &[Pose<D>]) -> Vector6<f64> {
-    let (from, to) = (&poses[link.from], &poses[link.to]);
-    let frame = from.rotation * link.pose.rotation;
-    let gap = to.translation - from.translation - from.rotation * link.pose.translation;
-    twist(spatial_vector(&frame.tr_mul(&gap)), rotation_vector(&frame.tr_mul(&to.rotation)))
-}
-
 impl<'a, const D: usize> Anisotropic<'a, D> {
     /// An indefinite matrix would make the cost unbounded, so it keeps its diagonal blocks only.
-    pub fn new(edge: &Edge<D>, link: &'a Link<D>, weight: f64) -> Self {
-        let mut information = edge.information_matrix();
+    pub fn new(link: &'a Link<D>, mut information: Matrix6<f64>, weight: f64) -> Self {
         let padding = Matrix6::from_diagonal(&information.diagonal().map(|x| f64::from(x == 0.0)));
         if (information + padding).cholesky().is_none() {
             information.fixed_view_mut::<3, 3>(0, 3).fill(0.0);
             information.fixed_view_mut::<3, 3>(3, 0).fill(0.0);
         }
         Self { link, information: information * weight }
+    }
+
+    /// The term of a link whose information is `uneven`.
+    #[cold]
+    pub fn uneven(link: &'a Link<D>, uneven: &Anisotropy, is_damped: bool) -> Self {
+        Self { link, information: uneven.information(link.kappa, link.tau, is_damped) }
     }
 
     fn error(&self, poses: &[Pose<D>]) -> Vector6<f64> {
@@ -85,16 +82,15 @@ mod tests {
     use consensus::draws::Draws;
 
     use super::*;
-    use crate::term::tests::{check_derivatives, random_pose};
+    use crate::testing::{check_derivatives, random_pose};
 
     #[test]
     fn the_gradient_matches_finite_differences() {
         fn check<const D: usize>(draws: &mut Draws) {
-            let mut edge = Edge::<D>::new(0, 1, random_pose(draws), 2.0, 3.0);
-            edge.information.iter_mut().for_each(|entry| *entry += 0.2 * draws.noise());
-            let link = Link::new(0, 1, edge.pose, 2.0, 3.0);
+            let root = Matrix6::from_fn(|r, c| f64::from(r == c) + 0.2 * draws.noise());
+            let link = Link::<D>::new(0, 1, random_pose(draws), 2.0, 3.0);
             check_derivatives(
-                &Anisotropic::new(&edge, &link, 0.7),
+                &Anisotropic::new(&link, root * root.transpose(), 0.7),
                 [random_pose(draws), random_pose(draws)],
                 false,
             );

@@ -1,0 +1,18 @@
+//! Sparse Cholesky factorisation of matrices with one block for each node and link of a graph.
+//!
+//! A [`Pattern`] holds the order of elimination, and serves every [`Cholesky`] on the same links.
+//! The crate knows nothing of poses. It serves this workspace, and is not part of the stable API.
+#![allow(missing_docs)]
+
+mod blocks;
+mod blockwise;
+mod matrix;
+mod partition;
+mod pattern;
+mod supernodal;
+#[cfg(test)]
+mod tests;
+
+pub use matrix::{Cholesky, LinkBlocks};
+pub use partition::{Partition, roots};
+pub use pattern::{Ends, Pattern};
