@@ -69,7 +69,7 @@ fn trust_can_be_turned_off_or_listed() {
             &gnc_with_input(&[&["pgo", "-", "--json"], flags].concat(), &graph).json()["inliers"],
         )
     };
-    assert_eq!(inliers(&[]), [0.0, 1.0, 2.0]);
+    assert_eq!(inliers(&["--trust-odometry"]), [0.0, 1.0, 2.0]);
     assert_eq!(inliers(&["--no-trust-odometry"]), [0.0, 2.0, 3.0, 4.0, 5.0]);
     assert!(
         inliers(&["--no-trust-odometry", "--trusted", &write_file(&folder, "sure.txt", "2 1\n")])

@@ -40,14 +40,15 @@ fn planar_priors_and_sightings_follow_the_edges_and_are_written_back() {
 }
 
 #[test]
-fn spatial_priors_and_sightings_honour_the_sensors_offset() {
+fn spatial_priors_and_sightings_use_the_sensors_offset_as_g2o_does() {
     let text = format!(
         "PARAMS_SE3OFFSET 4 0 0 2 0 0 1 0\nEDGE_SE3:QUAT 0 1 1 0 0 0 0 0 1 {IDENTITY}\n\
-         EDGE_SE3_PRIOR 0 4 10 20 32 0 0 1 0 {IDENTITY}\nEDGE_SE3_XYZ_PRIOR 1 4 11 20 32 1 0 0 1 0 1\n\
+         EDGE_SE3_PRIOR 0 4 10 20 32 0 0 1 0 {IDENTITY}\nEDGE_SE3_XYZ_PRIOR 1 4 11 20 30 1 0 0 1 0 1\n\
          EDGE_SE3_PRIORXYZ 1 11 20 30 1 0 0 1 0 1\nEDGE_SE3_PRIORXY 1 11 20 1 0 1\n\
          EDGE_SE3_TRACKXYZ 1 9 4 1 2 3 1 0 0 1 0 1\n"
     );
     let GraphFile::Spatial(graph) = read(&text) else { panic!() };
+    assert!(graph.warnings.concat().contains("offset was ignored on 1 EDGE_SE3_XYZ_PRIOR"));
     let (poses, written) = solved(&graph);
     assert!((poses.landmark(9).unwrap() - Vector3::new(10.0, 18.0, 35.0)).norm() < 1e-5);
     let GraphFile::Spatial(again) = read(&written) else { panic!() };
@@ -79,4 +80,65 @@ fn a_file_with_no_information_gets_the_identity_and_a_warning() {
     assert!(
         graph.edges[1].information == [1.0, 0.0, 0.0, 1.0, 0.0, 1.0] && graph.warnings.len() == 1
     );
+}
+
+#[test]
+fn a_fix_with_an_antenna_keeps_its_offset_in_files_that_we_write_and_wrote() {
+    let earlier =
+        "PARAMS_SE3OFFSET 1000001 0 0 2 0 0 0 1\nEDGE_SE3_XYZ_PRIOR 0 1000001 5 6 7 1 0 0 1 0 1\n";
+    let GraphFile::Spatial(read_back) = read(earlier) else { panic!() };
+    assert_eq!(read_back.edges[0].sensor.unwrap().translation, Vector3::new(0.0, 0.0, 2.0));
+
+    let mut graph = Graph::default();
+    graph.edges = read_back.edges;
+    let written = solved(&graph).1;
+    assert!(written.contains("EDGE_SE3_PRIOR ") && !written.contains("XYZ_PRIOR"), "{written}");
+    let GraphFile::Spatial(again) = read(&written) else { panic!() };
+    assert_eq!(again.edges, graph.edges);
+}
+
+#[test]
+fn covariance_lines_are_written_as_g2o_with_ids_of_their_own() {
+    let text = "ODOMETRY 0 1 1 0 0 0.25 0 0 0.25 0 0.25\nLANDMARK 0 1 2 3 0.25 0 0.25\n";
+    let GraphFile::Planar(graph) = read(text) else { panic!() };
+    let written = solved(&graph).1;
+    for line in [
+        "EDGE_SE2 0 1 1.0 0.0 0.0 4.0 0.0 0.0 4.0 0.0 4.0",
+        "EDGE_SE2_XY 0 3 2.0 3.0 4.0 0.0 4.0",
+        "VERTEX_XY 3 ",
+    ] {
+        assert!(written.contains(line), "{written}");
+    }
+}
+
+#[test]
+fn fixed_landmarks_stay_and_place_the_poses() {
+    let text = "VERTEX_XY 7 100 200\nVERTEX_XY 8 100 204\nFIX 7 8\nEDGE_SE2 0 1 1 0 0 1 0 0 1 0 1\n\
+                EDGE_SE2_XY 0 7 0 1 1 0 1\nEDGE_SE2_XY 1 8 3 1 1 0 1\n";
+    let GraphFile::Planar(graph) = read(text) else { panic!() };
+    let (poses, written) = solved(&graph);
+    assert!(graph.warnings.is_empty() && poses.iter().len() == 2);
+    assert_eq!(poses.landmark(8), Some(&Vector2::new(100.0, 204.0)));
+    assert!((poses.get(1).unwrap().translation - Vector2::new(101.0, 201.0)).norm() < 1e-6);
+    let GraphFile::Planar(again) = read(&written) else { panic!() };
+    assert_eq!(again.fixed, [7, 8]);
+}
+
+#[test]
+fn unread_lines_that_may_hold_the_only_loops_withdraw_the_ok() {
+    for (line, is_ok) in [
+        ("SIGHT2 0 9 3 1 100 0 100", false),
+        ("EDGE_ODD 0", false),
+        ("VERTEX_ODD 3 4 5 6", true),
+        ("made by hand", true),
+    ] {
+        let GraphFile::Planar(graph) = read(&format!("EDGE_SE2 0 1 1 0 0 1 0 0 1 0 1\n{line}\n"))
+        else {
+            panic!()
+        };
+        let mut problem = PoseGraph::new(&graph.edges).unwrap();
+        let mut report = pgo_sesync::solve(&mut problem, &Options::default()).unwrap();
+        graph.qualify(&problem, &mut report);
+        assert_eq!(report.status == pgo_sesync::Status::Ok, is_ok, "{line}");
+    }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use gnc::{Problem, Start};
+use gnc::Start;
 use gnc_io::{Graph, GraphFile};
 use nalgebra::{SMatrix, SVector};
 use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
@@ -17,7 +17,7 @@ use crate::run::detached;
 /// The attributes of Python's `GraphSettings`.
 #[derive(FromPyObject)]
 pub struct GraphSettings<'py> {
-    trust_odometry: bool,
+    trust_odometry: Option<bool>,
     refine: bool,
     start: Option<(Vec<u64>, Array<'py>)>,
     output: Option<PathBuf>,
@@ -118,10 +118,12 @@ fn optimise<'py, const D: usize>(
                 }
                 other => other,
             })?;
-        options
-            .trusted
-            .get_or_insert_default()
-            .extend(problem.default_trusted().into_iter().filter(|_| trust_odometry));
+        let listed = options.trusted.take().unwrap_or_default();
+        match trust_odometry {
+            Some(true) => options.trusted = Some([listed, problem.odometry()].concat()),
+            Some(false) => options.trusted = Some(listed),
+            None => problem = problem.with_trusted(&listed),
+        }
         let mut report = caller.solve(&mut problem, &options, start)?;
         graph.qualify(&problem, &mut report);
         let found =

@@ -132,6 +132,18 @@ def test_pgo_from_arrays_keeps_64_bit_ids_and_writes_a_file_that_it_reads(tmp_pa
     )
 
 
+def test_contradicted_odometry_is_rejected_with_a_warning_unless_it_is_trusted_outright():
+    ids = np.array([(i, j) for i in range(30) for j in range(i + 1, min(i + 4, 30))])
+    measurements = np.tile(np.eye(3), (len(ids), 1, 1))
+    measurements[:, 0, 2] = ids[:, 1] - ids[:, 0]
+    jump = ids.tolist().index([15, 16])
+    measurements[jump, :2, 2] = [20, 9]
+    default = gnc.pgo(ids, measurements, 1e3 * np.eye(3))
+    assert default.ok and jump not in default.inliers and "15-16" in " ".join(default.warnings)
+    outright = gnc.pgo(ids, measurements, 1e3 * np.eye(3), trust_odometry=True)
+    assert not outright.ok and jump in outright.inliers
+
+
 def test_align_takes_files_and_arrays():
     source, target = SAMPLES / "scan_a.xyz", SAMPLES / "scan_b.xyz"
     result = gnc.align(source, gnc.read_geometry(target)[0].astype(np.float32))

@@ -88,6 +88,22 @@ impl<'a, Estimate> Search<'a, Estimate> {
         self.runner.options.noise_bound.is_some() || self.runner.options.bounds.is_some()
     }
 
+    /// Whether the options list the trusted measurements.
+    #[doc(hidden)]
+    pub fn is_trust_given(&self) -> bool {
+        self.runner.options.trusted.is_some()
+    }
+
+    /// Stops trusting the measurements that fail this test, and forgets the fits that trusted them.
+    #[doc(hidden)]
+    pub fn retain_trusted(&mut self, is_trusted: impl Fn(usize) -> bool) {
+        let before = self.runner.objective.trusted.len();
+        self.runner.objective.trusted.retain(|&index| is_trusted(index));
+        if self.runner.objective.trusted.len() < before {
+            self.ranking = Ranking::new();
+        }
+    }
+
     /// Forgets the fits so far, and goes on with these bounds, which do not change the weights.
     #[doc(hidden)]
     pub fn restart_with_bounds(&mut self, bounds: &[f64]) {

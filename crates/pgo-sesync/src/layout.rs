@@ -39,6 +39,8 @@ pub(crate) struct Layout<const D: usize> {
     pub fixed: Vec<usize>,
     /// Those of them that constraints hold.
     pub held: Vec<usize>,
+    /// The landmarks that were asked to stay, by node, and where.
+    fixed_landmarks: Vec<(usize, Pose<D>)>,
 }
 
 fn sorted(ids: impl Iterator<Item = u64>) -> Vec<u64> {
@@ -65,7 +67,16 @@ impl<const D: usize> Layout<D> {
             Some(Role::Prior) => [edge.to; 2],
             _ => [edge.from, edge.to],
         });
-        let ids = sorted(ends.chain(vertices.iter().map(|&(id, _)| id)));
+        let measured = sorted(ends);
+        let landmarks =
+            sorted(edges.iter().filter(|edge| is(edge, Role::Sighting)).map(|edge| edge.to));
+        let is_landmark =
+            |id: &u64| landmarks.binary_search(id).is_ok() && measured.binary_search(id).is_err();
+        let (beacons, fixed): (Vec<u64>, Vec<u64>) = fixed.iter().partition(|id| is_landmark(id));
+        let beacons = sorted(beacons.into_iter());
+        let placed =
+            vertices.iter().map(|&(id, _)| id).filter(|id| beacons.binary_search(id).is_err());
+        let ids = sorted(measured.iter().copied().chain(placed));
         if ids.is_empty() {
             return Err(Error::InvalidInput("the graph has no edges and no poses".into()));
         }
@@ -79,9 +90,8 @@ impl<const D: usize> Layout<D> {
             })
         };
         let mut layout = Self {
-            landmarks: sorted(
-                edges.iter().filter(|edge| is(edge, Role::Sighting)).map(|edge| edge.to),
-            ),
+            landmarks,
+            fixed_landmarks: Vec::new(),
             sensors: Vec::new(),
             world: None,
             links: Vec::new(),
@@ -92,6 +102,8 @@ impl<const D: usize> Layout<D> {
             held: Vec::new(),
             ids,
         };
+        layout.fixed_landmarks =
+            beacons.iter().map(|&id| layout.fixed_landmark(id)).collect::<Result<_>>()?;
         let mut links = layout.link(edges)?;
         // Edges whose translations are all zero are a view graph, which asks only for rotations.
         let is_turn = |link: &Link<D>| {
@@ -119,6 +131,13 @@ impl<const D: usize> Layout<D> {
         layout.edge_of =
             order.into_iter().map(|index| (index < edges.len()).then_some(index)).collect();
         Ok(layout)
+    }
+
+    fn fixed_landmark(&self, id: u64) -> Result<(usize, Pose<D>)> {
+        let missing =
+            || Error::InvalidInput(format!("no vertex says where the fixed landmark {id} is"));
+        let node = self.ids.len() + self.landmarks.partition_point(|&other| other < id);
+        Ok((node, *self.vertices.get(id).ok_or_else(missing)?))
     }
 
     /// A link for each edge, and then the constraints of the sensors.
@@ -164,7 +183,7 @@ impl<const D: usize> Layout<D> {
         Ok(links)
     }
 
-    /// Adds the world if there are priors, or if a part has several fixed poses.
+    /// Adds the world if there are priors or fixed landmarks, or if a part has several fixed poses.
     fn add_world(&mut self, links: &mut Vec<Link<D>>) {
         let held = sorted(
             self.fixed
@@ -178,6 +197,7 @@ impl<const D: usize> Layout<D> {
             sorted(held.iter().map(|&node| root[node] as u64)).len() < held.len()
         };
         if !(links.iter().any(|link| link.role == Role::Prior)
+            || !self.fixed_landmarks.is_empty()
             || (held.len() > 1 && shares_a_part()))
         {
             return;
@@ -196,11 +216,16 @@ impl<const D: usize> Layout<D> {
         }
         let weights =
             |node: usize| stiffest[node].map(|weight| if weight > 0.0 { weight } else { 1.0 });
+        let first_held = links.len();
+        let at_place = |&(node, place): &(usize, Pose<D>)| {
+            constraint(node, node, place, [0.0, weights(node)[1]])
+        };
+        links.extend(self.fixed_landmarks.iter().map(at_place));
         links.extend(
             held.iter().map(|&node| constraint(node, node, self.home(node), weights(node))),
         );
 
-        let (world, first_held) = (self.nodes(), links.len() - held.len());
+        let world = self.nodes();
         let from_world: Vec<usize> =
             (0..links.len()).filter(|&i| i >= first_held || links[i].role == Role::Prior).collect();
         let middle = SVector::from_fn(|axis, _| {
@@ -247,6 +272,9 @@ impl<const D: usize> Layout<D> {
                 self.ids[from],
                 self.landmarks[to - self.ids.len()]
             ),
+            Role::Constraint if to >= self.ids.len() && sensor.is_none() => {
+                format!("from the world to landmark {}", self.landmarks[to - self.ids.len()])
+            }
             Role::Prior | Role::Constraint => {
                 format!("from the world to {}", self.ids[sensor.unwrap_or(to)])
             }
@@ -314,6 +342,7 @@ impl<const D: usize> Layout<D> {
             *pose = if is_anchor { home } else { home * (into_anchor * *pose) };
         }
         self.held.iter().for_each(|&node| poses[node] = self.home(node));
+        self.fixed_landmarks.iter().for_each(|&(node, place)| poses[node] = place);
         let positions = poses.split_off(self.ids.len()).into_iter().map(|point| point.translation);
         Poses {
             ids: self.ids.clone(),

@@ -2,8 +2,9 @@
 //!
 //! The crate minimises `Σ ρ(rᵢⱼ)` over [`Poses`], where each [`Edge`] contributes
 //! `rᵢⱼ² = κ‖Rⱼ − RᵢR̃ᵢⱼ‖² + τ‖tⱼ − tᵢ − Rᵢt̃ᵢⱼ‖²`. The weighted solve is SE-Sync (Rosen, Carlone,
-//! Bandeira and Leonard, IJRR 2019). Edges between neighbours in the order of ids are trusted as
-//! odometry unless [`Options::trusted`] or their [`Role`] says otherwise. With no noise bound, `auto`
+//! Bandeira and Leonard, IJRR 2019). Edges between neighbours in the order of ids are odometry,
+//! unless their [`Role`] says otherwise. `auto` rejects those only on overwhelming evidence; a list
+//! in [`Options::trusted`] replaces that trust, and is never rejected. With no noise bound, `auto`
 //! estimates the scale of the noise. Priors such as GPS fixes, and sightings of landmarks, are edges
 //! too: see [`Edge::position_prior`] and [`Edge::sighting`].
 //!
@@ -21,10 +22,13 @@
 //! # Ok::<(), pgo_sesync::Error>(())
 //! ```
 
+mod auto;
+mod degeneracy;
 mod edge;
 mod free_motion;
 mod layout;
 mod odometry;
+mod pose_graph;
 mod poses;
 mod problem;
 mod search;
@@ -37,8 +41,8 @@ pub use gnc::{
     Strategy, Termination, noise_bound_from_sigma, solve,
 };
 pub use nalgebra;
+pub use pose_graph::PoseGraph;
 pub use poses::Poses;
-pub use problem::PoseGraph;
 pub use sesync::{Pose, Role};
 
 /// Development builds reuse the generic code that a dependency has compiled. Naming both solvers

@@ -11,8 +11,10 @@ pub(crate) fn find_odometry<const D: usize>(
     ids: &[u64],
     is_open: impl Fn(usize) -> bool,
 ) {
-    let is_candidate =
-        |link: &Link<D>| link.role == Role::Closure && link.kappa > 0.0 && link.tau > 0.0;
+    let is_view_graph = links.iter().all(|link| link.tau == 0.0);
+    let is_candidate = |link: &Link<D>| {
+        link.role == Role::Closure && link.kappa > 0.0 && (link.tau > 0.0 || is_view_graph)
+    };
     let candidates: Vec<usize> =
         (0..links.len()).filter(|&i| is_open(i) && is_candidate(&links[i])).collect();
     let spans =

@@ -1,181 +1,11 @@
-use consensus::runs::Descend;
-use gnc::input::check_weights;
-use gnc::{Certificate, Fit, Problem, Report, Result, Search};
-use sesync::Link;
-use sesync::anisotropic::Anisotropic;
-use sesync::graph;
-use sesync::pose::blocks;
-use sesync::{Effort, Newton};
-use sesync::{Proof, Solution};
+//! The pose graph as a problem of the GNC loop.
 
-use crate::layout::Layout;
-use crate::{Edge, Pose, Poses, Role, search, verdict};
+use gnc::{Certificate, Fit, Problem, Result, Search};
+use sesync::{Pose, Proof};
 
-/// Within `auto`, weights below this stay out of the Cholesky factor. GM leaves every false closure
-/// a little weight, and they would fill it.
-const FAINT_WEIGHT: f64 = 1e-3;
-
-/// A pose graph in `D` dimensions, where `D` is 2 or 3.
-///
-/// To go on after adding edges, pass the earlier poses as
-/// [`Start::Near(poses, 2.0)`](gnc::Start::Near). Poses that they lack follow from the edges.
-pub struct PoseGraph<const D: usize> {
-    pub(crate) layout: Layout<D>,
-    pub(crate) edges: Vec<Edge<D>>,
-    pub(crate) newton: Option<Newton>,
-    /// The last weights that were solved globally, and their solution.
-    last_solved: Option<(Vec<f64>, Solution<D>)>,
-}
-
-impl<const D: usize> PoseGraph<D> {
-    /// The graph of these edges. Priors place the result; without them, the first pose of each
-    /// connected part is put at the origin.
-    pub fn new(edges: &[Edge<D>]) -> Result<Self> {
-        Self::with_vertices(edges, &[], &[])
-    }
-
-    /// The same, with known poses that place the result. They are not used as a guess.
-    ///
-    /// The `fixed` ids stay where `vertices` puts them. In a connected part with none of those and
-    /// no prior, the lowest id does.
-    pub fn with_vertices(
-        edges: &[Edge<D>],
-        vertices: &[(u64, Pose<D>)],
-        fixed: &[u64],
-    ) -> Result<Self> {
-        const { assert!(D == 2 || D == 3, "poses have 2 or 3 dimensions") };
-        let layout = Layout::new(edges, vertices, fixed)?;
-        Ok(Self { layout, edges: edges.to_vec(), newton: None, last_solved: None })
-    }
-
-    /// Descends from `start` under the edges' full information matrices, which the isotropic cost
-    /// leaves out. The result is a local minimum with no certificate.
-    pub fn refine(&mut self, weights: &[f64], start: &Poses<D>) -> Result<Poses<D>> {
-        self.descend_anisotropic(weights, start, Effort { tolerance: 1e-10, ..Effort::EXACT })
-    }
-
-    /// One Gauss-Newton step of [`Self::refine`], for baselines. Not part of the stable API.
-    #[doc(hidden)]
-    pub fn refine_once(&mut self, weights: &[f64], start: &Poses<D>) -> Result<Poses<D>> {
-        self.descend_anisotropic(weights, start, Effort { most_steps: 1, ..Effort::ROUGH })
-    }
-
-    fn descend_anisotropic(
-        &mut self,
-        weights: &[f64],
-        start: &Poses<D>,
-        effort: Effort,
-    ) -> Result<Poses<D>> {
-        let (weights, layout) = (&self.link_weights(weights)?, &self.layout);
-        let links = sesync::link::weighted(&layout.links, weights);
-        let active = (0..weights.len()).filter(|&index| weights[index] > 0.0);
-        let terms = active.zip(&links).map(|(index, link)| {
-            match (layout.edge_of[index], &link.anisotropy) {
-                (_, Some(uneven)) => Anisotropic::uneven(link, uneven, true),
-                (Some(edge), None) => {
-                    Anisotropic::new(link, self.edges[edge].information_matrix(), weights[index])
-                }
-                (None, None) => {
-                    let (identity, zero) =
-                        (nalgebra::Matrix3::identity(), nalgebra::Matrix3::zeros());
-                    Anisotropic {
-                        link,
-                        information: blocks([
-                            [identity * link.tau, zero],
-                            [zero, identity * link.kappa],
-                        ]),
-                    }
-                }
-            }
-        });
-        let mut poses = layout.conform(start).into_owned();
-        Newton::reuse(&mut self.newton, poses.len(), &links)?.minimise(
-            &terms.collect::<Vec<_>>(),
-            &[],
-            &mut poses,
-            effort,
-        )?;
-        Ok(layout.placed(poses, weights))
-    }
-
-    /// [`Self::refine`] on the inliers of a report. Adds a warning to it that its costs and its
-    /// certificate belong to its own estimate, and not to these poses.
-    pub fn refine_inliers(&mut self, report: &mut Report<Poses<D>>) -> Result<Poses<D>> {
-        if report.inliers.is_empty() {
-            return Ok(report.estimate.clone());
-        }
-        let weights: Vec<_> = (0..report.weights.len())
-            .map(|i| f64::from(report.inliers.binary_search(&i).is_ok()))
-            .collect();
-        report
-            .warnings
-            .push("the costs and the certificate belong to the poses before the refinement".into());
-        self.refine(&weights, &report.estimate)
-    }
-
-    /// The role of each edge, in the order of the input.
-    pub fn roles(&self) -> Vec<Role> {
-        self.layout.by_edge(self.layout.links.iter().map(|link| link.role), Role::Closure)
-    }
-
-    /// Whether any edges form a cycle. If none do, nothing checks or corrects the others.
-    pub fn has_loops(&self) -> bool {
-        self.layout.links.len() + graph::part_count(&self.layout.parts(|_| true))
-            > self.layout.nodes()
-    }
-
-    /// From checked weights of the edges to those of the links.
-    fn link_weights(&self, weights: &[f64]) -> Result<Vec<f64>> {
-        if !(weights.is_empty() && self.edges.is_empty()) {
-            check_weights(weights, self.edges.len())?;
-        }
-        Ok(self.layout.by_link(weights, 1.0))
-    }
-
-    /// The global minimum, with a weight for each link.
-    pub(crate) fn solve_globally(
-        &mut self,
-        weights: &[f64],
-        warm: Option<Vec<Pose<D>>>,
-        proof: Proof,
-    ) -> Result<&Solution<D>> {
-        let links = sesync::link::weighted(&self.layout.links, weights);
-        let active: Vec<f64> = weights.iter().copied().filter(|&weight| weight > 0.0).collect();
-        let solution =
-            sesync::solve(&mut self.newton, self.layout.nodes(), (&links, &active), warm, proof)?;
-        Ok(&self.last_solved.insert((weights.to_vec(), solution)).1)
-    }
-
-    fn solved_for(&self, weights: &[f64]) -> Option<&Solution<D>> {
-        self.last_solved.as_ref().filter(|solved| solved.0 == weights).map(|solved| &solved.1)
-    }
-}
-
-impl<const D: usize> Descend for PoseGraph<D> {
-    fn descend(&mut self, weights: &[f64], start: &Poses<D>) -> Result<Poses<D>> {
-        let (weights, layout) = (&self.link_weights(weights)?, &self.layout);
-        if let Some(solution) = self.solved_for(weights) {
-            return Ok(layout.placed(solution.poses.clone(), weights));
-        }
-        let mut poses = layout.conform(start).into_owned();
-        let root = layout.parts(|index| weights[index] >= FAINT_WEIGHT);
-        let is_faint = |i: usize| {
-            weights[i] < FAINT_WEIGHT && root[layout.links[i].from] == root[layout.links[i].to]
-        };
-        let [strong, faint]: [Vec<Link<D>>; 2] = [false, true].map(|faint| {
-            let chosen: Vec<_> =
-                (0..weights.len()).map(|i| weights[i] * f64::from(is_faint(i) == faint)).collect();
-            sesync::link::weighted(&layout.links, &chosen)
-        });
-        Newton::reuse(&mut self.newton, poses.len(), &strong)?.minimise(
-            &strong,
-            &faint,
-            &mut poses,
-            Effort::EXACT,
-        )?;
-        Ok(layout.placed(poses, weights))
-    }
-}
+use crate::pose_graph::PoseGraph;
+use crate::poses::Poses;
+use crate::{auto, degeneracy, warnings};
 
 impl<const D: usize> Problem for PoseGraph<D> {
     type Estimate = Poses<D>;
@@ -208,26 +38,31 @@ impl<const D: usize> Problem for PoseGraph<D> {
         gnc::noise_bound_from_sigma(1.0, 0.99, Pose::<D>::FREEDOM).ok()
     }
 
-    /// The odometry.
+    /// The odometry, which `auto` rejects on overwhelming evidence, and the edges of
+    /// [`PoseGraph::with_trusted`]. Neighbours in a view graph are too often false to be listed.
     fn default_trusted(&self) -> Vec<usize> {
-        let roles = self.roles();
-        (0..roles.len()).filter(|&index| roles[index] == Role::Odometry).collect()
+        let links = self.layout.links.iter();
+        let is_step =
+            self.layout.by_edge(links.map(|link| link.is_odometry() && link.tau > 0.0), false);
+        let mut trusted: Vec<usize> = (0..is_step.len()).filter(|&index| is_step[index]).collect();
+        trusted.extend(&self.trusted);
+        trusted
     }
 
     fn search(&mut self, search: &mut Search<'_, Poses<D>>) -> Result<()> {
-        search::run(self, search)
+        auto::run(self, search)
     }
 
     fn degeneracy(&self, fit: &Fit<Poses<D>>) -> Option<String> {
-        verdict::degeneracy(&self.layout, fit)
+        degeneracy::find(&self.layout, fit)
     }
 
     fn doubt(&mut self, fit: &Fit<Poses<D>>) -> Option<String> {
-        verdict::doubt(self, fit)
+        auto::doubt(self, fit)
     }
 
     fn warnings(&self, fit: &Fit<Poses<D>>) -> Vec<String> {
-        crate::warnings::of_fit(self, fit)
+        warnings::of_fit(self, fit)
     }
 
     fn certify(&mut self, weights: &[f64], poses: &Poses<D>) -> Option<Certificate> {
@@ -238,33 +73,12 @@ impl<const D: usize> Problem for PoseGraph<D> {
         );
         let known = self.solved_for(weights).and_then(|solved| solved.lower_bound);
         let lower_bound = known.or_else(|| {
-            self.solve_globally(weights, Some(poses.to_vec()), Proof::Always).ok()?.lower_bound
+            self.solve_globally(weights, Some(poses.to_vec()), Proof::Closest).ok()?.lower_bound
         });
         Some(Certificate::new(
             rounded.cost,
             rounded.safe_bound(lower_bound.unwrap_or(0.0)),
             rounded.negligible_cost(),
         ))
-    }
-}
-
-impl<const D: usize> std::fmt::Debug for PoseGraph<D> {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.debug_struct("PoseGraph")
-            .field("poses", &self.layout.ids.len())
-            .field("edges", &self.edges.len())
-            .finish()
-    }
-}
-
-/// The copy starts with no factor in hand.
-impl<const D: usize> Clone for PoseGraph<D> {
-    fn clone(&self) -> Self {
-        Self {
-            layout: self.layout.clone(),
-            edges: self.edges.clone(),
-            newton: None,
-            last_solved: None,
-        }
     }
 }

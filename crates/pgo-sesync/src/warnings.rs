@@ -1,26 +1,30 @@
 //! What the user of a solved graph should know, whatever its status.
 
 use gnc::Fit;
-use sesync::graph;
+use sesync::{Link, Role, graph};
 
 use crate::free_motion::{self, Axes};
-use crate::search::model::Model;
-use crate::search::noise::Noise;
-use crate::{PoseGraph, Poses, Role};
+use crate::pose_graph::PoseGraph;
+use crate::poses::Poses;
+use crate::search::noise::{Noise, NoisePrior};
 
 /// Noise that is this many times off the stated one is worth a warning.
 const MISSTATED: f64 = 3.0;
 const MOST_LISTED: usize = 10;
 
-pub(crate) fn of_noise<const D: usize>(model: &Model<D>, noise: &Noise) -> Option<String> {
-    let (scales, exact) = (noise.scales(&model.links), model.prior.floor.scales(&model.links));
+pub(crate) fn of_noise<const D: usize>(
+    links: &[Link<D>],
+    prior: &NoisePrior,
+    noise: &Noise,
+) -> Option<String> {
+    let (scales, exact) = (noise.scales(links), prior.floor.scales(links));
     let is_off = |(class, scale): &(&String, &f64)| {
         scale.ln().abs() > MISSTATED.ln() && **scale > exact[*class]
     };
     let described =
         |(class, scale): (&String, &f64)| format!("{scale:.2e} for {}", class.replace('_', " "));
     let off: Vec<String> = scales.iter().filter(is_off).map(described).collect();
-    (!off.is_empty() && model.prior.fixed().is_none()).then(|| {
+    (!off.is_empty()).then(|| {
         format!(
             "the information does not match the noise, so edges were judged by the noise found; as a \
              multiple of the stated one it is {}",

@@ -103,14 +103,25 @@ fn trusted_edges_that_contradict_each_other_are_named_and_not_ok() {
     );
 }
 
+/// Options that never reject the first so many edges.
+fn trusting(count: usize) -> Options {
+    let mut options = Options::default();
+    options.trusted = Some((0..count).collect());
+    options
+}
+
 #[test]
-fn several_false_odometry_edges_are_not_ok() {
+fn several_false_odometry_edges_are_rejected_or_not_ok() {
     for seed in 0..12 {
         let mut drive = Drive::<2>::through_streets(seed, 400);
-        for step in (0..3 + seed as usize % 4).map(|at| 50 + 55 * at) {
+        let steps = (0..3 + seed as usize % 4).map(|at| 50 + 55 * at);
+        for step in steps.clone() {
             drive.edges[step].pose = Pose::planar(4.0, -3.0, 0.3 * (step % 7) as f64);
         }
-        assert_ne!(drive.solve(&Options::default()).status, Status::Ok, "seed {seed}");
+        assert_ne!(drive.solve(&trusting(399)).status, Status::Ok, "seed {seed}");
+        let report = drive.solve(&Options::default());
+        let are_rejected = steps.clone().all(|step| !report.inliers.contains(&step));
+        assert!(report.status != Status::Ok || are_rejected, "seed {seed}");
     }
 }
 
@@ -125,12 +136,12 @@ fn the_false_step_of_a_loop_is_told_from_the_others_by_the_motion() {
         (0..20).for_each(|at| drive.measure(at, at + 80));
         let step = 25 + 9 * seed as usize;
         drive.edges[step].pose = Pose::planar(6.0, -5.0, 1.0);
-        assert_ne!(drive.solve(&Options::default()).status, Status::Ok, "seed {seed}");
+        assert_ne!(drive.solve(&trusting(99)).status, Status::Ok, "seed {seed}");
 
-        let mut options = Options::default();
-        options.trusted = Some(Vec::new());
-        let inliers = drive.solve(&options).inliers;
-        let rejected: Vec<usize> = (0..99).filter(|index| !inliers.contains(index)).collect();
-        assert_eq!(rejected, [step], "seed {seed}");
+        for options in [trusting(0), Options::default()] {
+            let inliers = drive.solve(&options).inliers;
+            let rejected: Vec<usize> = (0..99).filter(|index| !inliers.contains(index)).collect();
+            assert_eq!(rejected, [step], "seed {seed}");
+        }
     }
 }

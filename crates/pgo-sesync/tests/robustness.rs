@@ -85,7 +85,8 @@ fn false_odometry_is_rejected_once_it_is_not_trusted() {
     let report = drive.solve(&options);
     assert!(drive.mistakes(&report).0 == 0 && drive.mistakes(&report).1 < 0.05);
     assert!(!report.inliers.contains(&broken));
-    assert!(drive.solve(&Options::default()).inliers.contains(&broken));
+    options.trusted = Some((0..399).collect());
+    assert!(drive.solve(&options).inliers.contains(&broken));
 }
 
 #[test]

@@ -30,7 +30,7 @@ impl<'a, const D: usize> Anisotropic<'a, D> {
     }
 
     fn error(&self, poses: &[Pose<D>]) -> Vector6<f64> {
-        pose_error(self.link, poses)
+        pose_error(self.link, &poses[self.link.from], &poses[self.link.to])
     }
 
     /// The derivatives of the error in the twists of `from` and `to`.

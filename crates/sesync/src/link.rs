@@ -51,10 +51,15 @@ impl<const D: usize> Link<D> {
     /// The squared errors of the rotation and of the translation, before their weights.
     #[inline]
     pub fn squared_errors(&self, poses: &[Pose<D>]) -> [f64; 2] {
+        self.squared_errors_between(&poses[self.from], &poses[self.to])
+    }
+
+    /// The same, with these poses at its ends.
+    #[inline]
+    pub fn squared_errors_between(&self, from: &Pose<D>, to: &Pose<D>) -> [f64; 2] {
         if let Some(uneven) = &self.anisotropy {
-            return uneven.squared_errors(&pose_error(self, poses));
+            return uneven.squared_errors(&pose_error(self, from, to));
         }
-        let (from, to) = (&poses[self.from], &poses[self.to]);
         let offset = to.translation - from.translation - from.rotation * self.pose.translation;
         [(to.rotation - from.rotation * self.pose.rotation).norm_squared(), offset.norm_squared()]
     }
@@ -87,8 +92,7 @@ impl<const D: usize> Ends for Link<D> {
 }
 
 /// The translation and the rotation vector by which a link misses, in the frame of its measurement.
-pub fn pose_error<const D: usize>(link: &Link<D>, poses: &[Pose<D>]) -> Vector6<f64> {
-    let (from, to) = (&poses[link.from], &poses[link.to]);
+pub fn pose_error<const D: usize>(link: &Link<D>, from: &Pose<D>, to: &Pose<D>) -> Vector6<f64> {
     let frame = from.rotation * link.pose.rotation;
     let gap = to.translation - from.translation - from.rotation * link.pose.translation;
     twist(spatial_vector(&frame.tr_mul(&gap)), rotation_vector(&frame.tr_mul(&to.rotation)))

@@ -148,7 +148,29 @@ impl Newton {
         Ok(cost)
     }
 
-    pub fn factorize_gauss_newton<const D: usize>(
+    /// Factorises the Gauss-Newton matrix, with this `precision` added on the rotations of `nodes`.
+    pub fn factorize_with_held_rotations<const D: usize>(
+        &mut self,
+        links: &[Link<D>],
+        poses: &[Pose<D>],
+        nodes: &[usize],
+        precision: f64,
+    ) -> Result<()> {
+        self.assemble(links, poses, false);
+        let prior = twist(Vector3::zeros(), Vector3::repeat(precision));
+        for &node in nodes {
+            let place = self.pattern.position[node];
+            match D {
+                2 => self
+                    .hessian
+                    .add_diagonal(place, &Matrix3::from_diagonal(&(Vector3::z() * precision))),
+                _ => self.hessian.add_diagonal(place, &Matrix6::from_diagonal(&prior)),
+            }
+        }
+        self.hessian.factorize_damped(&self.pattern)
+    }
+
+    fn factorize_gauss_newton<const D: usize>(
         &mut self,
         terms: &[impl Term<D>],
         poses: &[Pose<D>],

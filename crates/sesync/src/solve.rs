@@ -27,7 +27,10 @@ const MOST_STEPS: usize = 600;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Proof {
     IfCheap,
+    /// It is always worked out, but is rough where the relaxation is loose.
     Always,
+    /// A loose relaxation is solved to the end, which can take seconds, for the best bound.
+    Closest,
 }
 
 pub struct Solution<const D: usize> {
@@ -133,7 +136,7 @@ fn solve_cycles<const D: usize>(
     let (x, _) = relax(&relaxation, &poses, cost(links, &poses), proof, false)?;
     let rounded = relaxation.round(&x);
     match try_from(newton, rounded, &mut poses)? {
-        None if proof == Proof::Always => loose(&newton.pattern, links, poses, &x),
+        None if proof != Proof::IfCheap => loose(&newton.pattern, links, poses, &x),
         lower_bound => Ok(Solution::checked(poses, lower_bound)),
     }
 }
@@ -193,7 +196,7 @@ fn relax<const D: usize>(
         });
         Ok((x, descended))
     }
-    let effort = if proof == Proof::Always { (1e-10, 5 * MOST_STEPS) } else { (1e-6, MOST_STEPS) };
+    let effort = if proof == Proof::Closest { (1e-10, 5 * MOST_STEPS) } else { (1e-6, MOST_STEPS) };
     match D {
         2 => with_columns::<D, 4>(relaxation, (poses, cost), effort, descends),
         _ => with_columns::<D, 8>(relaxation, (poses, cost), effort, descends),
@@ -207,7 +210,7 @@ fn relax_lightly<const D: usize>(
     start: Option<Vec<Pose<D>>>,
     proof: Proof,
 ) -> Result<Solution<D>> {
-    if let Some(poses) = start.as_ref().filter(|_| proof == Proof::Always)
+    if let Some(poses) = start.as_ref().filter(|_| proof != Proof::IfCheap)
         && let Some(lower_bound) = verify(whole, links, poses)?
     {
         return Ok(Solution::checked(poses.clone(), Some(lower_bound)));
@@ -220,7 +223,7 @@ fn relax_lightly<const D: usize>(
         relax(&relaxation, &start, first_cost.min(typical_cost(links)), proof, true)?;
     let (poses, is_tight) =
         descended.filter(|(poses, _)| cost(links, poses) <= first_cost).unwrap_or((start, true));
-    let is_checked = proof == Proof::Always || whole.work() <= WORTH_CHECKING * links.len() as f64;
+    let is_checked = proof != Proof::IfCheap || whole.work() <= WORTH_CHECKING * links.len() as f64;
     let lower_bound = match is_tight {
         true if is_checked => verify(whole, links, &poses)?,
         true => verify(&pattern, &ordered, &poses)?,
@@ -294,7 +297,7 @@ mod tests {
     }
 
     fn solved<const D: usize>(links: &[Link<D>]) -> Solution<D> {
-        solve(&mut None, 30, (links, &vec![1.0; links.len()]), None, Proof::Always).unwrap()
+        solve(&mut None, 30, (links, &vec![1.0; links.len()]), None, Proof::Closest).unwrap()
     }
 
     fn climbs_from_local_minima<const D: usize>() {
@@ -313,7 +316,7 @@ mod tests {
                 assert_eq!(verify(&newton.pattern, &links, &poses).unwrap(), None);
                 let weights = vec![1.0; links.len()];
                 let climbed =
-                    relax_lightly(&newton.pattern, (&links, &weights), Some(poses), Proof::Always)
+                    relax_lightly(&newton.pattern, (&links, &weights), Some(poses), Proof::Closest)
                         .unwrap();
                 let lower_bound = climbed.lower_bound.unwrap();
                 assert!((cost(&links, &climbed.poses) / optimum - 1.0).abs() < 1e-8);

@@ -44,7 +44,7 @@ fn a_solve_is_certified_exactly_when_the_dense_dual_matrix_is_semidefinite() {
         let links = ring(&mut Draws::new(seed), if seed % 2 == 0 { 0.05 } else { 1.8 });
         let weights = vec![1.0; links.len()];
         let solved =
-            sesync::solve(&mut None, NODES, (&links, &weights), None, Proof::Always).unwrap();
+            sesync::solve(&mut None, NODES, (&links, &weights), None, Proof::Closest).unwrap();
         let positions = solved.poses.iter().map(|pose| pose.translation);
         let headings = solved.poses.iter().map(|pose| pose.rotation.column(0).into_owned());
         let entries = positions.chain(headings).map(|v| Complex::new(v.x, v.y));

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use gnc::{Problem, Report, Status};
+use gnc::{Report, Status};
 use gnc_io::{Graph, GraphFile, Source};
 use gnc_plot::{drawn_edges, scenes};
 use pgo_sesync::{PoseGraph, Poses, Role};
@@ -32,7 +32,10 @@ pub struct Arguments {
     /// Write the trajectory in KITTI format
     #[arg(long, value_name = "FILE")]
     kitti: Option<PathBuf>,
-    /// Let the odometry be rejected too
+    /// Never reject the odometry. By default that takes overwhelming evidence, and gives a warning
+    #[arg(long, conflicts_with = "no_trust_odometry")]
+    trust_odometry: bool,
+    /// Reject the odometry as readily as any other edge
     #[arg(long)]
     no_trust_odometry: bool,
     /// Never reject the edges in this file, which has two ids on each line
@@ -186,10 +189,14 @@ fn optimise<const D: usize>(
     let spinner = Spinner::start();
     let mut problem = PoseGraph::with_vertices(&graph.edges, &graph.vertices, &graph.fixed)
         .map_err(|e| origin.locate(e))?;
-    if !arguments.no_trust_odometry {
-        trusted.extend(problem.default_trusted());
+    if arguments.trust_odometry {
+        trusted.extend(problem.odometry());
     }
-    options.trusted = Some(trusted);
+    if arguments.trust_odometry || arguments.no_trust_odometry {
+        options.trusted = Some(trusted);
+    } else {
+        problem = problem.with_trusted(&trusted);
+    }
     let mut report = spinner.solve(&mut problem, &options).map_err(|e| origin.locate(e))?;
     graph.qualify(&problem, &mut report);
     let refined = arguments.refine.then(|| problem.refine_inliers(&mut report)).transpose()?;

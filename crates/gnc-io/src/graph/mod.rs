@@ -28,7 +28,7 @@ pub struct Graph<const D: usize> {
     pub edges: Vec<Edge<D>>,
     /// The line of each edge, counted from 1.
     pub lines: Vec<usize>,
-    /// The poses of the vertex lines.
+    /// The poses of the vertex lines, and the position of each landmark that is fixed.
     pub vertices: Vec<(u64, Pose<D>)>,
     /// The ids of the `FIX` lines.
     pub fixed: Vec<u64>,
@@ -48,6 +48,8 @@ enum Spelling {
     Numbers(Vec<f64>),
     /// A line that holds more than its edge does.
     Line(String),
+    /// A line that g2o cannot read, in whose place it gets one of its own.
+    Foreign,
 }
 
 impl<const D: usize> Graph<D> {

@@ -1,9 +1,10 @@
 use std::collections::{BTreeMap, HashSet};
 
+use nalgebra::SVector;
 use pgo_sesync::{Pose, Role};
 
 use super::record::{Parsed, Record, parse_id, settle_layouts};
-use super::tags::{Dialect, Kind, Tag, begins_with, is_switch};
+use super::tags::{Dialect, FIRST_NEW_SENSOR, Kind, Tag, begins_with, is_switch};
 use super::{Graph, GraphFile, Spelling, pose_from_numbers};
 use crate::error::quoted;
 use crate::source::content_lines;
@@ -14,6 +15,15 @@ fn words(line: &str) -> impl Iterator<Item = &str> {
     let words =
         content.split(|c: char| c.is_whitespace() || c == ';').map(|word| word.trim_matches('"'));
     words.filter(|word| !word.is_empty())
+}
+
+/// Whether a line with an unknown tag seems to measure something between two ids.
+fn is_measurement(line: &str) -> bool {
+    let words: Vec<&str> = words(line).take(5).collect();
+    let is_declaration = ["VERTEX", "PARAMS"].iter().any(|tag| begins_with(words[0], tag));
+    let has_two_ids =
+        words.len() == 5 && words[1..3].iter().all(|word| parse_id(Some(word)).is_ok());
+    begins_with(words[0], "EDGE") || (has_two_ids && !is_declaration)
 }
 
 /// Reads g2o or TORO, in 2D or 3D.
@@ -70,7 +80,7 @@ fn read_lines<const D: usize>(source: &Source, text: &str) -> Result<Graph<D>> {
             _ => {
                 if let Some(word) = first.filter(|word| !is_switch(word)) {
                     *unused.entry(quoted(word)).or_insert(0) += 1;
-                    graph.unread_edges += usize::from(begins_with(word, "EDGE"));
+                    graph.unread_edges += usize::from(is_measurement(content));
                 }
                 graph.other_lines.push(content.into());
             }
@@ -88,9 +98,14 @@ fn read_lines<const D: usize>(source: &Source, text: &str) -> Result<Graph<D>> {
         if edge.role == Some(Role::Sighting) { edge.from } else { edge.to }
     };
     let ends = graph.edges.iter().flat_map(|edge| [edge.from, last_pose(edge)]);
-    let ids: HashSet<u64> = ends.chain(graph.vertices.iter().map(|vertex| vertex.0)).collect();
+    let mut ids: HashSet<u64> = ends.chain(graph.vertices.iter().map(|vertex| vertex.0)).collect();
+    let landmarks = fixed_landmarks(&records, &graph.fixed, &ids);
+    ids.extend(landmarks.iter().map(|landmark| landmark.0));
+    graph.vertices.extend(landmarks);
     for id in graph.fixed.extract_if(.., |id| !ids.contains(id)) {
-        *unused.entry("`FIX` of an id that is not a pose".into()).or_insert(0) += 1;
+        *unused
+            .entry("`FIX` of an id that is no pose and no placed landmark".into())
+            .or_insert(0) += 1;
         graph.other_lines.push(format!("FIX {id}"));
     }
     if !unused.is_empty() {
@@ -101,6 +116,25 @@ fn read_lines<const D: usize>(source: &Source, text: &str) -> Result<Graph<D>> {
     }
     graph.warnings.extend(guesses);
     Ok(graph)
+}
+
+/// The landmarks that are seen, placed by a vertex line and `fixed`. An id of one of the `poses` is
+/// that pose's.
+fn fixed_landmarks<const D: usize>(
+    records: &[Record<'_>],
+    fixed: &[u64],
+    poses: &HashSet<u64>,
+) -> Vec<(u64, Pose<D>)> {
+    let of_kind = |kind: Kind| records.iter().filter(move |record| record.tag.kind == kind);
+    let seen: HashSet<u64> = of_kind(Kind::Sighting).map(|record| record.ids[1]).collect();
+    let fixed: HashSet<&u64> =
+        fixed.iter().filter(|id| seen.contains(id) && !poses.contains(id)).collect();
+    let placed = |record: &Record<'_>| {
+        let translation =
+            SVector::from_fn(|axis, _| record.numbers.get(axis).copied().unwrap_or(0.0));
+        (record.ids[0], Pose { translation, ..Pose::identity() })
+    };
+    of_kind(Kind::Landmark).filter(|record| fixed.contains(&record.ids[0])).map(placed).collect()
 }
 
 impl<const D: usize> Graph<D> {
@@ -116,6 +150,7 @@ impl<const D: usize> Graph<D> {
         let offsets: BTreeMap<u64, Pose<D>> =
             of_kind(Kind::Offset).map(pose).collect::<Result<_>>()?;
         self.other_lines.extend(of_kind(Kind::Offset).map(|record| record.text.into()));
+        let mut ignored_offsets = 0;
         for record in records.iter().filter(|record| record.tag.kind >= Kind::Edge) {
             let (tag, at_line) = (record.tag, |cause: String| source.error_at(record.line, cause));
             let mut edge = record.edge().map_err(at_line)?;
@@ -123,16 +158,29 @@ impl<const D: usize> Graph<D> {
             if let Some(id) = record.offset.filter(|&id| id != 0 || !offsets.is_empty()) {
                 let missing =
                     || at_line(format!("no PARAMS_SE3OFFSET line has the id {id} of its sensor"));
-                edge.sensor = Some(*offsets.get(&id).ok_or_else(missing)?);
+                let sensor = *offsets.get(&id).ok_or_else(missing)?;
+                // Files that we wrote with this tag meant their offsets.
+                if tag.ignores_its_offset() && id < FIRST_NEW_SENSOR as u64 {
+                    ignored_offsets += usize::from(sensor.translation.norm() > 0.0);
+                } else {
+                    edge.sensor = Some(sensor);
+                }
             }
             let has_spare =
                 record.numbers.len() > tag.counts().0 + tag.counts().1 && !tag.is_toro();
             self.spellings.push(match tag.is_plain() && !has_spare {
                 true => Spelling::Numbers(record.pose_numbers()),
+                false if tag.dialect == Dialect::Covariance => Spelling::Foreign,
                 false => Spelling::Line(record.text.trim().into()),
             });
             self.edges.push(edge);
             self.lines.push(record.line);
+        }
+        if ignored_offsets > 0 {
+            self.warnings.push(format!(
+                "the sensor's offset was ignored on {ignored_offsets} EDGE_SE3_XYZ_PRIOR lines, as g2o \
+                 ignores it; to apply it, write EDGE_SE3_PRIOR with no information on the rotation"
+            ));
         }
         let seen: HashSet<u64> = of_kind(Kind::Sighting).map(|record| record.ids[1]).collect();
         Ok(of_kind(Kind::Landmark)

@@ -65,11 +65,19 @@ const TAGS: [(&str, Kind, usize, Dialect); 28] = [
     ("LANDMARK", Kind::Sighting, 2, Dialect::Covariance),
 ];
 
+/// The sensors that we declare have ids from here on, which a file's own do not reach.
+pub(super) const FIRST_NEW_SENSOR: usize = 1_000_000;
+
 impl Tag {
     pub fn parse(word: &str) -> Option<Self> {
         let &(_, kind, dimensions, dialect) =
             TAGS.iter().find(|tag| tag.0.eq_ignore_ascii_case(word))?;
         Some(Self { kind, dimensions, dialect })
+    }
+
+    /// g2o reads the id of an offset on `EDGE_SE3_XYZ_PRIOR`, but leaves it out of the error.
+    pub fn ignores_its_offset(self) -> bool {
+        matches!(self.kind, Kind::PositionPrior(_)) && self.dialect == Dialect::WithOffset
     }
 
     pub fn is_toro(self) -> bool {

@@ -3,11 +3,9 @@ use std::path::Path;
 
 use pgo_sesync::{Edge, Pose, Poses, Role};
 
-use super::tags::begins_with;
+use super::tags::{FIRST_NEW_SENSOR, begins_with};
 use super::{Graph, Spelling, pose_from_numbers, spatial_numbers};
 use crate::{Result, write_atomically};
-
-const FIRST_NEW_SENSOR: usize = 1_000_000;
 
 fn joined(numbers: &[f64]) -> String {
     numbers.iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(" ")
@@ -19,8 +17,13 @@ fn g2o_numbers<const D: usize>(pose: &Pose<D>) -> Vec<f64> {
 }
 
 /// The line of a prior or a sighting.
-fn absolute_line<const D: usize>(edge: &Edge<D>, sensor: usize) -> std::io::Result<Option<String>> {
+fn absolute_line<const D: usize>(
+    edge: &Edge<D>,
+    sensor: usize,
+    first_landmark: u64,
+) -> std::io::Result<Option<String>> {
     let Edge { from, to, information, .. } = edge;
+    let landmark = to.saturating_add(first_landmark);
     if D == 2 && edge.sensor.is_some() {
         return Err(std::io::Error::other(
             "g2o has no line for a planar measurement with a sensor offset",
@@ -34,14 +37,34 @@ fn absolute_line<const D: usize>(edge: &Edge<D>, sensor: usize) -> std::io::Resu
         joined(&edge.pose.translation.iter().chain(entries).copied().collect::<Vec<_>>());
     let pose = format!("{} {}", joined(&g2o_numbers(&edge.pose)), joined(information));
     Ok(Some(match (edge.role, D, is_position) {
-        (Some(Role::Sighting), 2, _) => format!("EDGE_SE2_XY {from} {to} {position}"),
-        (Some(Role::Sighting), ..) => format!("EDGE_SE3_TRACKXYZ {from} {to} {sensor} {position}"),
+        (Some(Role::Sighting), 2, _) => format!("EDGE_SE2_XY {from} {landmark} {position}"),
+        (Some(Role::Sighting), ..) => {
+            format!("EDGE_SE3_TRACKXYZ {from} {landmark} {sensor} {position}")
+        }
         (Some(Role::Prior), 2, true) => format!("EDGE_PRIOR_SE2_XY {to} {position}"),
         (Some(Role::Prior), 2, false) => format!("EDGE_PRIOR_SE2 {to} {pose}"),
-        (Some(Role::Prior), _, true) => format!("EDGE_SE3_XYZ_PRIOR {to} {sensor} {position}"),
-        (Some(Role::Prior), _, false) => format!("EDGE_SE3_PRIOR {to} {sensor} {pose}"),
+        // g2o would ignore the offset of a sensor on this tag.
+        (Some(Role::Prior), _, true) if edge.sensor.is_none() => {
+            format!("EDGE_SE3_XYZ_PRIOR {to} {sensor} {position}")
+        }
+        (Some(Role::Prior), ..) => format!("EDGE_SE3_PRIOR {to} {sensor} {pose}"),
         _ => return Ok(None),
     }))
+}
+
+/// What to add to the ids of the landmarks, since in g2o they must differ from those of the poses.
+/// Lines that are written back as they were read keep theirs.
+fn first_landmark<const D: usize>(graph: &Graph<D>, poses: &Poses<D>) -> u64 {
+    let is_verbatim = |(edge, spelling): (&Edge<D>, &Spelling)| {
+        edge.role == Some(Role::Sighting) && matches!(spelling, Spelling::Line(_))
+    };
+    let collides = poses.landmarks().any(|(id, _)| poses.get(id).is_some());
+    if !collides || graph.edges.iter().zip(&graph.spellings).any(is_verbatim) {
+        return 0;
+    }
+    let last_pose = poses.iter().last().map_or(0, |(id, _)| id);
+    let last_landmark = poses.landmarks().last().map_or(0, |(id, _)| id);
+    last_pose.checked_add(1).filter(|first| first.checked_add(last_landmark).is_some()).unwrap_or(0)
 }
 
 /// Writes `graph` as g2o, with these poses. Edges that are not among the sorted `inliers` become
@@ -53,12 +76,17 @@ pub fn write_g2o<const D: usize>(
     inliers: &[usize],
 ) -> Result<()> {
     let kind = if D == 2 { "SE2" } else { "SE3:QUAT" };
+    let first_landmark = first_landmark(graph, poses);
     write_atomically(path, |out| {
         for (id, pose) in poses.iter() {
             let numbers = g2o_numbers(pose);
             writeln!(out, "VERTEX_{kind} {id} {}", joined(&numbers))?;
         }
+        if first_landmark > 0 {
+            writeln!(out, "# {first_landmark} was added to the id of each landmark")?;
+        }
         for (id, position) in poses.landmarks() {
+            let id = id + first_landmark;
             writeln!(
                 out,
                 "VERTEX_{} {id} {}",
@@ -96,7 +124,7 @@ pub fn write_g2o<const D: usize>(
                 Some(Spelling::Numbers(read)) if pose_from_numbers(read) == Ok(edge.pose) => {
                     with(read)
                 }
-                _ => absolute_line(edge, sensor_id(index))?
+                _ => absolute_line(edge, sensor_id(index), first_landmark)?
                     .unwrap_or_else(|| with(&g2o_numbers(&edge.pose))),
             };
             match inliers.binary_search(&index) {

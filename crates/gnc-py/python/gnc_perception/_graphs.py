@@ -25,7 +25,7 @@ CLOSURE = 1
 class GraphSettings:
     """The keywords of :func:`pgo`, as the compiled module reads them."""
 
-    trust_odometry: bool
+    trust_odometry: bool | None
     refine: bool
     start: tuple[list[int], Floats] | None
     output: Path | None
@@ -114,7 +114,7 @@ def pgo(
     *,
     priors: Priors | Sequence[Priors] | None = None,
     sightings: Sightings | Sequence[Sightings] | None = None,
-    trust_odometry: bool = True,
+    trust_odometry: bool | None = None,
     refine: bool = False,
     start: GraphResult | None = None,
     output: Path | None = None,
@@ -129,7 +129,8 @@ def pgo(
     one 3x3 or 6x6 matrix for each edge or for all, with translation first. ``priors`` and
     ``sightings`` add to those edges, and follow them in that order in the result's ``inliers``.
 
-    Odometry joins neighbouring ids, and is trusted unless ``trust_odometry`` is false. ``refine``
+    Odometry joins neighbouring ids. It is rejected only on overwhelming evidence; never if
+    ``trust_odometry`` is true, and as readily as other edges if it is false. ``refine``
     finishes with the full information matrices; the certificate belongs to the poses before that.
     ``start`` is an earlier result for a graph that has since grown. ``output`` (g2o), ``tum`` and
     ``kitti`` are files to write. The noise is estimated unless it is given; see :class:`Robust`.
@@ -142,7 +143,8 @@ def pgo(
         else (start.ids.tolist(), floats("start.poses", start.poses, (len(start.ids), None, None)))
     )
     files = map(optional_path, ("output", "tum", "kitti"), (output, tum, kitti))
-    extra = GraphSettings(bool(trust_odometry), bool(refine), earlier, *files)
+    trust = None if trust_odometry is None else bool(trust_odometry)
+    extra = GraphSettings(trust, bool(refine), earlier, *files)
     settings = checked(robust, default_sigma=1.0 if "confidence" in robust else None)
     if is_path(graph):
         if any(given is not None for given in (measurements, information, priors, sightings)):

@@ -1,261 +1,243 @@
-//! Short cycles: two closures, and the odometry between their ends.
+//! Short cycles: two links of one role, and the odometry between their ends.
 //!
-//! True closures close such a cycle within its noise, and others miss by anything. Fitting that
-//! mixture gives the scale of the noise before any solve, and tells which closures agree.
+//! Two true links close such a cycle within its noise. So do two false ones that make the same
+//! mistake, as in a corridor that looks like another, or under multipath.
 
-use std::f64::consts::PI;
-
-use gnc_kernels::median;
 use rayon::prelude::*;
-use sesync::Link;
-use sesync::graph::roots;
+use sesync::{Link, Role};
 
-use super::noise::{Noise, NoisePrior, ROLES, unit_bound};
+use super::noise::{Noise, PARTS, ROTATION, TRANSLATION, chi_square};
+use super::spread::Spread;
 use super::tails::Tails;
-use crate::{Pose, Role};
+use super::track::{Track, quantile, unit_variances};
 
 /// Each closure is compared with this many, which are the nearest along the trajectory.
 const NEIGHBOURS: usize = 8;
-/// Closures agree if a false one has at most this chance to fit as well, here or in a shorter cycle.
-pub(super) const CHANCE: f64 = 0.01;
-/// The noise is fitted to at most this many cycles, with tails of these degrees of freedom.
-const MOST_FITTED: usize = 1500;
-pub(super) const DEGREES: f64 = 6.0;
-/// With this many cycles that close beyond chance, the noise counts as measured.
-const ENOUGH_CYCLES: f64 = 8.0;
-
-/// Dead reckoning up to a node, from the start of its unbroken stretch of odometry.
-#[derive(Clone, Copy)]
-pub(super) struct Reckoning<const D: usize> {
-    pub pose: Pose<D>,
-    pub stretch: usize,
-    /// Of the rotation and of the translation, for unit noise.
-    pub variances: [f64; 2],
-}
-
-fn variances<const D: usize>(link: &Link<D>) -> [f64; 2] {
-    if link.role == Role::Constraint { [0.0; 2] } else { [0.5 / link.kappa, 1.0 / link.tau] }
-}
-
-/// Whether a link carries dead reckoning on: odometry, or the mount of a sensor.
-pub(super) fn is_step<const D: usize>(link: &Link<D>) -> bool {
-    (link.is_odometry() && link.kappa > 0.0 && link.tau > 0.0)
-        || (link.role == Role::Constraint && link.from < link.to)
-}
-
-pub(super) fn dead_reckoning<const D: usize>(nodes: usize, links: &[Link<D>]) -> Vec<Reckoning<D>> {
-    let mut steps: Vec<Option<&Link<D>>> = vec![None; nodes];
-    for link in links.iter().rev().filter(|link| is_step(link)) {
-        let step = &mut steps[link.ends().1];
-        *step = step.filter(|other| other.is_whole() && !link.is_whole()).or(Some(link));
-    }
-    let mut track: Vec<Reckoning<D>> = Vec::with_capacity(nodes);
-    for (node, step) in steps.into_iter().enumerate() {
-        track.push(match step.map(|link| (link, track[link.ends().0])) {
-            Some((link, last)) => Reckoning {
-                pose: last.pose * link.forward(),
-                stretch: last.stretch,
-                variances: [0, 1].map(|part| last.variances[part] + variances(link)[part]),
-            },
-            None => Reckoning { pose: Pose::identity(), stretch: node, variances: [0.0; 2] },
-        });
-    }
-    track
-}
-
-/// What the short cycles show.
-#[derive(Clone)]
-pub(super) struct Agreement {
-    /// The noise, if enough cycles close to measure it.
-    pub noise: Option<Noise>,
-    /// Sets of two or more closures that agreement connects, the largest first.
-    pub groups: Vec<Vec<usize>>,
-    /// The share of the closures that are at odds with all their neighbours.
-    pub contradicted: f64,
-    /// For each closure in a group, the shortest cycle that put it there.
-    shortest: Vec<Option<Cycle>>,
-}
-
-impl Agreement {
-    /// The chance that a false closure would agree with a neighbour as well as this one does.
-    pub fn chance<const D: usize>(&self, index: usize, noise: [f64; 2]) -> f64 {
-        self.shortest[index].map_or(1.0, |cycle| cycle.chance::<D>(noise))
-    }
-
-    /// The log-density of a closure of a group, given its neighbour there.
-    pub fn log_density<const D: usize>(
-        &self,
-        index: usize,
-        noise: [f64; 2],
-        tails: &Tails,
-    ) -> Option<f64> {
-        let cycle = self.shortest[index]?;
-        let [turn, shift] = cycle.scaled(noise);
-        let log_width = 0.5 * libm::log(turn.powi(2 * D as i32 - 3) * shift.powi(D as i32));
-        let error = cycle.standardised::<D>(noise).0.max(Pose::<D>::FREEDOM as f64);
-        Some(tails.log_density(error) - log_width)
-    }
-}
+/// Each sighting is compared with this many earlier ones of its landmark.
+const EARLIER_SIGHTINGS: usize = 3;
+/// A cycle may close with a cost of this many 0.99 quantiles, since the noise is only a first guess.
+const MOST_QUANTILES: f64 = 5.0;
 
 #[derive(Clone, Copy)]
-struct Cycle {
-    pair: (usize, usize),
-    /// The squared errors of the rotation and the translation, and their variances for unit noise.
-    errors: [f64; 2],
-    variances: [f64; 2],
+pub(super) struct Cycle {
+    /// The two links.
+    pub first: usize,
+    pub second: usize,
+    pub role: Role,
+    /// The most steps of odometry between their ends.
+    pub gap: usize,
+    /// How many numbers it checks of a rotation and of a translation, and their squared errors.
+    pub freedom: [usize; 2],
+    pub errors: [f64; 2],
+    /// What unit noise in the two links, and in the odometry, adds to the variance of each number.
+    pub own: [f64; 2],
+    pub drift: [f64; 2],
     /// The squared arm by which noise in rotation moves the translation.
     lever: f64,
-    /// The squared radius within which a cycle with a false closure misses.
-    reach: f64,
-    /// How many neighbours are at least as close.
-    rank: usize,
+    /// The squared distance that it walks.
+    pub span: f64,
+    /// The first and the last node of each walk.
+    pub walks: [(usize, usize); 2],
 }
 
 impl Cycle {
-    fn scaled(&self, [turn, shift]: [f64; 2]) -> [f64; 2] {
-        let turn = turn * self.variances[0];
-        [turn, shift * self.variances[1] + turn * self.lever]
+    pub fn variances(&self, noise: &Noise) -> [f64; 2] {
+        let [turn, shift] = PARTS.map(|part| {
+            noise[self.role][part] * self.own[part] + noise[Role::Odometry][part] * self.drift[part]
+        });
+        [turn, shift + turn * self.lever]
     }
 
-    /// The squared error in units of its variance, and the share of all the errors of false
-    /// closures that falls in a unit cube of those units.
-    fn standardised<const D: usize>(&self, noise: [f64; 2]) -> (f64, f64) {
-        let [turn, shift] = self.scaled(noise);
-        let (turn_width, shift_width) = (turn.sqrt(), (shift / self.reach).sqrt());
-        let cube = match D {
-            2 => turn_width / (2.0 * PI) * shift_width.powi(2) / PI,
-            _ => (turn_width * shift_width).powi(3) / (8.0 * PI * PI * 4.0 * PI / 3.0),
+    pub fn measured_parts(&self) -> impl Iterator<Item = usize> {
+        PARTS.into_iter().filter(|&part| self.freedom[part] > 0)
+    }
+
+    pub fn total_freedom(&self) -> usize {
+        self.freedom[ROTATION] + self.freedom[TRANSLATION]
+    }
+
+    /// The squared error in units of its variance.
+    pub fn cost(&self, noise: &Noise) -> f64 {
+        let variances = self.variances(noise);
+        self.measured_parts().map(|part| self.errors[part] / variances[part]).sum()
+    }
+
+    /// The log-density of the error if the two links agree.
+    pub fn log_density(&self, noise: &Noise) -> f64 {
+        let variances = self.variances(noise);
+        let widths = self.measured_parts().map(|k| variances[k].powi(self.freedom[k] as i32));
+        Tails::of_link().log_density(self.cost(noise), self.total_freedom())
+            - 0.5 * libm::log(widths.product())
+    }
+
+    /// The log-odds that the two links agree, against chance. A longer cycle is one of more that
+    /// could have closed.
+    pub fn evidence<const D: usize>(&self, noise: &Noise, spread: &Spread<D>) -> f64 {
+        self.log_density(noise) - spread.log_density(self.freedom) - libm::log(self.gap as f64)
+    }
+
+    /// Whether the two links agree. Fixes compare one number, which never beats chance by much.
+    pub fn closes<const D: usize>(&self, noise: &Noise, spread: &Spread<D>) -> bool {
+        self.cost(noise) <= MOST_QUANTILES * chi_square(self.total_freedom())
+            && (self.role == Role::Prior || self.evidence(noise, spread) > 0.0)
+    }
+}
+
+/// The links of a graph with its dead reckoning.
+pub(super) struct Cycles<'a, const D: usize> {
+    /// Sorted by their ends.
+    pub links: &'a [Link<D>],
+    pub track: &'a Track<D>,
+}
+
+impl<const D: usize> Cycles<'_, D> {
+    fn of_role(&self, role: Role) -> Vec<usize> {
+        (0..self.links.len()).filter(|&index| self.links[index].role == role).collect()
+    }
+
+    fn stretch(&self, node: usize) -> usize {
+        self.track.nodes[node].stretch
+    }
+
+    /// A squared length that most links between poses, or most sightings, are under.
+    pub fn squared_range(&self, role: Role) -> f64 {
+        let usual = |role: Role| {
+            let own = self.links.iter().filter(|link| link.role == role);
+            quantile(own.map(|link| link.pose.translation.norm_squared()), 0.75).unwrap_or(0.0)
         };
-        (self.errors[0] / turn + self.errors[1] / shift, cube)
+        usual(role).max(usual(Role::Odometry))
     }
 
-    /// The chance that a false closure fits this cycle, or a shorter one, as well.
-    fn chance<const D: usize>(&self, noise: [f64; 2]) -> f64 {
-        let (error, cube) = self.standardised::<D>(noise);
-        let error = error.max(Pose::<D>::FREEDOM as f64);
-        let ball =
-            if D == 2 { 4.0 * PI / 3.0 * error * error.sqrt() } else { (PI * error).powi(3) / 6.0 };
-        ball * cube * self.rank as f64
-    }
-}
-
-/// `links` are sorted by their ends.
-pub(super) fn agreement<const D: usize>(
-    links: &[Link<D>],
-    track: &[Reckoning<D>],
-    prior: &NoisePrior,
-) -> Agreement {
-    let cycles = short_cycles(links, track);
-    let measured = fit_noise::<D>(&cycles, prior).map(|parts| prior.clamped(Noise([parts; ROLES])));
-    let noise = measured.unwrap_or(prior.centre).0[0];
-    let gate = 3.0 * unit_bound::<D>().powi(2);
-    let error = |cycle: &Cycle| cycle.standardised::<D>(noise).0;
-    let agreeing = cycles.iter().filter(|c| error(c) <= gate && c.chance::<D>(noise) <= CHANCE);
-    let mut shortest = vec![None; links.len()];
-    let pair = |cycle: &Cycle| {
-        [cycle.pair.0, cycle.pair.1].map(|index| {
-            let known: &mut Cycle = shortest[index].get_or_insert(*cycle);
-            *known = if cycle.lever < known.lever { *cycle } else { *known };
-            index
-        })
-    };
-    let root = roots(links.len(), agreeing.map(pair).map(Into::into));
-    let mut groups = vec![Vec::new(); links.len()];
-    (0..links.len()).filter(|&i| root[i] != i).for_each(|index| groups[root[index]].push(index));
-    groups.retain(|group| !group.is_empty());
-    groups.iter_mut().for_each(|group| group.insert(0, root[group[0]]));
-    groups.sort_by_key(|group| std::cmp::Reverse(group.len()));
-
-    let by_closure = cycles.chunk_by(|a, b| a.pair.0 == b.pair.0);
-    let is_contradicted = |own: &&[Cycle]| own.iter().all(|cycle| error(cycle) > 30.0 * gate);
-    let closures = links.iter().filter(|link| !link.is_odometry()).count().max(1);
-    let contradicted = by_closure.filter(is_contradicted).count() as f64 / closures as f64;
-    Agreement { noise: measured, groups, contradicted, shortest }
-}
-
-/// Expectation-maximisation from a wide start, so that the stated scale plays no part.
-fn fit_noise<const D: usize>(cycles: &[Cycle], prior: &NoisePrior) -> Option<[f64; 2]> {
-    let stride = 1 + cycles.len() / (NEIGHBOURS * MOST_FITTED);
-    let mut cycles: Vec<Cycle> =
-        cycles.iter().filter(|c| c.pair.0 < c.pair.1).step_by(stride).copied().collect();
-    if cycles.len() > MOST_FITTED {
-        cycles.select_nth_unstable_by(MOST_FITTED, |a, b| a.lever.total_cmp(&b.lever));
-        cycles.truncate(MOST_FITTED);
-    }
-    if cycles.len() < ENOUGH_CYCLES as usize {
-        return None;
-    }
-    let typical =
-        |value: fn(&Cycle) -> f64| median(&mut cycles.iter().map(value).collect::<Vec<_>>());
-    let mut noise =
-        [0.03 / typical(|c| c.variances[0]), 0.02 * typical(|c| c.reach / c.variances[1])];
-    let (tails, freedom) =
-        (Tails::of_unit_variance(DEGREES, Pose::<D>::FREEDOM), [2 * D - 3, D].map(|f| f as f64));
-    let (peak, mut share, mut beyond_chance) = (libm::exp(tails.log_density(0.0)), 0.3, 0.0);
-    for _ in 0..50 {
-        let (mut found, mut expected, mut true_cycles) = ([0.0; 2], [0.0; 2], 0.0);
-        beyond_chance = 0.0;
-        for cycle in &cycles {
-            let ((error, cube), scaled) = (cycle.standardised::<D>(noise), cycle.scaled(noise));
-            let inverse = 1.0 / (1.0 + error / (DEGREES - 2.0));
-            let power = DEGREES as i32 + Pose::<D>::FREEDOM as i32;
-            let density = share * peak * inverse.sqrt().powi(power);
-            let is_true = density / (density + (1.0 - share) * cube);
-            let precision = inverse * f64::from(power) / (DEGREES - 2.0);
-            // A translation's error speaks of its own noise only where rotation does not explain it.
-            let own = [1.0, (noise[1] * cycle.variances[1] / scaled[1]).powi(2)];
-            for part in 0..2 {
-                found[part] += is_true * own[part] * precision * cycle.errors[part] / scaled[part];
-                expected[part] += is_true * own[part] * freedom[part];
+    /// The cycles of each closure with its nearest neighbours.
+    pub fn of_closures(&self) -> Vec<Cycle> {
+        let stretches = |&index: &usize| {
+            let (early, late) = self.links[index].ends();
+            (self.stretch(early), self.stretch(late))
+        };
+        let mut closures = self.of_role(Role::Closure);
+        closures.retain(|&index| self.links[index].kappa > 0.0);
+        closures.sort_by_key(stretches);
+        let mut pairs = Vec::new();
+        for alike in closures.chunk_by(|a, b| stretches(a) == stretches(b)) {
+            let ends: Vec<_> = alike.iter().map(|&index| self.links[index].ends()).collect();
+            let lists: Vec<_> = (0..ends.len())
+                .into_par_iter()
+                .with_min_len(1024)
+                .map(|at| nearest(at, &ends))
+                .collect();
+            for (at, list) in lists.iter().enumerate() {
+                let is_new = |&&other: &&usize| other > at || !lists[other].contains(&Some(at));
+                let others = list.iter().flatten().filter(is_new);
+                pairs.extend(others.map(|&other| (alike[at], alike[other])));
             }
-            true_cycles += is_true;
-            beyond_chance += is_true * f64::from(cycle.chance::<D>(noise) <= CHANCE);
         }
-        let before = noise;
-        share = ((true_cycles + 0.5) / (cycles.len() as f64 + 1.0)).min(0.99);
-        noise = [0, 1].map(|k| (noise[k] * found[k] / expected[k]).max(prior.floor.0[0][k]));
-        if (0..2).all(|part| (noise[part] / before[part] - 1.0).abs() < 0.03) {
-            break;
+        let close = |(first, second): (usize, usize)| self.between_closures(first, second);
+        pairs.into_par_iter().with_min_len(4096).map(close).collect()
+    }
+
+    /// The cycles of each sighting with earlier ones of its landmark.
+    pub fn of_sightings(&self) -> Vec<Cycle> {
+        let mut sightings = self.of_role(Role::Sighting);
+        sightings.sort_by_key(|&index| self.links[index].to);
+        let is_cycle = |&(first, second): &(usize, usize)| {
+            let (first, second) = (&self.links[first], &self.links[second]);
+            first.to == second.to && self.stretch(first.from) == self.stretch(second.from)
+        };
+        let pairs = (1..=EARLIER_SIGHTINGS)
+            .flat_map(|gap| sightings.iter().copied().zip(sightings.iter().copied().skip(gap)));
+        pairs
+            .filter(is_cycle)
+            .map(|(first, second)| self.between_sightings(first, second))
+            .collect()
+    }
+
+    /// The cycle of each position fix with the one before. Nothing has turned the world yet, so it
+    /// compares only their distance.
+    pub fn of_fixes(&self) -> Vec<Cycle> {
+        let place = |&index: &usize| {
+            let reckoning = &self.track.nodes[self.links[index].to];
+            (reckoning.stretch, reckoning.steps)
+        };
+        let mut fixes = self.of_role(Role::Prior);
+        fixes.retain(|&index| self.links[index].freedom()[TRANSLATION] > 1);
+        fixes.sort_by_key(place);
+        let pairs = fixes.windows(2).filter(|pair| place(&pair[0]).0 == place(&pair[1]).0);
+        let by_distance = |pair: &[usize]| {
+            let (first, second) = (&self.links[pair[0]], &self.links[pair[1]]);
+            let cycle = self.open_cycle(pair[0], pair[1], &[(first.to, second.to)]);
+            let distance = (first.pose.translation - second.pose.translation).norm();
+            let error = (distance - cycle.span.sqrt()).powi(2);
+            Cycle { freedom: [0, 1], errors: [0.0, error], lever: 0.0, ..cycle }
+        };
+        pairs.map(by_distance).collect()
+    }
+
+    fn between_sightings(&self, first: usize, second: usize) -> Cycle {
+        let (earlier, later) = (&self.links[first], &self.links[second]);
+        let cycle = self.open_cycle(first, second, &[(earlier.from, later.from)]);
+        let walk = self.track.walk(earlier.from, later.from);
+        let lever = cycle.lever + later.pose.translation.norm_squared() / 2.0;
+        Cycle { errors: later.squared_errors_between(&walk, &earlier.pose), lever, ..cycle }
+    }
+
+    fn between_closures(&self, first: usize, second: usize) -> Cycle {
+        let (known, tested) = (&self.links[first], &self.links[second]);
+        let cycle = self.open_cycle(first, second, &walks_between(known, tested));
+        let lever = cycle.lever + tested.pose.translation.norm_squared() / 2.0;
+        Cycle { errors: self.errors_between(known, tested), lever, ..cycle }
+    }
+
+    /// How far a closure is from where another and the odometry put its ends.
+    fn errors_between(&self, known: &Link<D>, tested: &Link<D>) -> [f64; 2] {
+        let [early, late] =
+            walks_between(known, tested).map(|(from, to)| self.track.walk(from, to));
+        let late = known.forward() * late;
+        let (from, to) = if tested.from < tested.to { (early, late) } else { (late, early) };
+        let [turn, shift] = tested.squared_errors_between(&from, &to);
+        [turn / 2.0, shift]
+    }
+
+    /// The same cycle of closures, had each measured its first pose from its second.
+    pub fn inverted(&self, cycle: &Cycle) -> Cycle {
+        let [known, tested] = [cycle.first, cycle.second].map(|index| {
+            let link = &self.links[index];
+            Link { pose: link.pose.inverse(), ..link.clone() }
+        });
+        Cycle { errors: self.errors_between(&known, &tested), ..*cycle }
+    }
+
+    /// A cycle through two links and these walks along the odometry, with no error yet.
+    fn open_cycle(&self, first: usize, second: usize, walks: &[(usize, usize)]) -> Cycle {
+        let pair = [&self.links[first], &self.links[second]];
+        let (freedoms, variances) = (pair.map(Link::freedom), pair.map(unit_variances));
+        let (mut drift, mut span, mut gap) = ([0.0; 2], 0.0_f64, 1);
+        for &(from, to) in walks {
+            let added = self.track.drift(from, to);
+            drift = PARTS.map(|part| drift[part] + added[part]);
+            let [start, end] = [from, to].map(|node| self.track.nodes[node].pose.translation);
+            span = span.max((end - start).norm_squared());
+            gap = gap.max(self.track.steps_between(from, to));
+        }
+        Cycle {
+            first,
+            second,
+            role: pair[0].role,
+            gap,
+            freedom: PARTS.map(|part| freedoms[0][part].min(freedoms[1][part])),
+            errors: [0.0; 2],
+            own: PARTS.map(|part| variances[0][part] + variances[1][part]),
+            drift,
+            // Errors of heading along a walk swing, on average, a third of its squared length.
+            lever: span / 3.0,
+            span,
+            walks: [walks[0], walks.get(1).copied().unwrap_or_default()],
         }
     }
-    (beyond_chance >= ENOUGH_CYCLES && noise.iter().all(|v| v.is_finite())).then_some(noise)
 }
 
-/// The cycles of each closure in turn, with its nearest neighbours first.
-fn short_cycles<const D: usize>(links: &[Link<D>], track: &[Reckoning<D>]) -> Vec<Cycle> {
-    let stretches = |&index: &usize| {
-        let (early, late) = links[index].ends();
-        (track[early].stretch, track[late].stretch)
-    };
-    let mut closures: Vec<usize> = (0..links.len())
-        .filter(|&i| links[i].role == Role::Closure && links[i].is_whole())
-        .collect();
-    closures.sort_by_key(stretches);
-    let length = |of: &mut dyn Iterator<Item = &Link<D>>| {
-        let mut lengths: Vec<f64> = of.map(|link| link.pose.translation.norm_squared()).collect();
-        let at = 3 * lengths.len() / 4;
-        if lengths.is_empty() { 0.0 } else { *lengths.select_nth_unstable_by(at, f64::total_cmp).1 }
-    };
-    let reach = 2.0
-        * length(&mut closures.iter().map(|&i| &links[i])).max(length(
-            &mut links.iter().filter(|link| matches!(link.role, Role::Odometry | Role::Closure)),
-        ));
-    let mut cycles = Vec::new();
-    for alike in closures.chunk_by(|a, b| stretches(a) == stretches(b)) {
-        let ends: Vec<_> = alike.iter().map(|&index| links[index].ends()).collect();
-        let cycles_of = |at: usize| {
-            let neighbours = nearest(at, &ends).into_iter().flatten().zip(1..);
-            neighbours.map(move |(other, rank)| {
-                close(links, track, (alike[at], alike[other]), reach, rank)
-            })
-        };
-        if alike.len() < 2048 {
-            cycles.extend((0..alike.len()).flat_map(cycles_of));
-        } else {
-            cycles.par_extend((0..alike.len()).into_par_iter().flat_map_iter(cycles_of));
-        }
-    }
-    cycles
+/// From each end of one closure to the same end of another.
+fn walks_between<const D: usize>(known: &Link<D>, tested: &Link<D>) -> [(usize, usize); 2] {
+    [(known.ends().0, tested.ends().0), (known.ends().1, tested.ends().1)]
 }
 
 /// The closures whose ends are the fewest poses from those of closure `at`. `ends` is sorted.
@@ -281,37 +263,4 @@ fn nearest(at: usize, ends: &[(usize, usize)]) -> [Option<usize>; NEIGHBOURS] {
         step += 1;
     }
     found.map(|(distance, other)| (distance < usize::MAX).then_some(other))
-}
-
-fn close<const D: usize>(
-    links: &[Link<D>],
-    track: &[Reckoning<D>],
-    pair: (usize, usize),
-    reach: f64,
-    rank: usize,
-) -> Cycle {
-    let (first, second) = (&links[pair.0], &links[pair.1]);
-    let [a, b, c, d] =
-        [first.ends().0, first.ends().1, second.ends().0, second.ends().1].map(|node| &track[node]);
-    // Two ways from the early end of the first closure to the late end of the second.
-    let (early_walk, late_walk) = (a.pose.inverse() * c.pose, b.pose.inverse() * d.pose);
-    let (one, other) = (first.forward() * late_walk, early_walk * second.forward());
-    let variance = |part: usize| {
-        let walked = |from: &Reckoning<D>, to: &Reckoning<D>| {
-            (from.variances[part] - to.variances[part]).abs()
-        };
-        variances(first)[part] + variances(second)[part] + walked(a, c) + walked(b, d)
-    };
-    let span = early_walk.translation.norm_squared().max(late_walk.translation.norm_squared());
-    Cycle {
-        pair,
-        errors: [
-            (one.rotation - other.rotation).norm_squared() / 2.0,
-            (one.translation - other.translation).norm_squared(),
-        ],
-        variances: [variance(0), variance(1)],
-        lever: span / 3.0 + second.pose.translation.norm_squared() / 2.0,
-        reach: (reach + span).max(1e-200),
-        rank,
-    }
 }

@@ -1,81 +1,106 @@
-//! The prior on which edges are true.
+//! The prior on which links are true.
 //!
-//! For each role and each size of cluster, an unknown share is false. So a lone closure is suspect
-//! where most lone ones were false, and a run of five where false runs of five have been seen.
+//! For each role and each size of cluster an unknown share of the links is false, and that share is
+//! integrated out under a beta prior. So a lone closure is suspect where most lone ones are false,
+//! and a run of five where false runs of five have been seen.
 
-use sesync::Link;
+use sesync::Role;
 
-use super::cycles::CHANCE;
+use super::model::Model;
 use super::noise::ROLES;
 
 /// Sizes go by powers of two: 1, 2, 3 to 4, 5 to 8, and so on.
 const SIZES: usize = 6;
-/// The false clusters that count as seen in advance, beside one true one. A graph is clean until an
-/// edge shows otherwise.
-const FALSE_IN_ADVANCE: f64 = 0.05;
-/// The log-odds that each further link of a cluster adds, since false runs soon break off.
-const PER_FOLLOWER: f64 = 0.3;
+const LONE: usize = 0;
+const PAIR: usize = 1;
+/// Trusted links are a class of their own.
+const TRUSTED: usize = SIZES;
+const CLASSES: usize = SIZES + 1;
 
-#[derive(Clone, Copy)]
-pub(super) struct Labels {
-    /// The false and the true clusters.
-    clusters: [[[f64; 2]; SIZES]; ROLES],
-    true_followers: [f64; ROLES],
+/// The odds that a lone link is false, before any is seen.
+const LONE_ODDS: f64 = 0.2;
+/// Those odds fall by this factor each time that the size of the cluster doubles.
+const FALL_PER_DOUBLING: f64 = 8.0;
+/// The same odds for a trusted link, which a few contrary closures outweigh.
+const TRUSTED_ODDS: f64 = 1e-4;
+/// The share of the lone links that agree with another by luck, and so make a false pair.
+const LUCKY_PAIRS: f64 = 0.01;
+/// A step with this much confirmation, in nats, counts as one of a pair.
+const CONFIRMED: f64 = 1.0;
+
+/// The false and the true links of one role and class.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    rejected: f64,
+    kept: f64,
 }
 
-fn size_class(size: usize) -> usize {
-    (size.next_power_of_two().ilog2() as usize).min(SIZES - 1)
+impl Counts {
+    fn log_beta(self) -> f64 {
+        libm::lgamma(self.rejected) + libm::lgamma(self.kept)
+            - libm::lgamma(self.rejected + self.kept)
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self { rejected: self.rejected + other.rejected, kept: self.kept + other.kept }
+    }
+}
+
+pub(super) struct Labels {
+    counts: [[Counts; CLASSES]; ROLES],
+    lost_steps: usize,
+}
+
+fn class<const D: usize>(model: &Model<D>, link: usize) -> usize {
+    let known = &model.known[link];
+    match known.step {
+        step if step.is_jump => LONE,
+        _ if known.is_trusted => TRUSTED,
+        step if step.confirmation > CONFIRMED => PAIR,
+        _ => (known.cluster_size.next_power_of_two().ilog2() as usize).min(SIZES - 1),
+    }
 }
 
 impl Labels {
-    pub fn new<const D: usize>(links: &[Link<D>], kept: &[bool], clusters: &[Vec<usize>]) -> Self {
-        let mut labels =
-            Self { clusters: [[[0.0; 2]; SIZES]; ROLES], true_followers: [0.0; ROLES] };
-        for (link, &is_kept) in links.iter().zip(kept) {
-            labels.clusters[link.role as usize][0][usize::from(is_kept)] += 1.0;
+    pub fn new<const D: usize>(model: &Model<D>, kept: &[bool]) -> Self {
+        let mut counts = [[Counts::default(); CLASSES]; ROLES];
+        for (link, &is_kept) in kept.iter().enumerate() {
+            let own = &mut counts[model.links[link].role as usize][class(model, link)];
+            own.kept += f64::from(is_kept);
+            own.rejected += f64::from(!is_kept);
         }
-        for cluster in clusters {
-            let (role, side) = (links[cluster[0]].role as usize, usize::from(kept[cluster[0]]));
-            labels.clusters[role][0][side] -= cluster.len() as f64;
-            labels.clusters[role][size_class(cluster.len())][side] += 1.0;
-            labels.true_followers[role] += (side * (cluster.len() - 1)) as f64;
-        }
-        labels
+        Self { counts, lost_steps: model.lost_steps }
     }
 
-    /// The parameters of the beta prior: false, then true. Some false closures pair up by chance.
-    fn in_advance(&self, role: usize, class: usize) -> [f64; 2] {
-        let by_chance = if class == 1 { CHANCE * self.clusters[role][0][0] } else { 0.0 };
-        [FALSE_IN_ADVANCE + by_chance, 1.0]
+    /// The links that count as seen before any is.
+    fn in_advance(&self, role: Role, class: usize) -> Counts {
+        let by_size = LONE_ODDS / FALL_PER_DOUBLING.powi(class as i32);
+        let lone = self.counts[role as usize][LONE];
+        let rejected = match class {
+            TRUSTED if role == Role::Odometry && self.lost_steps > 0 => self.lost_steps as f64,
+            TRUSTED => TRUSTED_ODDS,
+            PAIR => by_size + LUCKY_PAIRS * (lone.rejected + lone.kept),
+            _ => by_size,
+        };
+        Counts { rejected, kept: 1.0 }
     }
 
     pub fn log_prior(&self) -> f64 {
-        let log_beta = |[a, b]: [f64; 2]| libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b);
-        let of_class = |(role, class): (usize, usize)| {
-            let (seen, prior) = (self.clusters[role][class], self.in_advance(role, class));
-            log_beta([seen[0] + prior[0], seen[1] + prior[1]]) - log_beta(prior)
+        let of_class = |role: Role, class: usize| {
+            let in_advance = self.in_advance(role, class);
+            self.counts[role as usize][class].plus(in_advance).log_beta() - in_advance.log_beta()
         };
-        let classes = (0..ROLES * SIZES).map(|at| (at / SIZES, at % SIZES));
-        classes.map(of_class).sum::<f64>() + PER_FOLLOWER * self.true_followers.iter().sum::<f64>()
+        Role::ALL
+            .into_iter()
+            .flat_map(|role| (0..CLASSES).map(move |class| of_class(role, class)))
+            .sum()
     }
 
-    /// The log-odds that `size` links like this one are true, given the labels of all the others.
-    /// `joins` says whether they would then be part of a larger true cluster.
-    pub fn log_odds<const D: usize>(
-        &self,
-        link: &Link<D>,
-        size: usize,
-        is_kept: bool,
-        joins: bool,
-    ) -> f64 {
-        let (role, class) = (link.role as usize, size_class(size));
-        let mut others = self.clusters[role][class];
-        if joins {
-            others[1] = others[1].max(self.true_followers[role] / size as f64);
-        }
-        others[usize::from(is_kept)] = (others[usize::from(is_kept)] - 1.0).max(0.0);
-        let prior = self.in_advance(role, class);
-        libm::log((others[1] + prior[1]) / (others[0] + prior[0]))
-            + PER_FOLLOWER * (size - 1) as f64
+    /// The log-odds that a link is true, given the labels of all the others.
+    pub fn log_odds<const D: usize>(&self, model: &Model<D>, link: usize, is_kept: bool) -> f64 {
+        let (role, class) = (model.links[link].role, class(model, link));
+        let own = Counts { rejected: -f64::from(!is_kept), kept: -f64::from(is_kept) };
+        let others = self.counts[role as usize][class].plus(own).plus(self.in_advance(role, class));
+        libm::log(others.kept / others.rejected)
     }
 }

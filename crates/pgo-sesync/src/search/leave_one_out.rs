@@ -16,15 +16,28 @@ use sesync::pose::{rotation_vector, spatial_rotation, spatial_vector};
 use super::samples::{
     Residual, SAMPLES, Samples, Standardised, Test, add_mapped, add_scaled, mapped, mean_product,
 };
-use crate::Pose;
+use sesync::Pose;
 
 /// Memory that one analysis leaves to the next.
 #[derive(Default)]
 pub(crate) struct Workspace {
     pub newton: Option<Newton>,
     fitted: Vec<Samples>,
-    /// How many analyses it has served.
-    pub analyses: usize,
+}
+
+/// The nodes whose rotation has a weak prior, and its information.
+struct Held {
+    nodes: Vec<usize>,
+    precision: f64,
+}
+
+/// The first node of each body that measured rotations join, but for the body that holds the gauge.
+fn loose_bodies<const D: usize>(nodes: usize, links: &[Link<D>]) -> Vec<usize> {
+    if links.iter().all(|link| link.kappa > 0.0) {
+        return Vec::new();
+    }
+    let body = sesync::graph::parts(nodes, links, |index| links[index].kappa > 0.0);
+    (1..nodes).filter(|&node| body[node] == node).collect()
 }
 
 /// Its private methods take the number of parameters of a pose as `F`.
@@ -38,23 +51,28 @@ pub(super) struct LeaveOneOut<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> LeaveOneOut<'a, D> {
-    /// `poses` minimise the cost of the kept links.
+    /// `poses` minimise the cost of the kept links. A body that they leave free to turn, as one fix
+    /// does, turns by about `free_angle`.
     pub fn new(
         workspace: &'a mut Workspace,
         links: &'a [Link<D>],
         kept: &'a [bool],
         poses: &'a [Pose<D>],
+        free_angle: f64,
     ) -> Result<Self> {
-        let Workspace { newton, fitted, analyses } = workspace;
-        *analyses += 1;
+        let Workspace { newton, fitted } = workspace;
         let active = kept_links(links, kept);
         let newton = Newton::reuse(newton, poses.len(), &active)?;
-        newton.factorize_gauss_newton(&active, poses)?;
+        let held = Held {
+            nodes: loose_bodies(poses.len(), &active),
+            precision: free_angle.powi(-2) * 2.0,
+        };
+        newton.factorize_with_held_rotations(&active, poses, &held.nodes, held.precision)?;
         let analysis = Self { links, kept, poses, newton, fitted: &[] };
         if D == 2 {
-            analysis.fit_noise::<3>(fitted)
+            analysis.fit_noise::<3>(fitted, &held)
         } else {
-            analysis.fit_noise::<6>(fitted)
+            analysis.fit_noise::<6>(fitted, &held)
         }
         Ok(Self { fitted, ..analysis })
     }
@@ -73,8 +91,8 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         }
     }
 
-    /// The test of a kept link, and how much of its rotation and of its translation the other links
-    /// check. Over all kept links, those sum to the redundancy of the graph.
+    /// The test of one link and, if it is kept, how much of its rotation and of its translation the
+    /// others check. Over all kept links, those sum to the redundancy of the graph.
     pub fn test_with_redundancy(&self, index: usize) -> (Option<Test>, [f64; 2]) {
         fn both<const D: usize, const F: usize>(residual: Residual<F>) -> (Option<Test>, [f64; 2]) {
             let share = |axis: usize| {
@@ -84,17 +102,16 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
             };
             (residual.test(true), [(D..F).map(share).sum(), (0..D).map(share).sum()])
         }
-        if D == 2 { both::<D, 3>(self.sum(&[index])) } else { both::<D, 6>(self.sum(&[index])) }
+        match self.kept[index] {
+            false => (self.test(&[index]), [0.0; 2]),
+            true if D == 2 => both::<D, 3>(self.misfit(index)),
+            true => both::<D, 6>(self.misfit(index)),
+        }
     }
 
     /// Half the logarithm of the determinant of the information of all the poses.
     pub fn half_log_determinant(&self) -> f64 {
         self.newton.hessian.half_log_determinant(&self.newton.pattern)
-    }
-
-    /// The first node of each node's connected part.
-    pub fn roots(&self) -> &[usize] {
-        &self.newton.pattern.root
     }
 
     /// The samples of these links' residual with unit covariance, to compare with others'.
@@ -106,7 +123,7 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         }
     }
 
-    fn fit_noise<const F: usize>(&self, sides: &mut Vec<Samples>) {
+    fn fit_noise<const F: usize>(&self, sides: &mut Vec<Samples>, held: &Held) {
         sides.clear();
         sides.resize(F * self.poses.len(), [0.0; SAMPLES]);
         let (pattern, by_place) = (&self.newton.pattern, sides.as_chunks_mut::<F>().0);
@@ -134,6 +151,16 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
                 }
             },
         );
+        for &node in &held.nodes {
+            let noise = noise::<F>(self.links.len() + node);
+            for entry in D..F {
+                add_scaled(
+                    &mut by_place[pattern.position[node]][entry],
+                    &noise[entry],
+                    held.precision.sqrt(),
+                );
+            }
+        }
         self.newton.hessian.solve_rows::<F, SAMPLES>(pattern, sides);
     }
 
@@ -252,7 +279,10 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
                 (-1.0, position(link.from) + lever)
             };
             let mut map = Matrix6::identity() * sign;
-            map.fixed_view_mut::<3, 3>(3, 0).copy_from(&((at - centre).cross_matrix() * sign));
+            // Links that measure no rotation are only shifted together.
+            if link.kappa > 0.0 {
+                map.fixed_view_mut::<3, 3>(3, 0).copy_from(&((at - centre).cross_matrix() * sign));
+            }
             let map =
                 SMatrix::<f64, F, F>::from_fn(|r, c| map[(Pose::<D>::AXES[r], Pose::<D>::AXES[c])]);
             let misfit = self.misfit::<F>(index);
@@ -310,7 +340,7 @@ mod tests {
             let newton = Newton::reuse(&mut cache.newton, 12, &active).unwrap();
             let mut poses = chordal_start(&newton.pattern, &active).unwrap();
             let cost = newton.minimise(&active, &[], &mut poses, Effort::EXACT).unwrap();
-            let analysis = LeaveOneOut::new(cache, &links, &kept, &poses).unwrap();
+            let analysis = LeaveOneOut::new(cache, &links, &kept, &poses, 1.0).unwrap();
             // Nothing else bears on the last step.
             assert!(analysis.test(&[10]).unwrap().leverage > 25.0);
             let redundancy = |index| analysis.test_with_redundancy(index).1.iter().sum::<f64>();

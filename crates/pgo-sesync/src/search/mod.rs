@@ -1,148 +1,71 @@
-//! The `auto` strategy: the most probable set of true edges under one statistical [`model`].
+//! The `auto` strategy: the most probable set of true links under one [`score`].
 //!
-//! Short [`cycles`] give a first scale of the noise, and groups of closures that agree. The GNC loop
-//! on those groups gives a [`start`]. From there, [`improve`] adds and drops edges by their
-//! [`leave_one_out`] odds and estimates the [`noise`] again, until nothing changes. Where that
-//! leaves doubt, other starts and reversed decisions are tried, and the model picks the best.
+//! The [`ascent`] is one loop, which refits each of the [`proposals`] and keeps the hypothesis with
+//! the better score. It scores only the links that represent their [`clusters`], and the
+//! [`followers`] are labelled from its map. The status is the margin over the best [`rival`].
 
-pub(crate) mod assessment;
+mod ascent;
+mod clusters;
 mod cycles;
-mod fixes;
-pub(crate) mod improve;
+mod decisions;
+mod false_links;
+mod first_noise;
+mod followers;
+pub(crate) mod hypothesis;
+mod inversion;
 mod labels;
 mod leave_one_out;
+mod maps;
 pub(crate) mod model;
+mod motion;
 pub(crate) mod noise;
-mod positions;
+mod proposals;
+mod refit;
+mod residuals;
+pub(crate) mod rival;
 mod samples;
+mod score;
+mod spread;
 mod start;
-pub(crate) mod steps;
+mod steps;
 mod tails;
-pub(crate) mod trust;
+mod track;
+mod undisputed;
 
-use consensus::runs::Local;
-use gnc::{Conclusion, Fit, Result, Search, Start};
-use sesync::Proof;
+use gnc::Result;
+use sesync::Newton;
 
-use self::assessment::{Assessment, Decision};
-use self::improve::Improver;
-use self::leave_one_out::Workspace;
-use self::model::{Hypothesis, Model};
-use crate::{PoseGraph, Poses, Role, verdict, warnings};
+use self::hypothesis::Hypothesis;
+use self::model::Model;
+use self::refit::Refitter;
+use self::rival::Rival;
 
+/// What a search found.
+pub(crate) struct Outcome<const D: usize> {
+    pub best: Hypothesis<D>,
+    /// The best hypothesis with a different map, if it comes close.
+    pub rival: Option<Rival>,
+    /// The analysis of the last links that were fitted, which a solve of the same can reuse.
+    pub solver: Option<Newton>,
+}
+
+/// Searches, with `given` as one more start.
 pub(crate) fn run<const D: usize>(
-    graph: &mut PoseGraph<D>,
-    search: &mut Search<'_, Poses<D>>,
-) -> Result<()> {
-    let layout = &graph.layout;
-    if layout.links.is_empty() {
-        return search.run(graph, Start::LeastSquares);
+    whole: &Model<D>,
+    given: Option<&Hypothesis<D>>,
+    is_cancelled: &mut dyn FnMut() -> bool,
+) -> Result<Outcome<D>> {
+    let mut refitter = Refitter::new(whole, is_cancelled);
+    if let Some(best) = undisputed::find(&mut refitter)? {
+        return Ok(Outcome { best, rival: None, solver: refitter.workspace.newton });
     }
-    let bounds: Vec<f64> = (0..graph.edges.len()).map(|index| search.bound(index)).collect();
-    let bounds = layout.by_link(&bounds, bounds.iter().copied().fold(f64::INFINITY, f64::min));
-    let given_bounds = search.is_bound_given().then_some(&bounds[..]);
-    let mut model = Model::new(layout, layout.marked(search.trusted()), given_bounds);
-    let given = search.best().map(|fit| model.hypothesis(layout, fit));
-    let mut workspace = Workspace::default();
-    let is_cancelled = &mut || search.is_cancelled();
-    if model.links.iter().any(|link| link.role == Role::Prior && link.tau > 0.0) {
-        // The labels need headings, which are better for having the labels.
-        let unlabelled = model.clone();
-        for _ in 0..2 {
-            let first = Improver { model: &model, workspace: &mut workspace, is_cancelled }
-                .first_start()?;
-            model = unlabelled.with_fixes_labelled(&first.poses);
-        }
-    }
-    let mut improver = Improver { model: &model, workspace: &mut workspace, is_cancelled };
+    let thinned = whole.thinned();
+    let given = given.map(|given| given.restricted(&thinned.sources));
+    let ranking = ascent::run(&mut Refitter::new(&thinned.model, refitter.is_cancelled), given)?;
 
-    let best = match improver.keep_everything()? {
-        Some(clean) => clean,
-        None => {
-            let best = improver.best_of_starts(given)?;
-            let best = improver.reverse_doubtful_decisions(best)?;
-            improver.with_false_steps_located(best)?
-        }
-    };
-    let false_trusted = improver.false_trusted_links(&best)?;
-    graph.newton = workspace.newton;
-    finish(graph, search, &model, best, &false_trusted)
-}
-
-/// Solves the chosen edges under their stated information, and ends with a run of the loop.
-fn finish<const D: usize>(
-    graph: &mut PoseGraph<D>,
-    search: &mut Search<'_, Poses<D>>,
-    model: &Model<D>,
-    mut best: Assessment<D>,
-    false_trusted: &[usize],
-) -> Result<()> {
-    let mut kept = best.hypothesis.kept.clone();
-    // Where any one link or chance pair would join two parts as well as another, none is chosen.
-    let is_arbitrary = |d: &Decision| {
-        let is_small_bridge =
-            d.is_bridge && d.members.len() <= 2 && !model.links[d.members[0]].is_odometry();
-        is_small_bridge && improve::is_contested(model, &best.hypothesis.kept, d)
-    };
-    for decision in best.decisions.extract_if(.., |decision| is_arbitrary(decision)) {
-        decision.members.iter().for_each(|&index| kept[index] = false);
-    }
-    let weights: Vec<f64> =
-        kept.iter().zip(&model.weights).map(|(&k, w)| w * f64::from(k)).collect();
-    let mut poses = best.hypothesis.poses.clone();
-    if !search.is_cancelled() {
-        poses = graph.solve_globally(&weights, Some(poses), Proof::IfCheap)?.poses.clone();
-    }
-    let mut noise_bound = None;
-    if !search.is_bound_given() {
-        // Each role's bound covers its noise, and its kept edges too, since real tails are heavy.
-        let (layout, mut bounds) = (&graph.layout, Role::ALL.map(|_| 0.0_f64));
-        for (index, link) in layout.links.iter().enumerate() {
-            let is_covered = kept[index] && !model.trusted[index];
-            let needed = if is_covered { 1.05 * link.squared_residual(&poses).sqrt() } else { 0.0 };
-            bounds[link.role as usize] =
-                bounds[link.role as usize].max(best.estimated.bound(link)).max(needed);
-        }
-        let roles = [Role::Closure, Role::Prior, Role::Sighting, Role::Odometry];
-        noise_bound =
-            roles.map(|role| bounds[role as usize]).into_iter().find(|&bound| bound > 0.0);
-        let by_link = layout.links.iter().map(|link| bounds[link.role as usize]);
-        search.restart_with_bounds(&layout.by_edge(by_link, noise_bound.unwrap_or(1.0)));
-    }
-    let start = Start::Near(graph.layout.placed(poses, &weights), 1.0);
-    search.run(&mut Local::unjudged(graph), start)?;
-    if search.is_cancelled() {
-        return Ok(());
-    }
-    let Some(fit) = search.best() else { return Ok(()) };
-    let noise = model.prior.fixed().unwrap_or(best.estimated);
-    let conclusion = Conclusion {
-        warnings: warnings::of_noise(model, &noise).into_iter().collect(),
-        noise_bound,
-        noise_scale: noise.scales(&model.links),
-        doubt: {
-            let changed = graph.layout.marked(&fit.inliers).iter().zip(&kept).any(|(a, b)| a != b);
-            if changed && search.is_bound_given() {
-                best = assess_at_bound(graph, fit, model)?;
-            }
-            verdict::doubt_after_search(graph, fit, model, &best, false_trusted)
-        },
-    };
-    search.conclude(conclusion);
-    Ok(())
-}
-
-/// Assesses a fit that the search did not choose, under the noise that it shows.
-pub(crate) fn assess_at_bound<const D: usize>(
-    graph: &PoseGraph<D>,
-    fit: &Fit<Poses<D>>,
-    model: &Model<D>,
-) -> Result<Assessment<D>> {
-    let hypothesis =
-        Hypothesis { noise: model.prior.stated, ..model.hypothesis(&graph.layout, fit) };
-    let (workspace, is_cancelled) = (&mut Workspace::default(), &mut || false);
-    let mut improver = Improver { model, workspace, is_cancelled };
-    // A bound that is too loose lets false closures fit, and the noise of the others shows them up.
-    let first = improver.assess(hypothesis)?;
-    improver.assess(Hypothesis { noise: first.estimated, ..first.hypothesis })
+    let mut best = followers::label(&mut refitter, &ranking.best.hypothesis, &thinned.sources)?;
+    let undecided = rival::undecided_joins(&thinned.model, &ranking);
+    best.set(&whole.with_followers(&thinned, &undecided), false);
+    let rival = rival::find(whole, &best, &thinned, &ranking)?;
+    Ok(Outcome { best, rival, solver: refitter.workspace.newton })
 }

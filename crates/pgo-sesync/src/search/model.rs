@@ -1,207 +1,260 @@
-//! The statistical model under the search.
-//!
-//! A true edge is the relative pose of its ends plus noise, whose shape the information states and
-//! whose scale is unknown. A false edge looks like the relative pose of two random poses of the map.
-//! Closures come in clusters that agree along the trajectory, true ones and false ones alike, and a
-//! false cluster is one random draw. How common each kind of cluster is, and how large, is learnt
-//! from the graph. The poses are integrated out by Laplace's approximation, so an edge that the map
-//! can easily bend to fit earns little.
+//! What stays the same during a search: the links, and all that is known before any solve.
 
-use std::f64::consts::{PI, TAU};
-
-use gnc::Fit;
-use gnc_kernels::median;
-use nalgebra::{Matrix3, Vector3};
-use sesync::Link;
-use sesync::bridges;
 use sesync::graph::Partition;
+use sesync::{Link, Role, bridges};
 
-use super::cycles::{self, Agreement, Reckoning};
-use super::noise::{Noise, NoisePrior};
-use super::positions;
+use super::clusters::Clusters;
+use super::cycles::{Cycle, Cycles};
+use super::hypothesis::Hypothesis;
+use super::motion::Motion;
+use super::noise::{NoisePrior, PARTS, TRANSLATION};
+use super::spread::Spread;
+use super::steps::{self, Step};
+use super::track::{Track, is_step, quantile};
+use super::{first_noise, inversion};
 use crate::layout::Layout;
-use crate::{Pose, Poses, Role};
 
-/// What stays the same during a search.
-#[derive(Clone)]
+/// A cycle with this cost, or about 30 standard deviations, has a false link whatever the tails.
+const CONTRADICTION: f64 = 1000.0;
+
 pub(crate) struct Model<const D: usize> {
-    pub nodes: usize,
+    pub(super) nodes: usize,
     /// The first so many nodes are poses.
-    pub pose_count: usize,
-    /// The links of the graph, with their `weights` applied.
-    pub links: Vec<Link<D>>,
-    /// What per-measurement bounds make of each link's weight.
-    pub weights: Vec<f64>,
-    pub trusted: Vec<bool>,
+    pub(super) pose_count: usize,
+    /// The node that priors are measured from.
+    pub(super) world: Option<usize>,
+    /// Sorted by their ends.
+    pub(super) links: Vec<Link<D>>,
+    /// For each link.
+    pub(super) known: Vec<Known>,
+    /// The links of each cluster, in order, the largest cluster first.
+    pub(super) clusters: Vec<Vec<usize>>,
+    /// The share of the links, odometry aside, that miss by far in all their short cycles.
+    pub(super) contradicted_share: f64,
+    pub(super) lost_steps: usize,
     pub prior: NoisePrior,
-    pub(super) agreement: Agreement,
-    /// The priors, and the sightings that agree with another.
-    pub(super) is_supported: Vec<bool>,
-    pub(super) track: Vec<Reckoning<D>>,
-    /// That of the dead reckoning, which every hypothesis is compared with.
-    pub(super) spread: Spread,
+    /// Whether short cycles have measured the noise of the odometry.
+    pub(super) is_noise_measured: bool,
+    /// Whether short cycles close far better when the closures are inverted.
+    pub are_closures_inverted: bool,
+    pub(super) track: Track<D>,
+    pub(super) spread: Spread<D>,
 }
 
-/// Which links are true, with the poses and the noise that go with that.
-#[derive(Clone)]
-pub(crate) struct Hypothesis<const D: usize> {
-    pub kept: Vec<bool>,
-    pub poses: Vec<Pose<D>>,
-    pub noise: Noise,
+/// What is known of one link.
+#[derive(Clone, Copy)]
+pub(super) struct Known {
+    /// Whether only overwhelming evidence rejects it.
+    pub is_trusted: bool,
+    /// The link that is scored in its place, which may be itself.
+    pub representative: usize,
+    /// Followers included.
+    pub cluster_size: usize,
+    pub step: Step,
+}
+
+/// The model of the representatives alone.
+pub(super) struct Thinned<const D: usize> {
+    pub model: Model<D>,
+    /// The index of each of its links in the whole model.
+    pub sources: Vec<usize>,
 }
 
 impl<const D: usize> Model<D> {
-    /// `bounds` has one for each link, if the user gave any.
-    pub fn new(graph: &Layout<D>, trusted: Vec<bool>, bounds: Option<&[f64]>) -> Self {
-        let bound = bounds.map(|all| all.iter().copied().fold(f64::INFINITY, f64::min));
-        let weight =
-            |index: usize| bound.zip(bounds).map_or(1.0, |(b, all)| (b / all[index]).powi(2));
-        let weights: Vec<f64> = (0..graph.links.len()).map(weight).collect();
-        let (nodes, links) = (graph.nodes(), sesync::link::weighted(&graph.links, &weights));
-        let track = cycles::dead_reckoning(nodes, &links);
-        let relative = links.iter().filter(|link| Some(link.from) != graph.world());
-        let mut lengths: Vec<f64> =
-            relative.map(|link| link.pose.translation.norm()).chain([1e-30]).collect();
-        let mut prior =
-            NoisePrior::new(&links, median(&mut lengths) * (nodes as f64).sqrt(), bound);
-        let agreement = cycles::agreement(&links, &track, &prior);
-        if let Some(measured) = agreement.noise {
-            prior.centre.0[..=Role::Closure as usize]
-                .copy_from_slice(&measured.0[..=Role::Closure as usize]);
-        }
-        prior.centre = prior.clamped(positions::noise(
-            &links,
-            &track,
-            prior.centre,
-            agreement.noise.is_some(),
-        ));
-        let is_supported = positions::supported(&links, &track, &prior.centre);
-        let (pose_count, spread) = (graph.ids.len(), Spread([0.0; 2]));
+    /// `links` are those of the layout under the user's weights, and `bound` is the user's.
+    pub fn new(
+        layout: &Layout<D>,
+        links: Vec<Link<D>>,
+        trusted: &[bool],
+        bound: Option<f64>,
+    ) -> Self {
+        let nodes = layout.nodes();
+        let track = Track::new(nodes, &links);
+        let length = typical_length(&links, layout.world());
+        let alone = |(link, &is_trusted)| Known {
+            is_trusted,
+            representative: link,
+            cluster_size: 1,
+            step: Step::default(),
+        };
         let mut model = Self {
             nodes,
-            pose_count,
+            pose_count: layout.ids.len(),
+            world: layout.world(),
+            known: trusted.iter().enumerate().map(alone).collect(),
+            clusters: Vec::new(),
+            contradicted_share: 0.0,
+            lost_steps: steps::count_lost(&track, &layout.ids),
+            prior: NoisePrior::new(&links, &track, length * (nodes as f64).sqrt(), bound),
+            is_noise_measured: false,
+            are_closures_inverted: false,
+            spread: Spread::default(),
             links,
-            weights,
-            trusted,
-            prior,
-            agreement,
-            is_supported,
             track,
-            spread,
         };
-        model.spread = model.spread_of(&model.dead_reckoning().poses);
+        let poses = model.dead_reckoning().poses;
+        model.spread = Spread::new(&model.links, &poses[..model.pose_count], length);
+        let cycles = model.measure_noise();
+        model.are_closures_inverted =
+            inversion::is_likely(&model.cycles(), &cycles, &model.prior.floor);
+        model.contradicted_share = model.share_contradicted_by(&cycles);
+        let closed: Vec<&Cycle> = cycles
+            .iter()
+            .filter(|cycle| cycle.closes(&model.prior.centre, &model.spread))
+            .collect();
+        let steps =
+            steps::assess(&model.links, model.motion(), &closed, &model.prior.centre, length);
+        model.known.iter_mut().zip(steps).for_each(|(known, step)| known.step = step);
+        model.find_clusters(&closed);
         model
     }
 
-    /// A view graph has no positions to spread.
-    pub(super) fn spread_of(&self, poses: &[Pose<D>]) -> Spread {
-        let [turn, shift] = log_volumes(&poses[..self.pose_count]);
-        Spread([turn, if self.links.iter().any(|link| link.tau > 0.0) { shift } else { 0.0 }])
+    /// Centres the prior of the noise on what the short cycles show, and returns them.
+    fn measure_noise(&mut self) -> Vec<Cycle> {
+        let finder = self.cycles();
+        let by_role = [
+            (Role::Closure, finder.of_closures(), finder.squared_range(Role::Closure)),
+            (Role::Sighting, finder.of_sightings(), finder.squared_range(Role::Sighting)),
+            (Role::Prior, finder.of_fixes(), self.spread.radii[TRANSLATION].powi(2)),
+        ];
+        let (prior, mut measured) = (&mut self.prior, Vec::new());
+        for (role, cycles, squared_range) in &by_role {
+            let Some(noise) = first_noise::measure(cycles, &self.spread, *squared_range, prior)
+            else {
+                continue;
+            };
+            prior.centre[*role] = noise[*role];
+            // Every cycle walks along the odometry, and the first role to measure it does so best.
+            if measured.is_empty() {
+                prior.centre[Role::Odometry] = noise[Role::Odometry];
+                prior.centre[Role::Closure] = noise[Role::Closure];
+            }
+            measured.extend([*role, Role::Odometry]);
+        }
+        self.is_noise_measured = !measured.is_empty();
+        for role in measured {
+            prior.plausible[role] =
+                PARTS.map(|part| prior.centre[role][part].max(prior.stated[role][part]));
+        }
+        by_role.into_iter().flat_map(|(_, cycles, _)| cycles).collect()
     }
 
-    pub fn hypothesis(&self, graph: &Layout<D>, fit: &Fit<Poses<D>>) -> Hypothesis<D> {
-        let poses = graph.conform(&fit.estimate).into_owned();
-        Hypothesis { kept: graph.marked(&fit.inliers), poses, noise: self.prior.centre }
+    fn share_contradicted_by(&self, cycles: &[Cycle]) -> f64 {
+        let mut is_contradicted: Vec<Option<bool>> = vec![None; self.links.len()];
+        for cycle in cycles {
+            let misses = self.spread.is_gross(cycle.errors)
+                && cycle.cost(&self.prior.centre) > CONTRADICTION;
+            for link in [cycle.first, cycle.second] {
+                *is_contradicted[link].get_or_insert(true) &= misses;
+            }
+        }
+        let contradicted = is_contradicted.iter().filter(|&&state| state == Some(true)).count();
+        contradicted as f64
+            / self.links.iter().filter(|link| !link.is_odometry()).count().max(1) as f64
+    }
+
+    fn find_clusters(&mut self, closed: &[&Cycle]) {
+        let Clusters { members, representative } = Clusters::new(&self.links, closed);
+        for cluster in &members {
+            for &link in cluster {
+                let known = &mut self.known[link];
+                known.cluster_size = cluster.len();
+                known.representative = if known.is_trusted { link } else { representative[link] };
+            }
+        }
+        self.clusters = members;
+    }
+
+    fn cycles(&self) -> Cycles<'_, D> {
+        Cycles { links: &self.links, track: &self.track }
+    }
+
+    pub(super) fn motion(&self) -> Motion<'_, D> {
+        Motion { track: &self.track, spread: &self.spread }
+    }
+
+    pub(super) fn is_representative(&self, link: usize) -> bool {
+        self.known[link].representative == link
+    }
+
+    pub(super) fn thinned(&self) -> Thinned<D> {
+        let sources: Vec<usize> =
+            (0..self.links.len()).filter(|&link| self.is_representative(link)).collect();
+        let scored = |cluster: &Vec<usize>| {
+            cluster.iter().filter_map(|link| sources.binary_search(link).ok()).collect()
+        };
+        let known = |(index, &source): (usize, &usize)| Known {
+            representative: index,
+            ..self.known[source]
+        };
+        let model = Self {
+            links: sources.iter().map(|&link| self.links[link].clone()).collect(),
+            known: sources.iter().enumerate().map(known).collect(),
+            clusters: self.clusters.iter().map(scored).collect(),
+            prior: self.prior.clone(),
+            track: self.track.clone(),
+            spread: self.spread.clone(),
+            ..*self
+        };
+        Thinned { model, sources }
+    }
+
+    /// The links that these links of the thinned model represent.
+    pub(super) fn with_followers(&self, thinned: &Thinned<D>, links: &[usize]) -> Vec<usize> {
+        let mut is_chosen = vec![false; self.links.len()];
+        links.iter().for_each(|&link| is_chosen[thinned.sources[link]] = true);
+        (0..self.links.len()).filter(|&link| is_chosen[self.known[link].representative]).collect()
     }
 
     /// The odometry alone, with its stretches placed by the clusters that join them.
-    pub fn dead_reckoning(&self) -> Hypothesis<D> {
-        let kept = self.links.iter().map(cycles::is_step).collect();
-        let poses = self.track.iter().map(|reckoning| reckoning.pose).collect();
-        let mut hypothesis = Hypothesis { kept, poses, noise: self.prior.centre };
-        self.connect(&mut hypothesis, |_| true);
+    pub(super) fn dead_reckoning(&self) -> Hypothesis<D> {
+        let poses = self.track.nodes.iter().map(|reckoning| reckoning.pose).collect();
+        let kept = self.links.iter().map(is_step).collect();
+        let mut hypothesis = Hypothesis::new(kept, poses, self.prior.centre);
+        self.connect(&mut hypothesis, &[]);
         hypothesis
     }
 
-    /// Joins parts by the largest cluster of rejected links between them. One cluster costs nothing
-    /// to fit, and the links that come after it can then be tested. Returns whether it joined any.
-    pub fn connect(
-        &self,
-        hypothesis: &mut Hypothesis<D>,
-        is_allowed: impl Fn(usize) -> bool,
-    ) -> bool {
-        let Hypothesis { kept, poses, .. } = hypothesis;
-        let ends = |index: usize| self.links[index].ends();
-        let mut partition =
-            Partition::new(self.nodes, (0..kept.len()).filter(|&i| kept[i]).map(ends));
-        let root = partition.roots();
-        let is_open =
-            |&index: &usize| root[ends(index).0] != root[ends(index).1] && is_allowed(index);
-        let groups = self.agreement.groups.iter();
-        let mut clusters: Vec<Vec<usize>> =
-            groups.map(|group| group.iter().copied().filter(is_open).collect()).collect();
-        clusters.extend((0..kept.len()).filter(is_open).map(|index| vec![index]));
-        clusters.retain(|cluster| !cluster.is_empty());
-        clusters.sort_by_key(|cluster| {
-            (!self.links[cluster[0]].is_odometry(), usize::MAX - cluster.len())
-        });
-        let mut joining = Vec::new();
-        for cluster in clusters {
-            let middle = cluster[cluster.len() / 2];
-            if partition.join(ends(middle)) {
-                joining.push(self.links[middle].clone());
-                cluster.into_iter().for_each(|index| kept[index] = true);
-            }
-        }
-        if !joining.is_empty() {
-            bridges::join(&root, &joining, poses);
-        }
-        !joining.is_empty()
-    }
-
-    /// The agreeing groups, each split into its kept and its rejected links. A link that is in none
-    /// of these, or is alone on its side, is a cluster by itself.
-    pub fn clusters(&self, kept: &[bool]) -> Vec<Vec<usize>> {
-        let sides = |group: &Vec<usize>| {
-            let (kept, rejected) = group.iter().partition(|&&index| kept[index]);
-            [kept, rejected]
+    /// The sets of two or more scored links of one cluster that share their label.
+    pub(super) fn runs(&self, kept: &[bool]) -> Vec<Vec<usize>> {
+        let sides = |cluster: &Vec<usize>| {
+            <[Vec<usize>; 2]>::from(cluster.iter().partition(|&&link| kept[link]))
         };
-        self.agreement
-            .groups
+        self.clusters
             .iter()
+            .filter(|cluster| cluster.len() > 1)
             .flat_map(sides)
-            .filter(|side: &Vec<usize>| side.len() > 1)
+            .filter(|run| run.len() > 1)
             .collect()
     }
+
+    /// Joins parts by the likeliest rejected link between them, which costs nothing to fit and lets
+    /// the others be tested. The links to `avoid`, which are sorted, are the last resort.
+    pub(super) fn connect(&self, hypothesis: &mut Hypothesis<D>, avoid: &[usize]) {
+        let ends = |index: usize| self.links[index].ends();
+        let kept = (0..self.links.len()).filter(|&index| hypothesis.kept[index]);
+        let mut partition = Partition::new(self.nodes, kept.map(ends));
+        let root = partition.roots();
+        let crosses = |&index: &usize| root[ends(index).0] != root[ends(index).1];
+        let mut crossing: Vec<usize> = (0..self.links.len()).filter(crosses).collect();
+        crossing.sort_by_key(|index| {
+            let is_avoided = avoid.binary_search(index).is_ok();
+            let known = &self.known[*index];
+            (is_avoided, !known.is_trusted, std::cmp::Reverse(known.cluster_size))
+        });
+        crossing.retain(|&index| partition.join(ends(index)));
+        if !crossing.is_empty() {
+            hypothesis.set(&crossing, true);
+            let joining: Vec<Link<D>> =
+                crossing.iter().map(|&index| self.links[index].clone()).collect();
+            bridges::join(&root, &joining, &mut hypothesis.poses);
+        }
+    }
 }
 
-/// The log-volumes of the relative rotations and translations of two random poses of a map.
-#[derive(Clone, Copy)]
-pub(super) struct Spread([f64; 2]);
-
-impl Spread {
-    /// Over what a link of this kind measures.
-    pub fn of_link<const D: usize>(&self, link: &Link<D>) -> f64 {
-        let [turn, shift] = link.freedom();
-        self.0[0] * turn as f64 / (2 * D - 3) as f64 + self.0[1] * shift as f64 / D as f64
-    }
-
-    pub fn of_pose(&self) -> f64 {
-        self.0[0] + self.0[1]
-    }
-}
-
-/// Poses of ground vehicles hardly tilt or climb, and neither do the false closures between them.
-fn log_volumes<const D: usize>(poses: &[Pose<D>]) -> [f64; 2] {
-    let sample: Vec<Pose<3>> =
-        poses.iter().step_by(1 + poses.len() / 256).map(Pose::spatial).collect();
-    let middle_of =
-        |value: &dyn Fn(&Pose<3>) -> f64| median(&mut sample.iter().map(value).collect::<Vec<_>>());
-    let centre = Vector3::from_fn(|axis, _| middle_of(&|pose| pose.translation[axis]));
-    // A pose that an absurd link has placed must not count for more than a far one.
-    let limit = 4.0 * middle_of(&|pose| (pose.translation - centre).norm());
-    let offset = |pose: &Pose<3>| pose.translation - centre;
-    let capped = sample
-        .iter()
-        .map(|pose| if limit > 0.0 { offset(pose).cap_magnitude(limit) } else { offset(pose) });
-    let count = sample.len() as f64;
-    let mut spreads =
-        (capped.map(|v| v * v.transpose()).sum::<Matrix3<f64>>() / count).symmetric_eigenvalues();
-    spreads.as_mut_slice().sort_by(|a, b| b.total_cmp(a));
-    let width =
-        |axis: usize| 0.5 * libm::log(4.0 * PI * spreads[axis].max(0.01 * spreads[0]).max(1e-200));
-    let mean = sample.iter().map(|pose| pose.rotation).sum::<Matrix3<f64>>() / count;
-    let upright = mean.tr_mul(&mean).symmetric_eigenvalues().max().sqrt();
-    let tilts = if D == 2 { 1.0 } else { 4.0 * PI * (1.0 - upright).max(0.02) };
-    [libm::log(TAU * tilts), (0..D).map(width).sum()]
+/// The median length of the links, but for those from the world.
+fn typical_length<const D: usize>(links: &[Link<D>], world: Option<usize>) -> f64 {
+    let relative = links.iter().filter(|link| Some(link.from) != world);
+    let lengths = relative.map(|link| link.pose.translation.norm());
+    quantile(lengths.filter(|&length| length > 0.0), 0.5).unwrap_or(1.0)
 }

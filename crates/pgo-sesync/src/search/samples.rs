@@ -2,6 +2,10 @@
 
 use gnc_kernels::simd::{LANES, accumulate, product, total, vectorized};
 use nalgebra::{SMatrix, SVector};
+use sesync::Link;
+
+use super::spread::Spread;
+use super::tails::Tails;
 
 pub(super) const SAMPLES: usize = 32;
 
@@ -18,6 +22,21 @@ pub(crate) struct Test {
     pub leverage: f64,
     /// The logarithm of the volume of their own noise.
     pub log_noise: f64,
+    /// The squared angle and distance by which they miss a map that is made without them.
+    pub misses: [f64; 2],
+}
+
+impl Test {
+    /// The logarithm of the density of a link as a true one, over that as a random one.
+    pub fn log_ratio<const D: usize>(
+        &self,
+        link: &Link<D>,
+        tails: Tails,
+        spread: &Spread<D>,
+    ) -> f64 {
+        let log_density = tails.log_density(self.rise, link.freedom().iter().sum());
+        log_density - self.leverage - self.log_noise - spread.log_density(link.freedom())
+    }
 }
 
 /// The weighted residual of some links, summed as a force and a torque on their later ends.
@@ -60,8 +79,13 @@ impl<const F: usize> Residual<F> {
         // The inverse of a sample covariance is too large by a known factor.
         let freedom = self.information.diagonal().iter().filter(|&&entry| entry > 0.0).count();
         let bias = (SAMPLES - freedom - 1) as f64 / SAMPLES as f64;
+        // In a plane the last of three numbers is the angle, and in space the last three of six.
+        let shifts = if F == 3 { 2 } else { 3 };
+        let offset = factor.solve(&self.value) * bias;
         Some(Test {
-            rise: bias * self.value.dot(&factor.solve(&self.value)),
+            rise: self.value.dot(&offset),
+            misses: [offset.rows(shifts, F - shifts), offset.rows(0, shifts)]
+                .map(|part| part.norm_squared()),
             leverage: if is_kept { own_spread - spread } else { spread - own_spread }.max(0.0),
             log_noise: -own_spread,
         })

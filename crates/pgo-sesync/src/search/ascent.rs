@@ -1,0 +1,88 @@
+//! The loop of the search: propose, refit, and keep the hypothesis with the better score.
+
+use gnc::Result;
+
+use super::hypothesis::Hypothesis;
+use super::proposals::{self, Proposal};
+use super::refit::{Refitter, Scored};
+
+/// The lead in nats, or odds of ten to one, that settles a choice between two maps.
+pub(super) const CONVINCING: f64 = 2.3;
+/// The reversals may take as many rounds as make this many links of a plane in all, which is a few
+/// seconds, but always between these two numbers.
+const MOST_WORK: usize = 300_000;
+const FEWEST_ROUNDS: usize = 10;
+const MOST_ROUNDS: usize = 600;
+/// The reversals are tried again if they have raised the score by this many nats.
+const PROGRESS: f64 = 1.0;
+
+/// The best hypothesis so far, and those that it does not convincingly beat.
+pub(super) struct Ranking<const D: usize> {
+    pub best: Scored<D>,
+    /// The best first.
+    pub close: Vec<RunnerUp<D>>,
+}
+
+pub(super) struct RunnerUp<const D: usize> {
+    pub score: f64,
+    pub hypothesis: Hypothesis<D>,
+}
+
+pub(super) fn run<const D: usize>(
+    refitter: &mut Refitter<'_, D>,
+    given: Option<Hypothesis<D>>,
+) -> Result<Ranking<D>> {
+    let model = refitter.model;
+    let first = match given {
+        Some(given) => given,
+        None => refitter.graduate(&proposals::first_start(model))?,
+    };
+    let mut ranking = Ranking { best: refitter.refit(first, &[], f64::MIN)?, close: Vec::new() };
+    for proposal in proposals::starts(model, &ranking.best) {
+        ranking.consider(&proposal, refitter)?;
+    }
+    let work_per_round = model.links.len() * (D - 1).pow(2);
+    let last_round =
+        refitter.rounds + (MOST_WORK / work_per_round).clamp(FEWEST_ROUNDS, MOST_ROUNDS);
+    let mut before = f64::NEG_INFINITY;
+    while ranking.best.score > before + PROGRESS {
+        before = ranking.best.score;
+        for proposal in proposals::reversals(model, &ranking.best) {
+            if refitter.rounds < last_round {
+                ranking.consider(&proposal, refitter)?;
+            }
+        }
+    }
+    ranking.close.retain(|other| is_close(&ranking.best, other));
+    ranking.close.sort_by(|a, b| b.score.total_cmp(&a.score));
+    Ok(ranking)
+}
+
+/// The model errs a little on each link, so the lead must grow with the number that are in dispute.
+/// Swapping one link for another is a single choice.
+fn is_close<const D: usize>(best: &Scored<D>, other: &RunnerUp<D>) -> bool {
+    let labels = other.hypothesis.kept.iter().zip(&best.hypothesis.kept);
+    let disputed = labels.filter(|(theirs, ours)| theirs != ours).count();
+    let choices = disputed.saturating_sub(1).max(1);
+    disputed > 0 && best.score - other.score < CONVINCING * choices as f64
+}
+
+impl<const D: usize> Ranking<D> {
+    fn consider(&mut self, proposal: &Proposal, refitter: &mut Refitter<'_, D>) -> Result<()> {
+        if (refitter.is_cancelled)() {
+            return Ok(());
+        }
+        let Some(proposed) = proposal.hypothesis(&self.best.hypothesis, refitter)? else {
+            return Ok(());
+        };
+        let mut scored = refitter.refit(proposed, proposal.held(), self.best.score - CONVINCING)?;
+        if scored.score > self.best.score && !proposal.held().is_empty() {
+            scored = refitter.refit(scored.hypothesis, &[], f64::MIN)?;
+        }
+        if scored.score > self.best.score {
+            std::mem::swap(&mut self.best, &mut scored);
+        }
+        self.close.push(RunnerUp { score: scored.score, hypothesis: scored.hypothesis });
+        Ok(())
+    }
+}

@@ -1,0 +1,129 @@
+//! The density of a false link. It is a mixture, whose shares are learnt for each role.
+//!
+//! A *random* link has nothing to do with its ends, and [`Spread`](super::spread::Spread) gives its
+//! density. A *near miss* is off by an amount of any order of magnitude, in its rotation and in its
+//! translation apart. Such are a match that slid along a wall, a place named a few steps early, and
+//! a fix under multipath.
+
+use sesync::{Link, Pose, Role};
+
+use super::model::Model;
+use super::noise::{PARTS, ROLES};
+use super::spread::scale_free;
+use super::track::unit_variances;
+
+/// The kinds of false link: random, and near misses that begin at each of [`LEAST_MISSES`].
+const KINDS: usize = 3;
+/// The shares of the kinds that count as one link seen in advance.
+const IN_ADVANCE: Kinds = [0.9, 0.05, 0.05];
+/// In standard deviations of the first guess of the noise. One kind begins where the noise ends,
+/// and the other leaves a gap, as multipath does.
+const LEAST_MISSES: [f64; 2] = [3.0, 15.0];
+const MIXTURE_ITERATIONS: usize = 6;
+
+/// A number for each kind.
+type Kinds = [f64; KINDS];
+
+/// The false links of a hypothesis.
+pub(super) struct FalseLinks<'a, const D: usize> {
+    model: &'a Model<D>,
+    /// The mean ratio that random closures have on this map, or 1 if that is less. A map that is
+    /// folded up is near to everything, and must earn nothing by that.
+    crowding: Kinds,
+    shares: [Kinds; ROLES],
+    /// The sum of their log-densities.
+    pub log_density: f64,
+}
+
+/// The squared angle, nearly, and the squared distance by which a link misses.
+pub(super) fn squared_misses<const D: usize>(link: &Link<D>, poses: &[Pose<D>]) -> [f64; 2] {
+    let [turn, shift] = link.squared_errors(poses);
+    [turn / 2.0, shift]
+}
+
+impl<'a, const D: usize> FalseLinks<'a, D> {
+    pub fn new(model: &'a Model<D>, poses: &[Pose<D>], is_false: impl Fn(usize) -> bool) -> Self {
+        let mut all =
+            Self { model, crowding: [1.0; KINDS], shares: [IN_ADVANCE; ROLES], log_density: 0.0 };
+        let rejected: Vec<&Link<D>> = (0..model.links.len())
+            .filter(|&link| is_false(link))
+            .map(|link| &model.links[link])
+            .collect();
+        if rejected.is_empty() {
+            return all;
+        }
+        let by_chance = all.ratios_of(model.spread.shuffled.iter(), poses);
+        let mean = |kind: usize| {
+            by_chance.iter().map(|ratios| ratios[kind]).sum::<f64>() / by_chance.len() as f64
+        };
+        all.crowding = std::array::from_fn(|kind| mean(kind).max(1.0));
+        for role in Role::ALL {
+            let ratios =
+                all.ratios_of(rejected.iter().copied().filter(|link| link.role == role), poses);
+            let shares = fitted_shares(&ratios);
+            all.log_density +=
+                ratios.iter().map(|ratios| libm::log(mixed(&shares, ratios))).sum::<f64>();
+            all.shares[role as usize] = shares;
+        }
+        all.log_density +=
+            rejected.iter().map(|link| model.spread.log_density(link.freedom())).sum::<f64>();
+        all
+    }
+
+    /// How much likelier a link with these squared misses is as a false one than as a random one.
+    pub fn log_ratio(&self, link: &Link<D>, misses: [f64; 2]) -> f64 {
+        libm::log(mixed(&self.shares[link.role as usize], &self.ratios(link, misses)))
+    }
+
+    fn ratios_of<'b>(
+        &self,
+        links: impl Iterator<Item = &'b Link<D>>,
+        poses: &[Pose<D>],
+    ) -> Vec<Kinds> {
+        links.map(|link| self.ratios(link, squared_misses(link, poses))).collect()
+    }
+
+    /// The density of a link as each kind, over that as a random one.
+    fn ratios(&self, link: &Link<D>, misses: [f64; 2]) -> Kinds {
+        // How a false step of the odometry misses is a matter of the motion.
+        if link.is_odometry() {
+            return [1.0; KINDS];
+        }
+        let (freedom, unit) = (link.freedom(), unit_variances(link));
+        let near_miss = |kind: usize| {
+            let of_part = |part: usize| {
+                let inner = LEAST_MISSES[kind - 1].powi(2)
+                    * self.model.prior.centre[link.role][part]
+                    * unit[part];
+                scale_free(
+                    misses[part],
+                    inner,
+                    self.model.spread.radii[part].powi(2),
+                    freedom[part],
+                )
+            };
+            let ratio: f64 =
+                PARTS.into_iter().filter(|&part| freedom[part] > 0).map(of_part).product();
+            if link.role == Role::Closure { ratio / self.crowding[kind] } else { ratio }
+        };
+        [1.0, near_miss(1), near_miss(2)]
+    }
+}
+
+fn mixed(shares: &Kinds, ratios: &Kinds) -> f64 {
+    shares.iter().zip(ratios).map(|(share, ratio)| share * ratio).sum()
+}
+
+/// The shares of the kinds among these links, by expectation-maximisation.
+fn fitted_shares(links: &[Kinds]) -> Kinds {
+    let mut shares = [1.0 / KINDS as f64; KINDS];
+    for _ in 0..MIXTURE_ITERATIONS {
+        let mut counts = IN_ADVANCE;
+        for ratios in links {
+            let density = mixed(&shares, ratios);
+            (0..KINDS).for_each(|kind| counts[kind] += shares[kind] * ratios[kind] / density);
+        }
+        shares = counts.map(|count| count / (links.len() as f64 + 1.0));
+    }
+    shares
+}

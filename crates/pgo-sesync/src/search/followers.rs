@@ -1,0 +1,72 @@
+//! The labels of the links that were not scored, from the map that their representatives made.
+
+use gnc::Result;
+use rayon::prelude::*;
+
+use super::decisions::Decision;
+use super::false_links::{FalseLinks, squared_misses};
+use super::hypothesis::Hypothesis;
+use super::leave_one_out::LeaveOneOut;
+use super::noise::ROTATION;
+use super::refit::Refitter;
+use super::tails::Tails;
+
+/// The rounds on the whole graph. The first estimates its noise, and the second judges by that.
+const LAST_ROUNDS: usize = 2;
+
+/// A hypothesis on every link, from one on the links `sources`.
+pub(super) fn label<const D: usize>(
+    refitter: &mut Refitter<'_, D>,
+    scored: &Hypothesis<D>,
+    sources: &[usize],
+) -> Result<Hypothesis<D>> {
+    let links = &refitter.model.links;
+    let mut whole = Hypothesis::new(vec![false; links.len()], scored.poses.clone(), scored.noise);
+    for (link, &source) in sources.iter().enumerate() {
+        whole.kept[source] = scored.kept[link];
+        whole.weights[source] = scored.weights[link];
+    }
+    if sources.len() == links.len() || (refitter.is_cancelled)() {
+        return Ok(whole);
+    }
+    let fitting = fitting(refitter, &whole)?;
+    whole.set(&fitting, true);
+    // The followers make the map firmer, and show up links that it could not tell before. Those
+    // that could bend it stay as the score left them.
+    let is_open =
+        |decision: &Decision| decision.is_firm::<D>() && !links[decision.links[0]].is_odometry();
+    for _ in 0..LAST_ROUNDS {
+        let (scored, changes) = refitter.round(whole, is_open)?;
+        whole = scored.changed(&changes);
+    }
+    Ok(whole)
+}
+
+/// The followers of kept links that are likelier as true links than as false ones.
+fn fitting<const D: usize>(
+    refitter: &mut Refitter<'_, D>,
+    hypothesis: &Hypothesis<D>,
+) -> Result<Vec<usize>> {
+    let model = refitter.model;
+    let Hypothesis { kept, poses, noise, weights } = hypothesis;
+    let links = noise.applied(&model.links, weights);
+    let analysis = LeaveOneOut::new(
+        &mut refitter.workspace,
+        &links,
+        kept,
+        poses,
+        model.spread.radii[ROTATION],
+    )?;
+    let false_links =
+        FalseLinks::new(model, poses, |link| !kept[link] && model.is_representative(link));
+    let follows_kept = |&index: &usize| !kept[index] && kept[model.known[index].representative];
+    let fits = |&index: &usize| {
+        let link = &model.links[index];
+        let if_false = false_links.log_ratio(link, squared_misses(link, poses));
+        analysis
+            .test(&[index])
+            .is_some_and(|test| test.log_ratio(link, Tails::of_link(), &model.spread) > if_false)
+    };
+    let all = (0..links.len()).into_par_iter().with_min_len(1024);
+    Ok(all.filter(follows_kept).filter(fits).collect())
+}

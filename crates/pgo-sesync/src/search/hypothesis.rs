@@ -1,0 +1,40 @@
+//! One answer to which links are true.
+
+use sesync::Pose;
+
+use super::noise::Noise;
+
+/// Which links are true, with the poses and the noise that go with that.
+#[derive(Clone)]
+pub(crate) struct Hypothesis<const D: usize> {
+    pub kept: Vec<bool>,
+    pub poses: Vec<Pose<D>>,
+    pub noise: Noise,
+    /// What heavy tails make of each kept link's information.
+    pub weights: Vec<f64>,
+}
+
+impl<const D: usize> Hypothesis<D> {
+    pub fn new(kept: Vec<bool>, poses: Vec<Pose<D>>, noise: Noise) -> Self {
+        Self { weights: vec![1.0; kept.len()], kept, poses, noise }
+    }
+
+    /// This hypothesis on some of its links.
+    pub fn restricted(&self, links: &[usize]) -> Self {
+        let kept = links.iter().map(|&link| self.kept[link]).collect();
+        Self::new(kept, self.poses.clone(), self.noise)
+    }
+
+    pub fn set(&mut self, links: &[usize], is_kept: bool) {
+        for &link in links {
+            self.kept[link] = is_kept;
+            self.weights[link] = 1.0;
+        }
+    }
+
+    /// The links that have this label here, and the opposite one in `other`.
+    pub fn labelled_unlike(&self, other: &Self, is_kept: bool) -> Vec<usize> {
+        let differs = |&link: &usize| self.kept[link] == is_kept && other.kept[link] != is_kept;
+        (0..self.kept.len()).filter(differs).collect()
+    }
+}

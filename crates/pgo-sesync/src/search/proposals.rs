@@ -1,0 +1,142 @@
+//! What is worth a refit. A proposal only saves or costs time: the score decides.
+
+use gnc::Result;
+use sesync::{Role, graph};
+
+use super::decisions::Decision;
+use super::hypothesis::Hypothesis;
+use super::model::Model;
+use super::refit::{Refitter, Scored};
+use super::start::Graduation;
+
+/// If the first start keeps all but this share of the clustered links, no other is tried.
+const FEW_LOST: f64 = 0.02;
+/// Further starts take only the largest of every so many clusters, which are the likeliest to be true.
+const LARGEST_OF: usize = 4;
+/// One of them takes this many times the variance, as long loops drift more than short cycles show.
+const LOOSER: f64 = 100.0;
+/// The best is also refitted from this share of its variance, in case false links inflate that.
+const TIGHTER: f64 = 0.1;
+/// A reversal is tried unless it is predicted to lose this many nats.
+const HOPELESS: f64 = 12.0;
+
+pub(super) enum Proposal {
+    /// The result of the GNC loop.
+    Start(Graduation),
+    /// The best so far, with the variances of its noise multiplied.
+    Rescaled(f64),
+    /// The best so far, with this decision reversed and held so.
+    Reversal(Decision),
+}
+
+impl Proposal {
+    /// The hypothesis to refit. `None` if `best` has come to be the same.
+    pub fn hypothesis<const D: usize>(
+        &self,
+        best: &Hypothesis<D>,
+        refitter: &mut Refitter<'_, D>,
+    ) -> Result<Option<Hypothesis<D>>> {
+        let (model, mut proposed) = (refitter.model, best.clone());
+        match self {
+            Self::Start(run) => proposed = refitter.graduate(run)?,
+            Self::Rescaled(factor) => {
+                proposed.noise = model.prior.clamped(&best.noise.times(*factor));
+                return Ok(Some(proposed));
+            }
+            Self::Reversal(decision) => proposed.set(&decision.links, !decision.is_kept),
+        }
+        Ok((proposed.kept != best.kept).then_some(proposed))
+    }
+
+    /// The links whose labels the refit may not change.
+    pub fn held(&self) -> &[usize] {
+        match self {
+            Self::Reversal(decision) => &decision.links,
+            _ => &[],
+        }
+    }
+}
+
+/// The GNC loop under the tight noise of the short cycles. Dead reckoning says nothing of where the
+/// world is, so with priors it begins at least squares.
+pub(super) fn first_start<const D: usize>(model: &Model<D>) -> Graduation {
+    Graduation { share: 1, is_from_odometry: model.world.is_none(), noise: model.prior.centre }
+}
+
+/// What is proposed once, after the first start has given `best`.
+pub(super) fn starts<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<Proposal> {
+    let first = first_start(model);
+    let clustered = || model.clusters.iter().flatten();
+    let lost = clustered().filter(|&&link| !best.hypothesis.kept[link]).count();
+    let mut starts = Vec::new();
+    if !model.is_noise_measured || lost as f64 >= FEW_LOST * clustered().count() as f64 {
+        let largest = Graduation { share: LARGEST_OF, ..first };
+        if clustered().any(|&link| model.links[link].role != Role::Prior) {
+            starts.push(largest);
+        }
+        starts
+            .push(Graduation { noise: model.prior.clamped(&first.noise.times(LOOSER)), ..largest });
+    }
+    starts.into_iter().map(Proposal::Start).chain([Proposal::Rescaled(TIGHTER)]).collect()
+}
+
+/// The reversals that could give another map with a score near the best, the likeliest first.
+pub(super) fn reversals<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<Proposal> {
+    let is_step =
+        |decision: &&Decision| decision.is_kept && model.links[decision.links[0]].is_odometry();
+    // Whatever a rejected link claims, it fits if a step of the odometry is cut for it.
+    let best_cut = best.decisions.iter().filter(is_step).map(|decision| decision.prior_gain);
+    let best_cut = best_cut.fold(f64::MIN, f64::max);
+    let contests = Contests::new(model, best);
+    let hope = |decision: &Decision| match decision.is_kept {
+        _ if decision.is_firm::<D>() => None,
+        true if decision.is_bridge => contests.hope(decision),
+        true => Some(decision.gain),
+        false if model.links[decision.links[0]].is_odometry() => Some(0.0),
+        false => Some(decision.hoped_gain.max(decision.prior_gain + best_cut)),
+    };
+    let hoped = best.decisions.iter().filter_map(|decision| Some((hope(decision)?, decision)));
+    let mut doubtful: Vec<(f64, &Decision)> = hoped.filter(|&(hope, _)| hope > -HOPELESS).collect();
+    doubtful.sort_by(|a, b| b.0.total_cmp(&a.0));
+    doubtful.into_iter().map(|(_, decision)| Proposal::Reversal(decision.clone())).collect()
+}
+
+/// Which bridges of a hypothesis rejected links could replace.
+pub(super) struct Contests<'a, const D: usize> {
+    model: &'a Model<D>,
+    kept: &'a [bool],
+    /// The bridges of the whole graph, which nothing could.
+    is_sole_link: Vec<bool>,
+}
+
+impl<'a, const D: usize> Contests<'a, D> {
+    pub fn new(model: &'a Model<D>, best: &'a Scored<D>) -> Self {
+        let is_sole_link = graph::bridges(model.nodes, &model.links, |_| true);
+        Self { model, kept: &best.hypothesis.kept, is_sole_link }
+    }
+
+    pub fn is_contested(&self, bridge: &Decision) -> bool {
+        self.hope(bridge).is_some()
+    }
+
+    /// What the score might gain if another link took its place. `None` if none could.
+    fn hope(&self, bridge: &Decision) -> Option<f64> {
+        let (model, first) = (self.model, bridge.links[0]);
+        match model.links[first].role {
+            // The map does not rest on where a landmark is that it saw once.
+            Role::Sighting => None,
+            _ if bridge.links.len() == 1 && self.is_sole_link[first] => None,
+            Role::Odometry => Some(bridge.gain),
+            _ => {
+                let is_other =
+                    |index: usize| self.kept[index] && bridge.links.binary_search(&index).is_err();
+                let root = graph::parts(model.nodes, &model.links, is_other);
+                let crosses =
+                    |index: usize| root[model.links[index].from] != root[model.links[index].to];
+                (0..self.kept.len())
+                    .any(|index| !self.kept[index] && crosses(index))
+                    .then_some(f64::MAX)
+            }
+        }
+    }
+}
