@@ -166,7 +166,10 @@ impl<const D: usize> Layout<D> {
                 }
                 (Role::Prior, Some(sensor)) => {
                     let node = self.nodes();
-                    mounts.push(constraint(link.to, node, sensor, [link.kappa, link.tau]));
+                    // A sensor that measures no rotation must still turn with its body, or every
+                    // Newton step would stretch the stiff mount.
+                    let kappa = link.kappa.max(link.tau * sensor.translation.norm_squared());
+                    mounts.push(constraint(link.to, node, sensor, [kappa, link.tau]));
                     self.sensors.push((std::mem::replace(&mut link.to, node), sensor));
                 }
                 (Role::Constraint, _) => {

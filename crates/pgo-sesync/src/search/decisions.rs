@@ -163,7 +163,7 @@ fn log_ratio_if_false<const D: usize>(
         true => test.misses,
         false => squared_misses(link, &hypothesis.poses),
     };
-    false_links.log_ratio(link, misses)
+    false_links.log_ratio(link, misses, test.leverage)
 }
 
 /// The decisions to reverse at once, among those that are `open`.

@@ -42,57 +42,63 @@ pub(super) fn squared_misses<const D: usize>(link: &Link<D>, poses: &[Pose<D>]) 
 }
 
 impl<'a, const D: usize> FalseLinks<'a, D> {
-    pub fn new(model: &'a Model<D>, poses: &[Pose<D>], is_false: impl Fn(usize) -> bool) -> Self {
+    /// `rejected` has the index of each false link, and its leverage.
+    pub fn new(
+        model: &'a Model<D>,
+        poses: &[Pose<D>],
+        rejected: impl Iterator<Item = (usize, f64)>,
+    ) -> Self {
         let mut all =
             Self { model, crowding: [1.0; KINDS], shares: [IN_ADVANCE; ROLES], log_density: 0.0 };
-        let rejected: Vec<&Link<D>> = (0..model.links.len())
-            .filter(|&link| is_false(link))
-            .map(|link| &model.links[link])
-            .collect();
+        let rejected: Vec<(&Link<D>, f64)> =
+            rejected.map(|(link, leverage)| (&model.links[link], leverage)).collect();
         if rejected.is_empty() {
             return all;
         }
-        let by_chance = all.ratios_of(model.spread.shuffled.iter(), poses);
+        let by_chance = all.ratios_of(model.spread.shuffled.iter().map(|link| (link, 0.0)), poses);
         let mean = |kind: usize| {
             by_chance.iter().map(|ratios| ratios[kind]).sum::<f64>() / by_chance.len() as f64
         };
         all.crowding = std::array::from_fn(|kind| mean(kind).max(1.0));
         for role in Role::ALL {
-            let ratios =
-                all.ratios_of(rejected.iter().copied().filter(|link| link.role == role), poses);
+            let own = rejected.iter().copied().filter(|(link, _)| link.role == role);
+            let ratios = all.ratios_of(own, poses);
             let shares = fitted_shares(&ratios);
-            all.log_density +=
-                ratios.iter().map(|ratios| libm::log(mixed(&shares, ratios))).sum::<f64>();
+            all.log_density += log_ratio_left_out(&ratios, &shares);
             all.shares[role as usize] = shares;
         }
         all.log_density +=
-            rejected.iter().map(|link| model.spread.log_density(link.freedom())).sum::<f64>();
+            rejected.iter().map(|(link, _)| model.spread.log_density(link.freedom())).sum::<f64>();
         all
     }
 
     /// How much likelier a link with these squared misses is as a false one than as a random one.
-    pub fn log_ratio(&self, link: &Link<D>, misses: [f64; 2]) -> f64 {
-        libm::log(mixed(&self.shares[link.role as usize], &self.ratios(link, misses)))
+    pub fn log_ratio(&self, link: &Link<D>, misses: [f64; 2], leverage: f64) -> f64 {
+        libm::log(mixed(&self.shares[link.role as usize], &self.ratios(link, misses, leverage)))
     }
 
     fn ratios_of<'b>(
         &self,
-        links: impl Iterator<Item = &'b Link<D>>,
+        links: impl Iterator<Item = (&'b Link<D>, f64)>,
         poses: &[Pose<D>],
     ) -> Vec<Kinds> {
-        links.map(|link| self.ratios(link, squared_misses(link, poses))).collect()
+        links
+            .map(|(link, leverage)| self.ratios(link, squared_misses(link, poses), leverage))
+            .collect()
     }
 
     /// The density of a link as each kind, over that as a random one.
-    fn ratios(&self, link: &Link<D>, misses: [f64; 2]) -> Kinds {
+    fn ratios(&self, link: &Link<D>, misses: [f64; 2], leverage: f64) -> Kinds {
         // How a false step of the odometry misses is a matter of the motion.
         if link.is_odometry() {
             return [1.0; KINDS];
         }
         let (freedom, unit) = (link.freedom(), unit_variances(link));
+        // A miss is known no better than the map knows the place of the link.
+        let uncertainty = libm::exp(2.0 * leverage / freedom.iter().sum::<usize>().max(1) as f64);
         let near_miss = |kind: usize| {
             let of_part = |part: usize| {
-                let inner = LEAST_MISSES[kind - 1].powi(2)
+                let inner = LEAST_MISSES[kind - 1].powi(2).max(uncertainty)
                     * self.model.prior.centre[link.role][part]
                     * unit[part];
                 scale_free(
@@ -114,16 +120,33 @@ fn mixed(shares: &Kinds, ratios: &Kinds) -> f64 {
     shares.iter().zip(ratios).map(|(share, ratio)| share * ratio).sum()
 }
 
+/// How much of a link belongs to each kind.
+fn memberships(shares: &Kinds, ratios: &Kinds) -> Kinds {
+    let density = mixed(shares, ratios);
+    std::array::from_fn(|kind| shares[kind] * ratios[kind] / density)
+}
+
+fn counts(links: &[Kinds], shares: &Kinds) -> Kinds {
+    let add = |sum: Kinds, own: Kinds| std::array::from_fn(|kind| sum[kind] + own[kind]);
+    links.iter().map(|ratios| memberships(shares, ratios)).fold(IN_ADVANCE, add)
+}
+
+/// Each link is judged by the shares among the others, or a lone one would make its own kind common.
+fn log_ratio_left_out(links: &[Kinds], shares: &Kinds) -> f64 {
+    let counts = counts(links, shares);
+    let of_link = |ratios: &Kinds| {
+        let own = memberships(shares, ratios);
+        let others = std::array::from_fn(|kind| (counts[kind] - own[kind]) / links.len() as f64);
+        libm::log(mixed(&others, ratios))
+    };
+    links.iter().map(of_link).sum()
+}
+
 /// The shares of the kinds among these links, by expectation-maximisation.
 fn fitted_shares(links: &[Kinds]) -> Kinds {
     let mut shares = [1.0 / KINDS as f64; KINDS];
     for _ in 0..MIXTURE_ITERATIONS {
-        let mut counts = IN_ADVANCE;
-        for ratios in links {
-            let density = mixed(&shares, ratios);
-            (0..KINDS).for_each(|kind| counts[kind] += shares[kind] * ratios[kind] / density);
-        }
-        shares = counts.map(|count| count / (links.len() as f64 + 1.0));
+        shares = counts(links, &shares).map(|count| count / (links.len() as f64 + 1.0));
     }
     shares
 }

@@ -57,12 +57,12 @@ fn fitting<const D: usize>(
         poses,
         model.spread.radii[ROTATION],
     )?;
-    let false_links =
-        FalseLinks::new(model, poses, |link| !kept[link] && model.is_representative(link));
+    let rejected = (0..links.len()).filter(|&link| !kept[link] && model.is_representative(link));
+    let false_links = FalseLinks::new(model, poses, rejected.map(|link| (link, 0.0)));
     let follows_kept = |&index: &usize| !kept[index] && kept[model.known[index].representative];
     let fits = |&index: &usize| {
         let link = &model.links[index];
-        let if_false = false_links.log_ratio(link, squared_misses(link, poses));
+        let if_false = false_links.log_ratio(link, squared_misses(link, poses), 0.0);
         analysis
             .test(&[index])
             .is_some_and(|test| test.log_ratio(link, Tails::of_link(), &model.spread) > if_false)

@@ -5,6 +5,7 @@ use sesync::{Role, graph};
 
 use super::decisions::Decision;
 use super::hypothesis::Hypothesis;
+use super::labels::Labels;
 use super::model::Model;
 use super::refit::{Refitter, Scored};
 use super::start::Graduation;
@@ -82,13 +83,11 @@ pub(super) fn starts<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<
 
 /// The reversals that could give another map with a score near the best, the likeliest first.
 pub(super) fn reversals<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<Proposal> {
-    let is_step =
-        |decision: &&Decision| decision.is_kept && model.links[decision.links[0]].is_odometry();
     // Whatever a rejected link claims, it fits if a step of the odometry is cut for it.
-    let best_cut = best.decisions.iter().filter(is_step).map(|decision| decision.prior_gain);
-    let best_cut = best_cut.fold(f64::MIN, f64::max);
+    let best_cut = best_cut(model, best);
     let contests = Contests::new(model, best);
     let hope = |decision: &Decision| match decision.is_kept {
+        false if contests.outnumbers_kept_sightings(decision) => Some(0.0),
         _ if decision.is_firm::<D>() => None,
         true if decision.is_bridge => contests.hope(decision),
         true => Some(decision.gain),
@@ -101,18 +100,46 @@ pub(super) fn reversals<const D: usize>(model: &Model<D>, best: &Scored<D>) -> V
     doubtful.into_iter().map(|(_, decision)| Proposal::Reversal(decision.clone())).collect()
 }
 
+/// The most that the priors would give for rejecting one step of the odometry.
+fn best_cut<const D: usize>(model: &Model<D>, best: &Scored<D>) -> f64 {
+    let kept = &best.hypothesis.kept;
+    let is_kept_step = |link: &usize| kept[*link] && model.links[*link].is_odometry();
+    let decided = best.decisions.iter().filter(|decision| is_kept_step(&decision.links[0]));
+    // A smooth step has no decision, and its motion gives nothing.
+    let labels = Labels::new(model, kept);
+    let of_smooth =
+        |link: usize| -labels.log_odds(model, link, true) - model.known[link].step.confirmation;
+    let smooth = (0..kept.len()).filter(is_kept_step).map(of_smooth);
+    decided.map(|decision| decision.prior_gain).chain(smooth).fold(f64::MIN, f64::max)
+}
+
 /// Which bridges of a hypothesis rejected links could replace.
 pub(super) struct Contests<'a, const D: usize> {
     model: &'a Model<D>,
     kept: &'a [bool],
     /// The bridges of the whole graph, which nothing could.
     is_sole_link: Vec<bool>,
+    /// For each landmark, the size of the largest cluster of its kept sightings.
+    support: Vec<usize>,
 }
 
 impl<'a, const D: usize> Contests<'a, D> {
     pub fn new(model: &'a Model<D>, best: &'a Scored<D>) -> Self {
         let is_sole_link = graph::bridges(model.nodes, &model.links, |_| true);
-        Self { model, kept: &best.hypothesis.kept, is_sole_link }
+        let (kept, mut support) = (&best.hypothesis.kept, vec![0; model.nodes]);
+        for (index, link) in model.links.iter().enumerate() {
+            if kept[index] && link.role == Role::Sighting {
+                support[link.to] = support[link.to].max(model.known[index].cluster_size);
+            }
+        }
+        Self { model, kept, is_sole_link, support }
+    }
+
+    /// Whether rejected sightings have a better claim to place their landmark than the kept ones.
+    fn outnumbers_kept_sightings(&self, rejected: &Decision) -> bool {
+        let first = rejected.links[0];
+        let (link, size) = (&self.model.links[first], self.model.known[first].cluster_size);
+        link.role == Role::Sighting && size > self.support[link.to]
     }
 
     pub fn is_contested(&self, bridge: &Decision) -> bool {

@@ -151,13 +151,15 @@ impl<'a, const D: usize> Refitter<'a, D> {
             (0..links.len()).into_par_iter().with_min_len(1024).map(test).unzip();
         let residuals = Residuals::new(model, &hypothesis, |index| redundancies[index]);
         let rescaling = residuals.rescaling(model, &hypothesis.noise);
+        let rejected = (0..links.len()).filter(|&link| !hypothesis.kept[link]);
+        let rejected = rejected.map(|link| (link, tests[link].map_or(0.0, |test| test.leverage)));
         let fitted = Fitted {
             model,
             hypothesis: &hypothesis,
             links: &links,
             half_log_determinant: analysis.half_log_determinant(),
             residuals,
-            false_links: FalseLinks::new(model, &hypothesis.poses, |link| !hypothesis.kept[link]),
+            false_links: FalseLinks::new(model, &hypothesis.poses, rejected),
             labels: Labels::new(model, &hypothesis.kept),
         };
         let decisions = decisions::predict(&fitted, &analysis, &tests);
