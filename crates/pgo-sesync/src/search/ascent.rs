@@ -53,6 +53,7 @@ pub(super) fn run<const D: usize>(
             }
         }
     }
+    ranking.consider(&proposals::LAST, refitter)?;
     ranking.close.retain(|other| is_close(&ranking.best, other));
     ranking.close.sort_by(|a, b| b.score.total_cmp(&a.score));
     Ok(ranking)

@@ -19,6 +19,8 @@ const IN_ADVANCE: Kinds = [0.9, 0.05, 0.05];
 /// In standard deviations of the first guess of the noise. One kind begins where the noise ends,
 /// and the other leaves a gap, as multipath does.
 const LEAST_MISSES: [f64; 2] = [3.0, 15.0];
+/// The kind whose density falls to zero within its least miss.
+const WITH_GAP: usize = 2;
 const MIXTURE_ITERATIONS: usize = 6;
 
 /// A number for each kind.
@@ -101,12 +103,9 @@ impl<'a, const D: usize> FalseLinks<'a, D> {
                 let inner = LEAST_MISSES[kind - 1].powi(2).max(uncertainty)
                     * self.model.prior.centre[link.role][part]
                     * unit[part];
-                scale_free(
-                    misses[part],
-                    inner,
-                    self.model.spread.radii[part].powi(2),
-                    freedom[part],
-                )
+                let outer = self.model.spread.radii[part].powi(2);
+                let gap = if kind == WITH_GAP { (misses[part] / inner).min(1.0) } else { 1.0 };
+                gap * scale_free(misses[part], inner, outer, freedom[part])
             };
             let ratio: f64 =
                 PARTS.into_iter().filter(|&part| freedom[part] > 0).map(of_part).product();

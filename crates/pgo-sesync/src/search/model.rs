@@ -159,7 +159,9 @@ impl<const D: usize> Model<D> {
             for &link in cluster {
                 let known = &mut self.known[link];
                 known.cluster_size = cluster.len();
-                known.representative = if known.is_trusted { link } else { representative[link] };
+                // Cycles that are too few to measure the noise cannot show that errors are shared.
+                let is_scored = known.is_trusted || !self.is_noise_measured;
+                known.representative = if is_scored { link } else { representative[link] };
             }
         }
         self.clusters = members;

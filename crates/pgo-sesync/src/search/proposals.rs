@@ -18,6 +18,9 @@ const LARGEST_OF: usize = 4;
 const LOOSER: f64 = 100.0;
 /// The best is also refitted from this share of its variance, in case false links inflate that.
 const TIGHTER: f64 = 0.1;
+/// And at the end from this share, under which a link that missed by one standard deviation misses
+/// by six, where the tails end.
+const TIGHTEST: f64 = 0.03;
 /// A reversal is tried unless it is predicted to lose this many nats.
 const HOPELESS: f64 = 12.0;
 
@@ -81,6 +84,9 @@ pub(super) fn starts<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<
     starts.into_iter().map(Proposal::Start).chain([Proposal::Rescaled(TIGHTER)]).collect()
 }
 
+/// What is proposed once, after the reversals.
+pub(super) const LAST: Proposal = Proposal::Rescaled(TIGHTEST);
+
 /// The reversals that could give another map with a score near the best, the likeliest first.
 pub(super) fn reversals<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<Proposal> {
     // Whatever a rejected link claims, it fits if a step of the odometry is cut for it.
@@ -109,7 +115,8 @@ fn best_cut<const D: usize>(model: &Model<D>, best: &Scored<D>) -> f64 {
     let labels = Labels::new(model, kept);
     let of_smooth =
         |link: usize| -labels.log_odds(model, link, true) - model.known[link].step.confirmation;
-    let smooth = (0..kept.len()).filter(is_kept_step).map(of_smooth);
+    let is_smooth = |link: &usize| model.known[*link].step.is_smooth;
+    let smooth = (0..kept.len()).filter(is_kept_step).filter(is_smooth).map(of_smooth);
     decided.map(|decision| decision.prior_gain).chain(smooth).fold(f64::MIN, f64::max)
 }
 

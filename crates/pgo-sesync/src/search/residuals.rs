@@ -30,7 +30,7 @@ impl Chain {
     fn tails(&self) -> Tails {
         match self.role {
             Role::Odometry => Tails::of_chain(self.length).down_to(self.stated_weight),
-            _ => Tails::of_link(),
+            role => Tails::of_link(role),
         }
     }
 
