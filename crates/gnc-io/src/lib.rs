@@ -5,6 +5,7 @@
 mod error;
 mod geometry;
 mod graph;
+mod limits;
 mod matches;
 mod mesh_matches;
 mod output;
@@ -12,9 +13,11 @@ mod pairing;
 mod points;
 mod source;
 mod table;
+mod text;
 
 pub use error::{Error, Result};
-pub use geometry::{Geometry, read_geometry, write_cloud, write_cloud_with_distances};
+pub use geometry::write::{write_cloud, write_cloud_with_distances, write_geometry};
+pub use geometry::{Geometry, read_geometry};
 pub use graph::{Graph, GraphFile, read_graph, read_id_pairs, write_g2o, write_kitti, write_tum};
 pub use matches::{
     CameraMatches, Landmarks, Matches, PointMatches, read_camera_matches, read_point_matches,
@@ -23,5 +26,6 @@ pub use matches::{
 pub use mesh_matches::{read_element_matches, read_primitive_matches};
 pub use output::{check_outputs, write_atomically};
 pub use pairing::{Pairs, pair_points};
-pub use points::{Points, read_points, write_points, write_residuals};
+pub use points::write::{write_points, write_residuals};
+pub use points::{Points, read_points};
 pub use source::Source;

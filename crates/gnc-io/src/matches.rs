@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::table::{Reading, Row, RowResult, Schema, read_table};
+use crate::table::{self, Reading, Row, RowResult, Schema, read_table};
 use crate::{Result, Source, write_atomically};
 
 /// The rows of a table of matches.
@@ -42,8 +42,8 @@ pub(crate) fn read_matches<Rows>(
     mut push: impl FnMut(&mut Rows, &mut Row<'_>) -> RowResult<()>,
 ) -> Result<Matches<Rows>> {
     let (mut bounds, mut lines, mut names) = (Vec::new(), Vec::new(), Vec::new());
-    let Reading { columns, warnings } =
-        read_table(source, &Schema { layouts, is_cloud: false }, |row| {
+    let Reading { columns, warnings, .. } =
+        read_table(source, &Schema { layouts, rows: table::Rows::Matches }, |row| {
             push(&mut rows, row)?;
             bounds.extend(row.optional(["bound"])?.into_iter().flatten());
             names.extend(row.optional_text("name").map(String::from));

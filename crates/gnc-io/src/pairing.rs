@@ -111,9 +111,11 @@ pub fn pair_points(source: &Points, target: &Points, longest_gap: Option<f64>) -
         <[_; 2]>::from(ends(pair)).as_flattened().iter().any(|x| x.is_nan())
     };
     let holes: Vec<_> = places.extract_if(.., has_hole).collect();
-    if let Some([Place(first, ..), _]) = holes.first() {
+    if let Some(&[own, other]) = holes.first() {
+        let is_in_source = own.position(source).iter().any(|x| x.is_nan());
+        let (first, side) = if is_in_source { (own.0, "source") } else { (other.0, "target") };
         warnings.push(format!(
-            "{} of the pairs had a hole (NaN), the first at point {first} of the source; they were \
+            "{} of the pairs had a hole (NaN), the first at point {first} of the {side}; they were \
              left out, so indices count the others",
             holes.len()
         ));

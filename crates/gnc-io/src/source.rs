@@ -1,32 +1,46 @@
-//! The one place where bytes are read and decoded.
+//! The one place where bytes are read.
 
 use std::borrow::Cow;
-use std::io::Read;
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use crate::limits::{LARGEST_FILE, LARGEST_UNPACKED, MOST_LINES, OUT_OF_MEMORY};
+use crate::{Error, Result, text};
 
-use crate::error::quoted;
-use crate::{Error, Result};
-
-const LARGEST_FILE: u64 = 4 << 30;
 const GZIP: [u8; 3] = [0x1F, 0x8B, 0x08];
+const TOO_LARGE: &str = "it is larger than the limit of 4 GiB";
 
-fn too_large() -> std::io::Error {
-    std::io::Error::other("it is larger than the limit of 4 GiB")
+/// All of a stream that is expected to have `size` bytes. Gzip is unpacked as it is read.
+fn read_all(stream: impl Read, size: u64) -> io::Result<Vec<u8>> {
+    if size > LARGEST_FILE {
+        return Err(io::Error::other(TOO_LARGE));
+    }
+    let mut stream = stream.take(LARGEST_FILE + 1);
+    let mut bytes = Vec::new();
+    stream.by_ref().take(GZIP.len() as u64).read_to_end(&mut bytes)?;
+    if bytes == GZIP {
+        return unpack(BufReader::new(GZIP.chain(stream)));
+    }
+    bytes.try_reserve_exact(size as usize).map_err(|_| io::Error::other(OUT_OF_MEMORY))?;
+    stream.read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > LARGEST_FILE { Err(io::Error::other(TOO_LARGE)) } else { Ok(bytes) }
 }
 
-/// The contents of a gzip file; `None` for any other.
-fn unpacked(bytes: &[u8]) -> std::io::Result<Option<Vec<u8>>> {
-    if !bytes.starts_with(&GZIP) {
-        return Ok(None);
+fn unpack(packed: impl BufRead) -> io::Result<Vec<u8>> {
+    let described = |error: io::Error| match error.kind() {
+        io::ErrorKind::OutOfMemory => io::Error::other(OUT_OF_MEMORY),
+        _ => io::Error::other(format!("its gzip data is damaged: {error}")),
+    };
+    let mut stream = flate2::bufread::MultiGzDecoder::new(packed);
+    let mut bytes = Vec::new();
+    stream.by_ref().take(LARGEST_UNPACKED).read_to_end(&mut bytes).map_err(described)?;
+    if stream.read(&mut [0]).map_err(described)? > 0 {
+        return Err(io::Error::other(
+            "it expands past the limit of 1 GiB for gzip; unpack it first, which allows 4 GiB",
+        ));
     }
-    let mut contents = Vec::new();
-    let size =
-        flate2::read::MultiGzDecoder::new(bytes).take(LARGEST_FILE + 1).read_to_end(&mut contents);
-    let size =
-        size.map_err(|error| std::io::Error::other(format!("its gzip data is damaged: {error}")))?;
-    if size as u64 > LARGEST_FILE { Err(too_large()) } else { Ok(Some(contents)) }
+    bytes.shrink_to_fit();
+    Ok(bytes)
 }
 
 /// The contents of a file, with the name that errors give it.
@@ -34,60 +48,90 @@ fn unpacked(bytes: &[u8]) -> std::io::Result<Option<Vec<u8>>> {
 pub struct Source {
     name: String,
     bytes: Vec<u8>,
+    /// Why the bytes could not be unpacked.
+    fault: Option<String>,
     columns: Option<Vec<String>>,
+    /// Whether those names give way if the file has too few columns for them.
+    are_columns_optional: bool,
+    keeps_attributes: bool,
 }
 
 impl Source {
-    /// Reads a file of at most 4 GiB, or standard input if the path is `-`. Gzip is unpacked.
+    /// Reads a file of at most 4 GiB, or standard input if the path is `-`. Gzip is unpacked, to at
+    /// most 1 GiB.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let is_stdin = path == Path::new("-");
         let name = if is_stdin { "standard input".into() } else { path.display().to_string() };
-
-        let read = || {
-            let (reader, size): (Box<dyn Read>, u64) = if is_stdin {
-                (Box::new(std::io::stdin()), 0)
-            } else {
-                let file = std::fs::File::open(path)?;
-                let size = file.metadata()?.len();
-                (Box::new(file), size)
-            };
-            if size > LARGEST_FILE {
-                return Err(too_large());
-            }
-            let mut bytes = Vec::with_capacity(size as usize);
-            let size = reader.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
-            if size as u64 > LARGEST_FILE { Err(too_large()) } else { Ok(bytes) }
+        let read = || match is_stdin {
+            true => read_all(io::stdin(), 0),
+            false => read_all(std::fs::File::open(path)?, std::fs::metadata(path)?.len()),
         };
-        match read().and_then(|bytes| Ok(unpacked(&bytes)?.unwrap_or(bytes))) {
-            Ok(bytes) => Ok(Self { name, bytes, columns: None }),
+        match read() {
+            Ok(bytes) => Ok(Self::of_plain(name, bytes)),
             Err(error) => Err(Error::new(name, None, format!("cannot be read: {error}"))),
         }
     }
 
     /// Contents that are already in memory. The extension of `name` can select a format.
     pub fn new(name: impl Into<String>, bytes: impl Into<Vec<u8>>) -> Self {
-        let bytes = bytes.into();
-        Self {
-            name: name.into(),
-            bytes: unpacked(&bytes).ok().flatten().unwrap_or(bytes),
-            columns: None,
+        let (name, bytes) = (name.into(), bytes.into());
+        match bytes.starts_with(&GZIP).then(|| unpack(&bytes[..])) {
+            None => Self::of_plain(name, bytes),
+            Some(Ok(unpacked)) => Self::of_plain(name, unpacked),
+            Some(Err(error)) => {
+                Self { fault: Some(error.to_string()), ..Self::of_plain(name, bytes) }
+            }
         }
     }
 
-    /// This file with the names of its columns given, in place of any header. It matters to tables only.
-    #[must_use]
-    pub fn with_columns(self, names: &[String]) -> Self {
-        Self { columns: Some(names.to_vec()), ..self }
+    fn of_plain(name: String, bytes: Vec<u8>) -> Self {
+        Self {
+            name,
+            bytes,
+            fault: None,
+            columns: None,
+            are_columns_optional: false,
+            keeps_attributes: true,
+        }
     }
 
-    pub(crate) fn columns(&self) -> Option<&[String]> {
-        self.columns.as_deref()
+    /// This file with the names of its columns given, in place of any header. It matters to tables,
+    /// to plain arrays in NPY, and to `.bin` files.
+    #[must_use]
+    pub fn with_columns(self, names: &[String]) -> Self {
+        Self { columns: Some(names.to_vec()), are_columns_optional: false, ..self }
+    }
+
+    /// This file with the names that were given for the columns of another. They are ignored if it
+    /// has names of its own, or too few columns to hold their coordinates.
+    #[must_use]
+    pub fn with_borrowed_columns(self, names: &[String]) -> Self {
+        match self.columns {
+            Some(_) => self,
+            None => Self { are_columns_optional: true, ..self.with_columns(names) },
+        }
+    }
+
+    /// This file, to be read without the colours and other attributes of its points. That saves
+    /// time and memory if it is not to be written again.
+    #[must_use]
+    pub fn without_attributes(self) -> Self {
+        Self { keeps_attributes: false, ..self }
     }
 
     /// The name that errors give this file.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The names that were given, unless they are borrowed and `fit` says that they do not.
+    pub(crate) fn columns(&self, fit: impl FnOnce(&[String]) -> bool) -> Option<&[String]> {
+        self.columns.as_deref().filter(|names| !self.are_columns_optional || fit(names))
+    }
+
+    pub(crate) fn keeps_attributes(&self) -> bool {
+        self.keeps_attributes
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {
@@ -111,74 +155,27 @@ impl Source {
         Error::new(&self.name, Some(line), cause)
     }
 
-    pub(crate) fn utf16(&self) -> Option<&'static Encoding> {
-        match self.bytes[..] {
-            [0xFF, 0xFE, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
-            [0xFE, 0xFF, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
-            _ => None,
-        }
+    pub(crate) fn check_unpacked(&self) -> Result<()> {
+        self.fault.as_ref().map_or(Ok(()), |fault| Err(self.error(fault)))
     }
 
     /// The contents as text whose lines end in `\n` or `\r\n`.
     pub(crate) fn text(&self) -> Result<Cow<'_, str>> {
+        self.text_of_at_most(MOST_LINES)
+    }
+
+    pub(crate) fn text_of_at_most(&self, lines: usize) -> Result<Cow<'_, str>> {
+        self.check_unpacked()?;
         if self.bytes.starts_with(&GZIP) || self.bytes.starts_with(b"PK\x03\x04") {
             return Err(
                 self.error("it is compressed or a spreadsheet; unpack it or save it as text")
             );
         }
-        let mut text = match (self.utf16(), std::str::from_utf8(&self.bytes)) {
-            (Some(encoding), _) => encoding.decode(&self.bytes).0,
-            (None, Ok(text)) => Cow::Borrowed(text.trim_start_matches('\u{feff}')),
-            // Only titles and comments can hold other than ASCII, so the code page matters little.
-            (None, Err(_)) => WINDOWS_1252.decode(&self.bytes).0,
-        };
-        if text.contains('\0') {
-            return Err(self.error("it holds NUL bytes, so it is not text in UTF-8 or UTF-16"));
-        }
-        if !text.is_ascii() {
-            let plain =
-                text.replace(['\u{a0}', '\u{202f}', '\u{feff}'], " ").replace('\u{2212}', "-");
-            text = Cow::Owned(plain);
-        }
-        if text.match_indices('\r').any(|(at, _)| !text[at + 1..].starts_with('\n')) {
-            text =
-                Cow::Owned(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"));
-        }
-        if text.ends_with('\u{1a}') {
-            text.to_mut().pop();
-        }
-        if text.trim().is_empty() {
-            return Err(self.error("it is empty"));
-        }
-        Ok(text)
+        let text = text::decode(&self.bytes, lines).map_err(|cause| self.error(cause))?;
+        if text.trim().is_empty() { Err(self.error("it is empty")) } else { Ok(text) }
     }
 }
 
 pub(crate) fn extension_of(path: &Path) -> String {
     path.extension().map(|text| text.to_string_lossy().to_lowercase()).unwrap_or_default()
-}
-
-/// The lines that hold more than a `#` comment, without it, numbered from 1.
-pub(crate) fn content_lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
-    let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim());
-    (1..).zip(lines).filter(|(_, line)| !line.is_empty())
-}
-
-/// A number in a format whose fields are separated by spaces, so that a comma is a decimal mark.
-pub(crate) fn parse_word(word: &str) -> std::result::Result<f64, String> {
-    let parsed = word.parse().or_else(|_| word.replacen(',', ".", 1).parse());
-    parsed.map_err(|_| format!("{} is not a number", quoted(word)))
-}
-
-/// The next `N` words as numbers.
-pub(crate) fn parse_words<'a, const N: usize>(
-    words: &mut impl Iterator<Item = &'a str>,
-) -> std::result::Result<[f64; N], String> {
-    let mut values = [0.0; N];
-    for (found, value) in values.iter_mut().enumerate() {
-        let word =
-            words.next().ok_or_else(|| format!("{N} numbers are needed, and it has {found}"))?;
-        *value = parse_word(word)?;
-    }
-    Ok(values)
 }

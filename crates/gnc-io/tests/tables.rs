@@ -122,3 +122,23 @@ fn a_damaged_first_row_or_an_empty_column_of_points_is_named_and_not_skipped() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn a_column_of_distinct_words_holds_the_names_under_any_header() {
+    for title in ["No", "Nr", "GCP", "Bezeichnung"] {
+        let text = format!("{title},E,N,H\nA1,1,2,3\nB2,4,5,6\nC3,7,8,10\n");
+        let points = gnc_io::read_points(&Source::new("a.csv", text)).unwrap();
+        assert_eq!(points.names.unwrap(), ["A1", "B2", "C3"], "{title}");
+    }
+}
+
+#[test]
+fn a_hole_is_blamed_on_the_list_that_has_it() {
+    let read = |name: &str, text: &str| gnc_io::read_points(&Source::new(name, text)).unwrap();
+    let whole = read("whole.xyz", "1 2 3\n4 5 6\n7 8 10\n");
+    let holed = read("holed.xyz", "1 2 3\nnan nan nan\n7 8 10\n");
+    for (source, target, side) in [(&whole, &holed, "target"), (&holed, &whole, "source")] {
+        let pairs = gnc_io::pair_points(source, target, None).unwrap();
+        assert!(pairs.rows == [0, 2] && pairs.warnings[0].contains(side), "{:?}", pairs.warnings);
+    }
+}

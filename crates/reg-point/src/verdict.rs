@@ -39,8 +39,17 @@ pub(crate) fn degeneracy<const D: usize>(
     let noise = (2.0 * mean_cost).min(fit.noise_bound.powi(2));
     let rounding =
         1e-28 * (moments.mean_b.norm_squared() + (moments.mean_a * scale).norm_squared());
-    if source_spread.min(target_spread) <= noise / 2.0 + rounding {
+    let spread = source_spread.min(target_spread);
+    if spread <= rounding {
         return Some("the inliers coincide, so the rotation about them is free".into());
+    }
+    if spread <= noise / 2.0 + rounding {
+        return Some(format!(
+            "the inliers miss by {:.2e} (RMS) and lie within {:.2e} of their centre, so they do not \
+             determine the rotation: many are wrong, or they are too close together for their noise",
+            mean_cost.sqrt(),
+            spread.sqrt()
+        ));
     }
     // Turning by θ about the unit axis u adds 2(1 − cos θ)·uᵀKu to the mean cost.
     let aligned = moments.ba * rotation.transpose() * scale;

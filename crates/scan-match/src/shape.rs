@@ -4,7 +4,7 @@ use gnc::{Error, Result};
 
 use crate::features::Surface;
 use crate::mesh::Mesh;
-use crate::voxels::{FEWEST_VOXELS, Scan, choose_voxel};
+use crate::voxels::{FEWEST_VOXELS, Scan, choose_voxel, is_point};
 
 /// The samples of a mesh from which the voxel is chosen.
 const FIRST_SAMPLES: usize = 100_000;
@@ -53,6 +53,17 @@ pub(crate) struct Prepared<'a> {
     pub surface: Surface,
 }
 
+/// A point that is not finite is a hole, but a finite one past the limit is an error.
+fn check_coordinates(points: &[[f64; 3]], name: &str) -> Result<()> {
+    let is_too_far = |point: &[f64; 3]| !is_point(point) && point.iter().all(|x| x.is_finite());
+    match points.iter().position(is_too_far) {
+        Some(index) => Err(Error::InvalidInput(format!(
+            "point {index} of the {name} has a coordinate beyond the limit of 1e50; mark a hole with NaN"
+        ))),
+        None => Ok(()),
+    }
+}
+
 /// Prepares the source and the target, and gives the voxel.
 pub(crate) fn prepare(
     shapes: [Shape<'_>; 2],
@@ -64,6 +75,7 @@ pub(crate) fn prepare(
             "the voxel must be positive (from 1e-50 to 1e50), not {voxel:?}"
         )));
     }
+    (0..2).try_for_each(|side| check_coordinates(shapes[side].points, NAMES[side]))?;
     let [a, b] = [0, 1].map(|side| Mesh::new(shapes[side].points, shapes[side].faces, NAMES[side]));
     let meshes = [a?, b?];
     let sampled = |side: usize, count: &dyn Fn(&Mesh) -> usize| match &meshes[side] {

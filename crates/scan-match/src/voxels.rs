@@ -23,7 +23,7 @@ pub(crate) type Key = [i64; 3];
 /// Scanners mark holes with NaN.
 #[inline]
 pub(crate) fn is_point(point: &[f64; 3]) -> bool {
-    point[0].abs() + point[1].abs() + point[2].abs() <= LARGEST_COORDINATE
+    point.iter().all(|x| x.abs() <= LARGEST_COORDINATE)
 }
 
 #[inline]

@@ -1,7 +1,8 @@
 //! Leica's text formats, each a series of scans: PTS, and PTX with its poses.
 
+use super::contents::Grid;
 use super::{Geometry, truncated};
-use crate::source::{content_lines, parse_words};
+use crate::text::{content_lines, parse_words};
 use crate::{Result, Source};
 
 fn numbers<const N: usize>(source: &Source, (line, row): (usize, &str)) -> Result<[f64; N]> {
@@ -36,7 +37,8 @@ pub(super) fn read_pts(source: &Source) -> Result<Geometry> {
             // Some writers separate the cells by commas.
             let spaced =
                 (!row.contains([' ', '\t']) || row.contains(", ")).then(|| row.replace(',', " "));
-            geometry.points.push(numbers(source, (line, spaced.as_deref().unwrap_or(row)))?);
+            let words = spaced.as_deref().unwrap_or(row).split_whitespace();
+            geometry.push_words(source, words).map_err(|cause| source.error_at(line, cause))?;
         }
     }
     Ok(geometry)
@@ -51,19 +53,31 @@ pub(super) fn read_ptx(source: &Source) -> Result<Geometry> {
         let header: Vec<_> = lines.by_ref().take(9).collect();
         let [second, _, _, _, _, rows @ ..] = <[_; 9]>::try_from(header)
             .map_err(|_| source.error("it ends within the ten lines of a scan's header"))?;
-        let points = count(source, first)?.saturating_mul(count(source, second)?);
+        let (columns, rows_of_grid) = (count(source, first)?, count(source, second)?);
+        let (points, start) = (columns.saturating_mul(rows_of_grid), geometry.points.len());
         let matrix: Vec<[f64; 3]> =
             rows.into_iter().map(|row| numbers(source, row)).collect::<Result<_>>()?;
         for _ in 0..points {
-            let [x, y, z] = numbers(
-                source,
-                lines.next().ok_or_else(|| source.error(truncated(points, "points")))?,
-            )?;
-            let placed = [0, 1, 2].map(|axis| {
-                x * matrix[0][axis] + y * matrix[1][axis] + z * matrix[2][axis] + matrix[3][axis]
-            });
-            geometry.points.push(if [x, y, z] == [0.0; 3] { [f64::NAN; 3] } else { placed });
+            let (line, row) =
+                lines.next().ok_or_else(|| source.error(truncated(points, "points")))?;
+            let pushed = geometry.push_words(source, row.split_whitespace());
+            pushed.map_err(|cause| source.error_at(line, cause))?;
+        }
+        geometry.points[start..].iter_mut().for_each(|point| *point = placed(*point, &matrix));
+        // The points come column by column, so each column is a row of our grid.
+        geometry.contents.grid = Grid::of(rows_of_grid, columns, geometry.points.len());
+        if start > 0 && geometry.contents.unread.is_empty() {
+            geometry.contents.unread.push("the division into scans".into());
         }
     }
     Ok(geometry)
+}
+
+fn placed([x, y, z]: [f64; 3], matrix: &[[f64; 3]]) -> [f64; 3] {
+    if [x, y, z] == [0.0; 3] {
+        return [f64::NAN; 3];
+    }
+    [0, 1, 2].map(|axis| {
+        x * matrix[0][axis] + y * matrix[1][axis] + z * matrix[2][axis] + matrix[3][axis]
+    })
 }

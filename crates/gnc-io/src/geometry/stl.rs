@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Geometry, truncated};
-use crate::source::{content_lines, parse_words};
+use crate::text::{content_lines, parse_words, utf16};
 use crate::{Result, Source};
 
 const HEADER_BYTES: usize = 84;
@@ -20,9 +20,14 @@ pub(super) fn read(source: &Source) -> Result<Geometry> {
     // Binary files may begin with `solid` too, so the size decides.
     match (facets, source.text(), claimed) {
         (Some(facets), ..)
-            if source.utf16().is_none() || HEADER_BYTES + facets.len() == bytes.len() =>
+            if utf16(bytes).is_none() || HEADER_BYTES + facets.len() == bytes.len() =>
         {
-            Ok(weld(facets.chunks_exact(FACET_BYTES).flat_map(binary_corners)))
+            let facets = facets.chunks_exact(FACET_BYTES);
+            let mut mesh = weld(facets.clone().flat_map(binary_corners));
+            if facets.into_iter().any(|facet| !facet.ends_with(&[0, 0])) {
+                mesh.contents.unread.push("the colours of its facets".into());
+            }
+            Ok(mesh)
         }
         (_, Ok(text), _) => Ok(weld(text_corners(source, &text)?.into_iter())),
         (.., Some(claimed)) => Err(source.error(truncated(claimed, "facets"))),
@@ -64,9 +69,5 @@ fn weld(corners: impl Iterator<Item = [f64; 3]>) -> Geometry {
         })
     };
     let corners: Vec<u32> = corners.map(number).collect();
-    Geometry {
-        points,
-        faces: corners.chunks(3).map(<[u32]>::to_vec).collect(),
-        warnings: Vec::new(),
-    }
+    Geometry { faces: corners.chunks(3).map(<[u32]>::to_vec).collect(), ..Geometry::new(points) }
 }

@@ -7,7 +7,8 @@ use super::record::{Parsed, Record, parse_id, settle_layouts};
 use super::tags::{Dialect, FIRST_NEW_SENSOR, Kind, Tag, begins_with, is_switch};
 use super::{Graph, GraphFile, Spelling, pose_from_numbers};
 use crate::error::quoted;
-use crate::source::content_lines;
+use crate::limits::MOST_MEASUREMENT_LINES;
+use crate::text::content_lines;
 use crate::{Result, Source};
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
@@ -28,7 +29,7 @@ fn is_measurement(line: &str) -> bool {
 
 /// Reads g2o or TORO, in 2D or 3D.
 pub fn read_graph(source: &Source) -> Result<GraphFile> {
-    let text = source.text()?;
+    let text = source.text_of_at_most(MOST_MEASUREMENT_LINES)?;
     let tags = || text.lines().filter_map(|line| Tag::parse(words(line).next()?));
     match tags().find(|tag| tag.is_plain()).or_else(|| tags().find(|tag| tag.kind >= Kind::Edge)) {
         Some(Tag { dimensions: 2, .. }) => read_lines(source, &text).map(GraphFile::Planar),
@@ -200,5 +201,5 @@ pub fn read_id_pairs(source: &Source) -> Result<Vec<(usize, [u64; 2])>> {
     };
     let located =
         |(line, content)| Ok((line, pair(content).map_err(|cause| source.error_at(line, cause))?));
-    content_lines(&source.text()?).map(located).collect()
+    content_lines(&source.text_of_at_most(MOST_MEASUREMENT_LINES)?).map(located).collect()
 }

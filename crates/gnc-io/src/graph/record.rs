@@ -8,7 +8,7 @@ use pgo_sesync::{Edge, Pose, Role};
 use super::tags::{Dialect, Kind, Tag};
 use super::{pose_from_numbers, spatial_numbers};
 use crate::error::quoted;
-use crate::source::parse_word;
+use crate::text::parse_word;
 
 pub(super) type Parsed<T> = Result<T, String>;
 

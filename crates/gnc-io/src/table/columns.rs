@@ -1,6 +1,9 @@
 //! Which cell of a row is which column, by the names in a header.
 
-use super::Schema;
+use std::collections::HashSet;
+
+use super::{Rows, Schema};
+use crate::text::parse_word;
 
 /// The names that surveyors, ParaView, TUM and EuRoC give to the columns of a list of points.
 const ALIASES: [(&str, &[&str]); 9] = [
@@ -44,12 +47,17 @@ const ALIASES: [(&str, &[&str]); 9] = [
             "station",
             "mark",
             "id",
+            "no",
+            "nr",
+            "gcp",
             "p",
         ],
     ),
 ];
 /// What is used besides the columns of a layout.
 const OPTIONAL: [&str; 3] = ["name", "time", "bound"];
+const ROTATIONS: [&[&str]; 2] =
+    [&["qx", "qy", "qz", "qw"], &["r11", "r12", "r13", "r21", "r22", "r23", "r31", "r32", "r33"]];
 
 pub(super) struct Columns {
     /// The index of the layout.
@@ -58,6 +66,8 @@ pub(super) struct Columns {
     pub cells: Vec<usize>,
     /// The name of each cell, in our own words.
     pub header: Vec<String>,
+    /// The name of each cell, as the file or the user wrote it.
+    pub titles: Vec<String>,
     /// The most cells that a row may have.
     pub width: usize,
     pub warning: Option<String>,
@@ -68,10 +78,69 @@ impl Columns {
         self.header.iter().position(|cell| cell == name)
     }
 
+    /// The name under which a cell passes through. One that the user skips has only its number.
+    pub fn title(&self, cell: usize) -> String {
+        match self.titles.get(cell) {
+            Some(title) if title == "_" => format!("column{}", cell + 1),
+            title => title.cloned().unwrap_or_default(),
+        }
+    }
+
+    /// The cells that are read as nothing.
+    pub fn unused(&self, schema: &Schema) -> Vec<usize> {
+        let is_whole = |names: &&[&str]| names.iter().all(|name| self.find(name).is_some());
+        let rotation = ROTATIONS.into_iter().find(is_whole).unwrap_or_default();
+        let besides =
+            ["name", "time"].iter().chain(rotation).filter(|_| schema.rows == Rows::Points);
+        let used: Vec<usize> =
+            besides.filter_map(|name| self.find(name)).chain(self.cells.clone()).collect();
+        (0..self.width).filter(|cell| !used.contains(cell)).collect()
+    }
+
+    /// With no column of names, the first one of words that tell the rows apart serves as that.
+    pub fn with_text_as_names(mut self, schema: &Schema, rows: &[Vec<String>]) -> Self {
+        let is_word = |text: &String| {
+            let is_time = text.starts_with(|c: char| c.is_ascii_digit()) && text.contains(':');
+            !is_time && parse_word(text).is_err()
+        };
+        let holds_names = |&cell: &usize| {
+            let texts: Option<Vec<&String>> =
+                rows.iter().map(|row| row.get(cell).filter(|text| !text.is_empty())).collect();
+            // A few repeats are slips that the pairing reports. Many are the codes of classes.
+            let are_distinct = |texts: &Vec<&String>| {
+                4 * texts.iter().collect::<HashSet<_>>().len() > 3 * rows.len()
+            };
+            texts.filter(are_distinct).is_some_and(|texts| texts.into_iter().any(is_word))
+        };
+        let is_free = |cell: &usize| !OPTIONAL.contains(&self.header[*cell].as_str());
+        let found = self.unused(schema).into_iter().filter(is_free).find(holds_names);
+        if let Some(cell) =
+            found.filter(|_| self.find("name").is_none() && self.find("time").is_none())
+        {
+            self.header[cell] = "name".into();
+            self.warning = self.doubt_of_height(schema);
+        }
+        self
+    }
+
+    fn doubt_of_height(&self, schema: &Schema) -> Option<String> {
+        let is_spare = |cell: &usize| {
+            let name = self.header[*cell].as_str();
+            !name.is_empty() && !self.cells.contains(cell) && !OPTIONAL.contains(&name)
+        };
+        let spare = (0..self.header.len())
+            .find(is_spare)
+            .filter(|_| schema.lists_points() && self.cells.len() == 2)?;
+        Some(format!(
+            "no column is named as a height, so the points were read in 2D; if `{}` is one, name it z",
+            self.header[spare]
+        ))
+    }
+
     pub fn describe(&self, schema: &Schema) -> String {
         let optional = OPTIONAL
             .into_iter()
-            .filter(|&name| name != "time" || schema.is_cloud)
+            .filter(|&name| name != "time" || schema.lists_points())
             .filter_map(|name| Some((self.find(name)?, name)));
         let mut used: Vec<(usize, &str)> = self
             .cells
@@ -88,7 +157,7 @@ impl Columns {
 }
 
 /// A header cell without its case, a unit in brackets or separators: `A_x [m]` is `ax`.
-pub(super) fn normalise(name: &str) -> String {
+pub(crate) fn normalise(name: &str) -> String {
     let name = name.split(['(', '[']).next().unwrap_or_default();
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
@@ -97,11 +166,11 @@ pub(super) fn expected(schema: &Schema) -> String {
     schema.layouts.iter().map(|names| names.join(",")).collect::<Vec<_>>().join(" or ")
 }
 
-/// The header with the first alias of each name that it lacks replaced by that name.
+/// The normalised header, with the first alias of each name that it lacks replaced by that name.
 pub(super) fn translated(schema: &Schema, header: &[String]) -> Vec<String> {
-    let mut header = header.to_vec();
+    let mut header: Vec<String> = header.iter().map(|title| normalise(title)).collect();
     for (name, aliases) in
-        ALIASES.into_iter().filter(|&(name, _)| schema.is_cloud || name == "name")
+        ALIASES.into_iter().filter(|&(name, _)| schema.lists_points() || name == "name")
     {
         let find = |name: &str| header.iter().position(|cell| cell == name);
         let with_unit = |alias: &str| {
@@ -115,8 +184,8 @@ pub(super) fn translated(schema: &Schema, header: &[String]) -> Vec<String> {
 }
 
 /// The columns, if the header has every name of a layout.
-pub(super) fn by_name(schema: &Schema, header: &[String]) -> Option<Result<Columns, String>> {
-    let header = translated(schema, header);
+pub(super) fn by_name(schema: &Schema, titles: &[String]) -> Option<Result<Columns, String>> {
+    let header = translated(schema, titles);
     let find = |name: &str| header.iter().position(|cell| cell == name);
     let is_known =
         |name: &&String| schema.layouts.iter().any(|names| names.contains(&name.as_str()));
@@ -130,13 +199,7 @@ pub(super) fn by_name(schema: &Schema, header: &[String]) -> Option<Result<Colum
     if let Some(cell) = cells.iter().copied().chain(find("bound")).find(is_repeated) {
         return Some(Err(format!("two columns are named `{}`", header[cell])));
     }
-    let unused = (0..header.len()).find(|&cell| {
-        !header[cell].is_empty()
-            && !cells.contains(&cell)
-            && !OPTIONAL.contains(&header[cell].as_str())
-    });
-    let warning = unused.filter(|_| schema.is_cloud && cells.len() == 2).map(|cell| {
-        format!("no column is named as a height, so the points were read in 2D; if `{}` is one, name it z", header[cell])
-    });
-    Some(Ok(Columns { layout, cells, width: header.len(), header, warning }))
+    let titles = titles.to_vec();
+    let columns = Columns { layout, cells, width: header.len(), header, titles, warning: None };
+    Some(Ok(Columns { warning: columns.doubt_of_height(schema), ..columns }))
 }

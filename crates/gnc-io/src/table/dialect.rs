@@ -154,7 +154,7 @@ impl Numbers {
             }
             return Ok(value);
         }
-        let value = crate::source::parse_word(cell)?;
+        let value = crate::text::parse_word(cell)?;
         let (whole, fraction) =
             cell.trim_start_matches(['-', '+']).split_once(',').unwrap_or_default();
         let could_be_thousands =

@@ -5,7 +5,12 @@ mod dialect;
 mod unnamed;
 
 use self::columns::Columns;
+pub(crate) use self::columns::normalise;
 use self::dialect::{Numbers, Separator, is_comment};
+#[cfg(feature = "npy")]
+pub(crate) use self::unnamed::{is_rotation, is_tum};
+use crate::geometry::attribute::{Attribute, Kind};
+use crate::limits::{MOST_KEPT_COLUMNS, MOST_LINES, MOST_MEASUREMENT_LINES};
 use crate::{Result, Source};
 
 /// Titles and headers take at most this many lines, comments and blank lines aside.
@@ -15,9 +20,23 @@ const LONGEST_PREAMBLE: usize = 50;
 pub(crate) struct Schema {
     /// The sets of column names, widest first.
     pub layouts: &'static [&'static [&'static str]],
-    /// Whether it lists points and not matches. Their columns have many names, NaN marks a hole, and
-    /// spare columns are ignored. For matches, a spare column is the bound.
-    pub is_cloud: bool,
+    pub rows: Rows,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Rows {
+    /// A spare column is the bound.
+    Matches,
+    /// Points whose names, times and rotations are read too.
+    Points,
+    Cloud,
+}
+
+impl Schema {
+    /// The columns of points have many names, NaN marks a hole, and spare columns pass through.
+    fn lists_points(&self) -> bool {
+        self.rows != Rows::Matches
+    }
 }
 
 /// How a table was read.
@@ -25,6 +44,8 @@ pub(crate) struct Reading {
     /// Which columns were taken for what, for a summary.
     pub columns: String,
     pub warnings: Vec<String>,
+    /// The columns of points that were not used.
+    pub other_columns: Vec<Attribute>,
 }
 
 pub(crate) struct Row<'a> {
@@ -72,7 +93,7 @@ impl Row<'_> {
         let text = self.cells.get(cell).filter(|text| !text.is_empty());
         let text = text.ok_or_else(|| format!("column `{name}` has no value"))?;
         match self.numbers.parse(text, self.line) {
-            Ok(value) if value.is_finite() || self.schema.is_cloud => Ok(value),
+            Ok(value) if value.is_finite() || self.schema.lists_points() => Ok(value),
             Ok(value) => Err(format!("column `{name}`: {value} is not a finite number")),
             Err(cause) => Err(format!("column `{name}`: {cause}")),
         }
@@ -85,7 +106,8 @@ pub(crate) fn read_table(
     schema: &Schema,
     mut visit: impl FnMut(&mut Row<'_>) -> RowResult<()>,
 ) -> Result<Reading> {
-    let text = source.text()?;
+    let most_lines = if schema.rows == Rows::Cloud { MOST_LINES } else { MOST_MEASUREMENT_LINES };
+    let text = source.text_of_at_most(most_lines)?;
     let start = find_start(&text, schema).ok_or_else(|| {
         source.error(format!(
             "it has no rows of numbers within the limit of {LONGEST_PREAMBLE} lines of titles"
@@ -95,10 +117,19 @@ pub(crate) fn read_table(
         return Err(source.error_at(line, cause));
     }
     let body = &text[start.offset..];
-    let columns = find_columns(&start, body, schema, source.columns())
+    let columns = find_columns(&start, body, schema, source)
         .map_err(|cause| source.error_at(start.line, cause))?;
     let mut numbers = Numbers::default();
+    let is_kept = schema.lists_points() && source.keeps_attributes();
+    let unused = if is_kept { columns.unused(schema) } else { Vec::new() };
+    let mut others: Vec<(usize, Attribute)> = (unused.iter().take(MOST_KEPT_COLUMNS))
+        .map(|&cell| (cell, Attribute::new(columns.title(cell), Kind::Text)))
+        .collect();
     start.separator.for_each_row(body, start.line, |line, cells| {
+        for (cell, column) in &mut others {
+            let text = cells.get(*cell).copied().unwrap_or_default();
+            column.push_cell(text).map_err(|cause| source.error_at(line, cause))?;
+        }
         let (layout, columns, numbers) = (columns.layout, &columns, &mut numbers);
         let outcome = if cells.len() > columns.width {
             Err(format!("it has {} cells where {} are expected", cells.len(), columns.width))
@@ -107,15 +138,18 @@ pub(crate) fn read_table(
         };
         outcome.map_err(|cause| source.error_at(line, cause))
     })?;
-    match numbers.ambiguity(start.separator) {
-        Some((line, cause)) => Err(source.error_at(line, cause)),
-        None => Ok(Reading {
-            columns: columns.describe(schema),
-            warnings: Vec::from_iter(
-                columns.warning.map(|text| format!("{}: {text}", source.name())),
-            ),
-        }),
+    if let Some((line, cause)) = numbers.ambiguity(start.separator) {
+        return Err(source.error_at(line, cause));
     }
+    let too_wide = (unused.len() > MOST_KEPT_COLUMNS)
+        .then(|| format!("only {MOST_KEPT_COLUMNS} of its further columns are kept"));
+    let warnings = columns.warning.iter().chain(&too_wide);
+    let is_filled = |column: &Attribute| (0..column.len()).any(|row| !column.item(row).is_empty());
+    Ok(Reading {
+        columns: columns.describe(schema),
+        warnings: warnings.map(|text| format!("{}: {text}", source.name())).collect(),
+        other_columns: others.into_iter().map(|(_, column)| column).filter(is_filled).collect(),
+    })
 }
 
 /// The first row of data, and what is above it.
@@ -127,8 +161,7 @@ struct Start<'a> {
 }
 
 fn is_known(header: &[String], schema: &Schema) -> bool {
-    let names: Vec<String> = header.iter().map(|cell| columns::normalise(cell)).collect();
-    columns::by_name(schema, &names).is_some()
+    columns::by_name(schema, header).is_some()
 }
 
 fn find_start<'a>(text: &'a str, schema: &Schema) -> Option<Start<'a>> {
@@ -145,11 +178,11 @@ fn find_start<'a>(text: &'a str, schema: &Schema) -> Option<Start<'a>> {
                 if let Some(separator) =
                     Separator::of_data_line(content, fewest_numbers).or_else(damaged)
                 {
-                    preamble.drain(..preamble.len().saturating_sub(LONGEST_PREAMBLE));
                     return Some(Start { offset, line, separator, preamble });
                 }
                 titles += 1;
             }
+            preamble.drain(..preamble.len().saturating_sub(LONGEST_PREAMBLE - 1));
             preamble.push(content);
         }
         if titles > LONGEST_PREAMBLE {
@@ -164,12 +197,16 @@ fn find_columns(
     start: &Start<'_>,
     body: &str,
     schema: &Schema,
-    given: Option<&[String]>,
+    source: &Source,
 ) -> RowResult<Columns> {
     let first_rows = first_rows(body, start.separator);
     let width = commonest_width(&first_rows, schema);
-    if let Some(given) = given {
-        let mut header: Vec<String> = given.iter().map(|name| columns::normalise(name)).collect();
+    let fit = |names: &[String]| {
+        let columns = columns::by_name(schema, names).and_then(|columns| columns.ok());
+        columns.is_none_or(|columns| columns.cells.iter().all(|&cell| cell < width))
+    };
+    if let Some(given) = source.columns(fit) {
+        let mut header: Vec<String> = given.to_vec();
         header.resize(header.len().max(width), String::new());
         let lacking = || {
             Err(format!(
@@ -180,8 +217,7 @@ fn find_columns(
         return columns::by_name(schema, &header).unwrap_or_else(lacking);
     }
     let names = |line: &str, separator: Separator| -> Vec<String> {
-        let cells = separator.split(line.trim_start_matches(['#', '%', '/', ' ']));
-        cells.iter().map(|cell| columns::normalise(cell)).collect()
+        separator.split(line.trim_start_matches(['#', '%', '/', ' ']))
     };
     let separators = [start.separator, Separator::Byte(b','), Separator::Spaces];
     let mut headers =
@@ -190,26 +226,29 @@ fn find_columns(
     let is_header = |header: &Vec<String>| {
         let has_height = || columns::translated(schema, header).iter().any(|name| name == "z");
         header.len() == width
-            || !schema.is_cloud
-            || header.iter().any(|name| name == "x")
+            || !schema.lists_points()
+            || header.iter().any(|name| normalise(name) == "x")
             || (header.len() == width + 1 && has_height())
     };
     if let Some(columns) =
         headers.by_ref().filter(is_header).find_map(|header| columns::by_name(schema, &header))
     {
-        return columns;
+        return columns.map(|columns| columns.with_text_as_names(schema, &first_rows));
     }
     let header = start.preamble.last().filter(|line| !is_comment(line));
     let header =
         header.map(|line| names(line, start.separator)).filter(|names| names.len() == width);
-    unnamed::columns(schema, header.as_deref(), &first_rows, width)
+    unnamed::columns(schema, header.as_deref(), &first_rows, width, start.separator)
 }
 
 fn first_rows(body: &str, separator: Separator) -> Vec<Vec<String>> {
-    let mut rows = Vec::new();
+    const MOST_ROWS: usize = 200;
+    const MOST_CELLS: usize = 100_000;
+    let (mut rows, mut count) = (Vec::new(), 0);
     let _ = separator.for_each_row(body, 1, |_, cells| {
+        count += cells.len();
         rows.push(cells.iter().map(|cell| cell.to_string()).collect());
-        if rows.len() < 200 { Ok(()) } else { Err(()) }
+        if rows.len() < MOST_ROWS && count < MOST_CELLS { Ok(()) } else { Err(()) }
     });
     rows
 }

@@ -5,27 +5,80 @@ use std::collections::HashSet;
 use nalgebra::Matrix3;
 
 use super::Schema;
-use super::columns::{Columns, by_name, expected, translated};
-use crate::source::parse_word;
+use super::columns::{Columns, by_name, expected, normalise, translated};
+use super::dialect::Separator;
+use crate::text::parse_word;
 
 const FIX: &str = "add a header with names, or give them with --columns";
 
-/// The names of the columns of a TUM or a KITTI trajectory, if the rows hold rotations.
-fn trajectory(rows: &[Vec<f64>]) -> Option<&'static [&'static str]> {
-    let is_tum = |row: &Vec<f64>| {
-        row.len() == 8 && (row[4..].iter().map(|q| q * q).sum::<f64>() - 1.0).abs() < 0.01
-    };
+const TUM: [&str; 8] = ["time", "x", "y", "z", "qx", "qy", "qz", "qw"];
+const EUROC: [&str; 17] = [
+    "time",
+    "x",
+    "y",
+    "z",
+    "qw",
+    "qx",
+    "qy",
+    "qz",
+    "vx",
+    "vy",
+    "vz",
+    "gyroscope_bias_1",
+    "gyroscope_bias_2",
+    "gyroscope_bias_3",
+    "accelerometer_bias_1",
+    "accelerometer_bias_2",
+    "accelerometer_bias_3",
+];
+const KITTI: [&str; 12] =
+    ["r11", "r12", "r13", "x", "r21", "r22", "r23", "y", "r31", "r32", "r33", "z"];
+/// How far a rotation with few decimals can be from a true one.
+const ROUNDED_ROTATION: f64 = 0.01;
+/// Nanoseconds since 1970 exceed this.
+const LEAST_NANOSECONDS: f64 = 1e17;
+
+pub(crate) fn is_rotation(matrix: &Matrix3<f64>) -> bool {
+    (matrix.tr_mul(matrix) - Matrix3::identity()).norm() < ROUNDED_ROTATION
+}
+
+/// Whether the rows have this width, and begin with a time, a position and a quaternion.
+fn is_track(rows: &[Vec<f64>], width: usize) -> bool {
+    let is_unit =
+        |four: &[f64]| (four.iter().map(|q| q * q).sum::<f64>() - 1.0).abs() < ROUNDED_ROTATION;
+    rows.iter().all(|row| row.len() == width && is_unit(&row[4..8]))
+        && rows.is_sorted_by(|a, b| a[0] <= b[0])
+}
+
+pub(crate) fn is_tum(rows: &[Vec<f64>]) -> bool {
+    is_track(rows, TUM.len())
+}
+
+/// The columns of a TUM, EuRoC or KITTI trajectory, if the rows hold rotations.
+fn trajectory(
+    schema: &Schema,
+    rows: &[Vec<String>],
+    separator: Separator,
+) -> Option<Result<Columns, String>> {
+    let numbers = rows.iter().map(|row| row.iter().map(|cell| parse_word(cell).ok()).collect());
+    let rows: Vec<Vec<f64>> = numbers.collect::<Option<_>>().filter(|_| schema.lists_points())?;
     let is_kitti = |row: &Vec<f64>| {
-        let rotation = || Matrix3::from_fn(|r, c| row[4 * r + c]);
-        row.len() == 12 && (rotation().tr_mul(&rotation()) - Matrix3::identity()).norm() < 0.01
+        row.len() == KITTI.len() && is_rotation(&Matrix3::from_fn(|r, c| row[4 * r + c]))
     };
-    if rows.iter().all(is_tum) && rows.is_sorted_by(|a, b| a[0] <= b[0]) {
-        Some(&["time", "x", "y", "z", "qx", "qy", "qz", "qw"])
-    } else {
-        rows.iter().all(is_kitti).then_some(&[
-            "r11", "r12", "r13", "x", "r21", "r22", "r23", "y", "r31", "r32", "r33", "z",
-        ])
-    }
+    // TUM has spaces and seconds, and EuRoC has commas and nanoseconds.
+    let is_short_euroc =
+        is_tum(&rows) && separator == Separator::Byte(b',') && rows.first()?[0] > LEAST_NANOSECONDS;
+    let names = match () {
+        () if is_short_euroc => &EUROC[..TUM.len()],
+        () if is_tum(&rows) => &TUM,
+        () if is_track(&rows, EUROC.len()) => &EUROC,
+        () => rows.iter().all(is_kitti).then_some(&KITTI[..])?,
+    };
+    let columns = by_name(schema, &names.iter().map(|&name| name.into()).collect::<Vec<_>>())?;
+    let warning = is_short_euroc.then(|| {
+        format!("it was read as EuRoC's {}; if its quaternions end in w, {FIX}", names.join(","))
+    });
+    Some(columns.map(|columns| Columns { warning, ..columns }))
 }
 
 /// What the first column could be besides a coordinate.
@@ -53,6 +106,7 @@ pub(super) fn columns(
     header: Option<&[String]>,
     rows: &[Vec<String>],
     width: usize,
+    separator: Separator,
 ) -> Result<Columns, String> {
     let is_counting = |row: &Vec<String>| {
         row.len() > 3
@@ -67,37 +121,31 @@ pub(super) fn columns(
         );
     }
     if header.is_some_and(|header| {
-        header
-            .iter()
-            .any(|name| ["lat", "latitude", "lon", "lng", "longitude"].contains(&name.as_str()))
+        header.iter().any(|name| {
+            ["lat", "latitude", "lon", "lng", "longitude"].contains(&normalise(name).as_str())
+        })
     }) {
         return Err("it holds latitudes and longitudes, which are not lengths; project them first, to UTM for instance".into());
     }
-    let numbers = rows
-        .iter()
-        .map(|row| row.iter().map(|cell| parse_word(cell).ok()).collect())
-        .collect::<Option<Vec<Vec<f64>>>>();
-    if let Some(names) = numbers.filter(|_| schema.is_cloud).and_then(|rows| trajectory(&rows))
-        && let Some(columns) =
-            by_name(schema, &names.iter().map(|&name| name.into()).collect::<Vec<_>>())
-    {
+    if let Some(columns) = trajectory(schema, rows, separator) {
         return columns;
     }
+    let titles = header.map(<[String]>::to_vec).unwrap_or_default();
     let header = header.map(|header| translated(schema, header));
     let are_words =
         schema.layouts[0][0] != "kind" && rows.iter().all(|row| parse_word(&row[0]).is_err());
     let label = header
         .as_ref()
         .map(|header| header[0].as_str())
-        .filter(|&name| name == "name" || (name == "time" && schema.is_cloud));
+        .filter(|&name| name == "name" || (name == "time" && schema.lists_points()));
     let label = label.or(are_words.then_some("name"));
     let (first, header) = (usize::from(label.is_some()), header.as_deref());
 
     let last_name = header.and_then(|header| header.last());
-    let may_end_in_bound = !schema.is_cloud && last_name.is_none_or(|name| name == "bound");
+    let may_end_in_bound = !schema.lists_points() && last_name.is_none_or(|name| name == "bound");
     let fits = |names: &&[&str]| match width.checked_sub(first + names.len()) {
         Some(0) => !(may_end_in_bound && last_name.is_some()),
-        Some(extra) => schema.is_cloud || (extra == 1 && may_end_in_bound),
+        Some(extra) => schema.lists_points() || (extra == 1 && may_end_in_bound),
         None => false,
     };
     let layout = schema.layouts.iter().position(fits).ok_or_else(|| {
@@ -109,14 +157,15 @@ pub(super) fn columns(
     if let Some(doubt) = doubt.filter(|_| has_spare) {
         return Err(format!("the first column could be data or {doubt}; {FIX}"));
     }
-    let bound = (has_spare && !schema.is_cloud).then_some("bound");
+    let bound = (has_spare && !schema.lists_points()).then_some("bound");
     let read: Vec<String> =
         label.into_iter().chain(names.iter().copied()).chain(bound).map(String::from).collect();
     let is_misplaced =
         |(cell, name): (usize, &String)| read.contains(name) && read.get(cell) != Some(name);
     let warning = match header {
         Some(header)
-            if (has_spare && schema.is_cloud) || header.iter().enumerate().any(is_misplaced) =>
+            if (has_spare && schema.lists_points())
+                || header.iter().enumerate().any(is_misplaced) =>
         {
             Some(format!(
                 "the header lacks some names, so the columns were read in the order {}",
@@ -127,13 +176,14 @@ pub(super) fn columns(
             Some(format!("column {width} has no name, and was read as each row's noise bound"))
         }
         _ => doubt
-            .filter(|_| schema.is_cloud)
+            .filter(|_| schema.lists_points())
             .map(|doubt| format!("the first column was read as x; if it holds {doubt}, {FIX}")),
     };
     Ok(Columns {
         layout,
         cells: (first..first + names.len()).collect(),
         header: read,
+        titles,
         width,
         warning,
     })
