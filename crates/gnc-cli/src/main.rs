@@ -1,9 +1,7 @@
 //! The `gnc` command.
 
 mod commands;
-mod failure;
-mod outcome;
-mod pose;
+mod output;
 mod progress;
 mod settings;
 
@@ -12,9 +10,10 @@ use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
+use gnc_perception::gnc::Status;
+use gnc_perception::{Error, Result};
 
-use crate::failure::Failure;
-use crate::settings::Output;
+use crate::output::Output;
 
 /// Poses from measurements of which most may be wrong, with no initial guess.
 #[derive(Parser)]
@@ -50,41 +49,54 @@ enum Command {
     },
 }
 
-fn run(Cli { command, output }: Cli) -> Result<gnc::Status, Failure> {
+fn run(Cli { command, output }: Cli) -> Result<Status> {
     output.start_threads()?;
     match command {
-        Command::Register(arguments) => commands::register::run(&arguments, &output),
-        Command::RegisterMesh(arguments) => commands::register_mesh::run(&arguments, &output),
-        Command::Shape(arguments) => commands::shape::run(&arguments, &output),
-        Command::Pnp(arguments) => commands::pnp::run(&arguments, &output),
+        Command::Register(arguments) => commands::register::run(arguments, &output),
+        Command::RegisterMesh(arguments) => commands::register_mesh::run(arguments, &output),
+        Command::Shape(arguments) => commands::shape::run(arguments, &output),
+        Command::Pnp(arguments) => commands::pnp::run(arguments, &output),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "gnc", &mut script);
-            outcome::print(false, |out| out.write_all(&script)).map(|()| gnc::Status::Ok)
+            output
+                .printer(&[])?
+                .print(String::from_utf8_lossy(&script).trim_end())
+                .map(|()| Status::Ok)
         }
-        Command::Align(arguments) => commands::align::run(&arguments, &output),
-        Command::Pgo(arguments) => commands::pgo::run(&arguments, &output),
+        Command::Align(arguments) => commands::align::run(arguments, &output),
+        Command::Pgo(arguments) => commands::pgo::run(arguments, &output),
     }
 }
 
-fn parse() -> Result<Cli, Failure> {
+fn parse() -> Result<Cli> {
     Cli::try_parse().map_err(|error| match (error.kind(), error.get(ContextKind::InvalidArg)) {
         (clap::error::ErrorKind::UnknownArgument, Some(ContextValue::String(flag)))
             if flag.starts_with("--prove")
                 && !std::env::args_os().any(|word| word == "register") =>
         {
-            Failure::Usage("this command has no proof; only `gnc register` takes --prove".into())
+            Error::Usage("this command has no proof; only 'gnc register' takes --prove".into())
         }
         _ => error.exit(),
     })
 }
 
+/// The jobs name their settings in backticks, and here those are flags.
+fn message(error: &Error) -> String {
+    let Error::Usage(text) = error else { return error.to_string() };
+    let piece = |(at, text): (usize, &str)| match at % 2 {
+        0 => text.to_owned(),
+        _ => format!("--{}", text.replace('_', "-")),
+    };
+    text.split('`').enumerate().map(piece).collect()
+}
+
 fn main() -> ExitCode {
     match parse().and_then(run) {
-        Ok(gnc::Status::Ok) => ExitCode::SUCCESS,
+        Ok(Status::Ok) => ExitCode::SUCCESS,
         Ok(_) => ExitCode::from(3),
-        Err(failure) => {
-            let _ = writeln!(std::io::stderr(), "error: {failure}");
+        Err(error) => {
+            let _ = writeln!(std::io::stderr(), "error: {}", message(&error));
             ExitCode::from(2)
         }
     }

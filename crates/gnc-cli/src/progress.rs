@@ -1,16 +1,17 @@
-//! Timing of a solve, and a sign of life on a terminal.
+//! A sign of life on a terminal.
 
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use gnc::{Options, Problem, Progress, Report, Solver};
+use gnc_perception::Stage;
+use gnc_perception::gnc::Progress;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::failure::{Failure, Origin};
-
 const QUIET_TIME: Duration = Duration::from_millis(300);
+/// With this many points, describing the scans takes long enough to say so at once.
+const MANY_POINTS: usize = 500_000;
 
 /// A spinner that appears once a solve has lasted long enough to notice.
 pub struct Spinner {
@@ -28,53 +29,28 @@ impl Spinner {
         }
     }
 
-    pub fn seconds(&self) -> f64 {
-        self.started.elapsed().as_secs_f64()
-    }
-
-    pub fn observe(&self, progress: &Progress) -> ControlFlow<()> {
-        self.say(|| match progress.step {
-            Some(step) => {
-                format!("iteration {}, weight sum {:.0}", progress.iterations, step.weight_sum)
-            }
-            None => "searching for inliers".into(),
-        });
+    pub fn observe(&self, stage: Stage) -> ControlFlow<()> {
+        let is_long = matches!(stage, Stage::Describing(MANY_POINTS..))
+            || self.started.elapsed() > QUIET_TIME;
+        if stage == Stage::Writing {
+            // A file may go to the same terminal.
+            self.bar.get().inspect(|bar| bar.finish_and_clear());
+        } else if self.is_terminal && is_long {
+            self.bar.get_or_init(|| new_bar(self.started.elapsed())).set_message(message(stage));
+        }
         ControlFlow::Continue(())
-    }
-
-    /// Shows a message, once the quiet time is over.
-    pub fn say(&self, message: impl FnOnce() -> String) {
-        if self.is_terminal && self.started.elapsed() > QUIET_TIME {
-            self.say_now(message());
-        }
-    }
-
-    /// Shows a message before a step that is known to be long.
-    pub fn say_now(&self, message: String) {
-        if self.is_terminal {
-            self.bar.get_or_init(|| new_bar(self.started.elapsed())).set_message(message);
-        }
-    }
-
-    pub fn solve<P: Problem>(
-        &self,
-        problem: &mut P,
-        options: &Options,
-    ) -> gnc::Result<Report<P::Estimate>> {
-        Solver::new(options).observer(|progress| self.observe(progress)).solve(problem)
     }
 }
 
-/// Sets a problem up and solves it. Also gives the seconds that both took.
-pub fn timed_solve<P: Problem>(
-    origin: Origin<'_>,
-    options: &Options,
-    set_up: impl FnOnce() -> gnc::Result<P>,
-) -> Result<(P, Report<P::Estimate>, f64), Failure> {
-    let spinner = Spinner::start();
-    let mut problem = set_up().map_err(|error| origin.locate(error))?;
-    let report = spinner.solve(&mut problem, options).map_err(|error| origin.locate(error))?;
-    Ok((problem, report, spinner.seconds()))
+fn message(stage: Stage) -> String {
+    match stage {
+        Stage::Describing(_) => "thinning and describing the scans".into(),
+        Stage::Solving(Progress { iterations, step: Some(step), .. }) => {
+            format!("iteration {iterations}, weight sum {:.0}", step.weight_sum)
+        }
+        Stage::Proving(share) => format!("proving: {:.0}% done", 100.0 * share),
+        _ => "searching for inliers".into(),
+    }
 }
 
 #[cold]

@@ -1,34 +1,10 @@
 //! Options that several commands share.
 
-use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use gnc::{LossKind, Options};
-use gnc_io::Source;
-
-use crate::failure::Failure;
-
-const MOST_THREADS: usize = 256;
-
-#[derive(Args)]
-#[command(next_help_heading = "Output")]
-pub struct Output {
-    /// Print one JSON object instead of the summary
-    #[arg(long, global = true)]
-    pub json: bool,
-    /// Draw the result
-    #[arg(long, global = true, value_name = "FILE.svg", value_parser = svg_path)]
-    pub plot: Option<PathBuf>,
-    /// Threads to use; the result does not depend on it [default: all cores]
-    #[arg(long, global = true, value_name = "N")]
-    threads: Option<NonZeroUsize>,
-}
-
-/// The extension is required so that a slip of the hand cannot draw over an input.
-fn svg_path(text: &str) -> Result<PathBuf, &'static str> {
-    text.to_lowercase().ends_with(".svg").then(|| text.into()).ok_or("the name must end in .svg")
-}
+use gnc_perception::gnc::{self, LossKind, Options};
+use gnc_perception::{Error, Input, Settings};
 
 /// Numbers with commas between them.
 #[derive(Clone)]
@@ -47,47 +23,41 @@ pub fn pixel(text: &str) -> Result<[f64; 2], &'static str> {
         .ok_or("two numbers with a comma between them are expected")
 }
 
+/// One number for both axes, or one for each.
+pub fn focal_length(text: &str) -> Result<[f64; 2], &'static str> {
+    match numbers(text)?.0[..] {
+        [both] => Ok([both; 2]),
+        [across, down] => Ok([across, down]),
+        _ => Err("--focal-length takes one number, or two for pixels"),
+    }
+}
+
 #[derive(Args)]
 pub struct Table {
     /// The names of the table's columns in order, in place of its header; use _ for one to skip
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
-    pub columns: Option<Vec<String>>,
+    columns: Option<Vec<String>>,
 }
 
 impl Table {
-    pub fn open(&self, path: &Path) -> gnc_io::Result<Source> {
-        Ok(self
-            .columns
-            .iter()
-            .fold(Source::open(path)?, |source, names| source.with_columns(names)))
+    pub fn input<T>(&self, path: PathBuf) -> Input<T> {
+        Input::File { path, columns: self.columns.clone() }
     }
 }
 
-impl Output {
-    /// The files that a command is to write, once it is sure that they overwrite nothing of its own.
-    pub fn checked<'a>(
-        &self,
-        inputs: &[&Path],
-        files: &[&'a Option<PathBuf>],
-    ) -> Result<Vec<&'a Path>, Failure> {
-        let files: Vec<&Path> = files.iter().filter_map(|file| file.as_deref()).collect();
-        if self.json && files.contains(&Path::new("-")) {
-            return Err(Failure::Usage(
-                "--json and a file named `-` cannot both have standard output".into(),
-            ));
-        }
-        gnc_io::check_outputs(
-            inputs,
-            &files.iter().copied().chain(self.plot.as_deref()).collect::<Vec<_>>(),
-        )?;
-        Ok(files)
-    }
+#[derive(Args)]
+pub struct Tables {
+    #[command(flatten)]
+    pub source: Table,
+    /// The same for the target [default: those of --columns, unless it has too few]
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',', requires = "target")]
+    target_columns: Option<Vec<String>>,
+}
 
-    pub fn start_threads(&self) -> Result<(), Failure> {
-        let Some(threads) = self.threads else { return Ok(()) };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.get().min(MOST_THREADS));
-        let started = pool.use_current_thread().build_global();
-        started.map_err(|error| Failure::Usage(format!("cannot start {threads} threads: {error}")))
+impl Tables {
+    pub fn inputs<T>(&self, source: PathBuf, target: PathBuf) -> [Input<T>; 2] {
+        let columns = self.target_columns.clone();
+        [self.source.input(source), Input::File { path: target, columns }]
     }
 }
 
@@ -133,22 +103,19 @@ pub struct Robust {
 }
 
 impl Robust {
-    /// Options for residuals of this many dimensions. `default_sigma` serves a bare `--confidence`.
-    pub fn options(
-        &self,
-        dimensions: usize,
-        default_sigma: Option<f64>,
-    ) -> Result<Options, Failure> {
-        let mut options = Options::default();
-        options.noise_bound =
-            match (self.sigma.or(self.confidence.and(default_sigma)), self.confidence) {
-                _ if self.noise_bound.is_some() => self.noise_bound,
-                (Some(sigma), share) => {
-                    Some(gnc::noise_bound_from_sigma(sigma, share.unwrap_or(0.99), dimensions)?)
-                }
-                (None, Some(_)) => return Err(Failure::Usage("--confidence needs --sigma".into())),
-                (None, None) => None,
-            };
+    pub fn settings(&self) -> Result<Settings, Error> {
+        if self.confidence.is_some() && self.sigma.is_none() {
+            return Err(Error::Usage("--confidence needs --sigma".into()));
+        }
+        Ok(self.graph_settings())
+    }
+
+    /// A graph states its noise, so `--confidence` needs no `--sigma`.
+    pub fn graph_settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        (settings.sigma, settings.confidence) = (self.sigma, self.confidence);
+        let options = &mut settings.options;
+        (options.noise_bound, options.max_iterations) = (self.noise_bound, self.max_iterations);
         options.loss = match self.loss {
             Loss::Tls => LossKind::Tls,
             Loss::Gm => LossKind::Gm,
@@ -158,18 +125,6 @@ impl Robust {
             Strategy::Auto => gnc::Strategy::Auto,
             Strategy::Plain => gnc::Strategy::Plain,
         };
-        options.max_iterations = self.max_iterations;
-        Ok(options)
-    }
-
-    /// Options for a table of matches, which may have its own bounds.
-    pub fn table_options(
-        &self,
-        dimensions: usize,
-        bounds: Option<Vec<f64>>,
-    ) -> Result<Options, Failure> {
-        let mut options = self.options(dimensions, None)?;
-        options.bounds = bounds;
-        Ok(options)
+        settings
     }
 }

@@ -278,3 +278,90 @@ fn the_files() {
         GraphFile::Spatial(graph) => panic!("{graph:?}"),
     }
 }
+
+#[test]
+#[allow(clippy::type_complexity)]
+fn cameras_proofs_priors_and_meshes() {
+    use pgo_sesync::Role;
+    use reg_camera::{Camera, CameraRegistration};
+    use reg_point::proof::{self, Outcome, Proof};
+    use reg_point::{Helmert, Transform};
+    use scan_match::{Deviation, Shape};
+    type Points = &'static [[f64; 3]];
+    type Seen = reg_camera::Transform;
+    items! {
+        Camera::pinhole => fn([f64; 2], [f64; 2]) -> Camera;
+        Camera::with_distortion => fn(Camera, &[f64]) -> Camera;
+        Camera::project => fn(&Camera, [f64; 3]) -> Option<[f64; 2]>;
+        CameraRegistration::new => fn(Points, &[[f64; 2]], &Camera) -> Result<CameraRegistration>;
+        CameraRegistration::from_bearings => fn(Points, Points, f64) -> Result<CameraRegistration>;
+        CameraRegistration::with_full_relaxation => fn(CameraRegistration, bool) -> CameraRegistration;
+        CameraRegistration::ray_pose => fn(&CameraRegistration, &[f64], &Seen) -> Result<Seen>;
+        Seen::apply => fn(&Seen, [f64; 3]) -> [f64; 3];
+        Seen::camera_position => fn(&Seen) -> Vector3<f64>;
+        Seen::rotation_vector => fn(&Seen) -> Vector3<f64>;
+        shape_sos::Transform::camera_rotation => fn(&shape_sos::Transform, f64, [f64; 2]) -> Result<Matrix3<f64>>;
+        Transform::helmert => fn(&Transform<3>) -> Helmert;
+        Motion::Yaw => Motion;
+        proof::prove => fn(&mut PointRegistration<3>, &Options, &mut Report<Transform<3>>, &proof::Settings) -> Result<Proof<3>>;
+        proof::prove_with_observer => fn(&mut PointRegistration<2>, &Options, &mut Report<Transform<2>>, &proof::Settings,
+            fn(f64) -> ControlFlow<()>) -> Result<Proof<2>>;
+        proof::Settings::check => fn(&proof::Settings, Motion, &Options) -> Result<()>;
+        [Outcome::Proved, Outcome::Rival, Outcome::Undecided].map(Outcome::as_str) => [&str; 3];
+        [Role::Odometry, Role::Closure, Role::Prior, Role::Sighting] => [Role; 4];
+        Edge::pose_prior => fn(u64, Pose<3>, &[f64]) -> Edge<3>;
+        Edge::position_prior => fn(u64, Vector2<f64>, &Matrix2<f64>) -> Edge<2>;
+        Edge::sighting => fn(u64, u64, Vector3<f64>, &Matrix3<f64>) -> Edge<3>;
+        Edge::with_sensor => fn(Edge<2>, Pose<2>) -> Edge<2>;
+        Edge::with_role => fn(Edge<2>, Role) -> Edge<2>;
+        Poses::landmark => fn(&Poses<2>, u64) -> Option<&Vector2<f64>>;
+        PoseGraph::roles => fn(&PoseGraph<2>) -> Vec<Role>;
+        PoseGraph::has_loops => fn(&PoseGraph<3>) -> bool;
+        Shape::cloud => fn(Points) -> Shape<'static>;
+        Shape::mesh => fn(Points, &'static [Vec<u32>]) -> Shape<'static>;
+        scan_match::align_shapes => fn(Shape<'_>, Shape<'_>, &Settings, fn(&Progress) -> ControlFlow<()>) -> Result<Alignment>;
+    }
+    fields!(Report<u8> { noise_bound: Option<f64>, residuals: Vec<f64>, covariance: Option<Vec<Vec<f64>>>,
+        noise_scale: std::collections::BTreeMap<String, f64> });
+    fields!(Step { certified: Option<bool> });
+    fields!(Camera { focal_length: [f64; 2], principal_point: [f64; 2], distortion: Vec<f64> });
+    fields!(Seen { rotation: Matrix3<f64>, translation: Vector3<f64> });
+    fields!(Helmert { translation: [f64; 3], rotation_arcseconds: [f64; 3], scale_ppm: f64 });
+    fields!(proof::Settings { radius: Option<f64>, seconds: f64 });
+    fields!(Proof<3> { outcome: Outcome, radius: f64, rival: Option<Transform<3>> });
+    fields!(Edge<2> { role: Option<Role>, sensor: Option<Pose<2>> });
+    fields!(Alignment { twin: Option<Transform<3>>, distances: Vec<f64>, deviation: Option<Deviation> });
+    fields!(Deviation { rms: f64, p50: f64, p95: f64, p99: f64, max: f64 });
+    is_problem::<CameraRegistration, Seen>();
+    is_copied::<(Seen, Helmert, Role, Outcome, Deviation)>();
+    is_stored::<Camera>();
+    assert_eq!(Poses::<2>::from(Vec::new()).landmarks().len(), 0);
+}
+
+#[test]
+#[allow(clippy::type_complexity)]
+fn lists_of_points() {
+    use gnc_io::{CameraMatches, Pairs, Points, Result};
+    type Path = &'static str;
+    items! {
+        Source::with_columns => fn(Source, &[String]) -> Source;
+        gnc_io::read_points => fn(&Source) -> Result<Points>;
+        gnc_io::read_camera_matches => fn(&Source) -> Result<Matches<CameraMatches>>;
+        gnc_io::pair_points => fn(&Points, &Points, Option<f64>) -> Result<Pairs>;
+        Points::moved => fn(&Points, &reg_point::Transform<2>) -> Points;
+        gnc_io::write_points => fn(Path, &Points) -> Result<Vec<String>>;
+        gnc_io::write_residuals => fn(Path, &[String], &[[f64; 3]], &[usize]) -> Result<()>;
+        gnc_io::write_cloud_with_distances => fn(Path, &[[f64; 3]], Option<&[f64]>) -> Result<Vec<String>>;
+        gnc_io::check_outputs => fn(&[&std::path::Path], &[&std::path::Path]) -> Result<()>;
+        Graph::qualify => fn(&Graph<2>, &PoseGraph<2>, &mut Report<Poses<2>>);
+    }
+    fields!(Points { file: String, positions: Vec<[f64; 3]>, is_planar: bool, names: Option<Vec<String>>,
+        times: Option<Vec<f64>>, rotations: Option<Vec<Matrix3<f64>>>, bounds: Option<Vec<f64>>,
+        columns: Option<String>, warnings: Vec<String> });
+    fields!(Pairs { matches: PointMatches, names: Option<Vec<String>>, unmatched: Vec<String>,
+        times: Option<Vec<f64>>, rows: Vec<usize>, bounds: Option<Vec<f64>>, warnings: Vec<String> });
+    fields!(CameraMatches { model: Vec<[f64; 3]>, pixels: Vec<[f64; 2]>, bearings: Vec<[f64; 3]> });
+    fields!(Matches<u8> { names: Option<Vec<String>>, columns: String });
+    is_shared::<(Points, Pairs, CameraMatches)>();
+    assert!(Points::default().positions.is_empty() && CameraMatches::default().model.is_empty());
+}

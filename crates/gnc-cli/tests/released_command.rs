@@ -83,3 +83,38 @@ fn align() {
     check("align @scan_a.xyz @scan_b.xyz --voxel 0.05 -o %a.ply --matches %a.csv", "0.075", &keys);
     assert!(gnc(&["align", "--help"]).stdout.contains("--output <"));
 }
+
+const FIT_KEYS: &str = "residuals/0:n noise_bound:n covariance/3/3:n transform/3/3:n";
+
+#[test]
+fn control_points_tracks_and_proofs() {
+    let keys = "helmert/translation/2:n helmert/rotation_arcseconds/2:n helmert/scale_ppm:n names/0:s unmatched/0:s rows/0:n";
+    let line = "register @control_site.csv @control_grid.csv -o %a.csv --residuals %b.csv";
+    check(line, "0.02", &format!("{FIT_KEYS} {keys}"));
+    check("register @slam.tum @gps.csv --yaw-only --max-gap 5 --output %a.tum", "3", "times/0:n");
+    let columns = "--columns x,y,z --target-columns x,y,z";
+    check(&format!("register @scan_a.xyz @scan_a.xyz {columns}"), "0.03", POSE_KEYS);
+    let proved = ["--prove", "--prove-radius", "0.5", "--prove-seconds", "60", "--json"];
+    let proof =
+        &gnc(&[&["register", &sample("matches.csv")], &proved[..]].concat()).json()["proof"];
+    assert_eq!(*proof, serde_json::json!({"outcome": "proved", "radius": 0.5, "rival": null}));
+}
+
+#[test]
+fn pnp() {
+    let line = "pnp @camera.csv --focal-length 500,500 --principal-point 320,240 --distortion 0,0,0,0 \
+        --columns u,v,x,y,z --full-relaxation";
+    let keys = "camera_position/2:n before_refinement/rotation/2/2:n";
+    check(line, "3", &format!("{POSE_KEYS} {FIT_KEYS} {keys}"));
+}
+
+#[test]
+fn later_keys_of_the_first_commands() {
+    let line = "shape @landmarks.csv --focal-length 800 --principal-point 320,240";
+    check(line, "3", "camera_rotation/2/2:n");
+    let keys = "landmarks:a rejected/0/role:s noise_scale/odometry_rotation:n residuals/0:n";
+    check("pgo @graph.g2o --trust-odometry", "3.4", keys);
+    let keys = "deviation/rms:n deviation/p50:n deviation/p95:n deviation/p99:n deviation/max:n";
+    check("align @bracket_scan.xyz @bracket.obj", "2", &format!("{FIT_KEYS} {keys}"));
+    assert!(gnc(&["completions", "bash"]).stdout.contains("register"));
+}

@@ -23,7 +23,7 @@ pub struct Labels<'a> {
 impl Labels<'_> {
     /// Crosses and names at the outliers that have a `place`, if they are few.
     fn blunders(&self, count: usize, place: impl Fn(usize) -> Option<[f64; 2]>) -> Vec<Layer> {
-        if count - self.inliers.len() > FEW {
+        if count.saturating_sub(self.inliers.len()) > FEW {
             return Vec::new();
         }
         let outliers = (0..count).filter(|index| self.inliers.binary_search(index).is_err());
@@ -60,7 +60,7 @@ pub fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
 /// The items of the inliers and of the outliers.
 fn partition<T: Copy>(items: &[T], inliers: &[usize]) -> (Vec<T>, Vec<T>) {
     let is_outlier = |index: &usize| inliers.binary_search(index).is_err();
-    let kept = inliers.iter().map(|&index| items[index]).collect();
+    let kept = inliers.iter().filter_map(|&index| items.get(index)).copied().collect();
     (kept, (0..items.len()).filter(is_outlier).map(|index| items[index]).collect())
 }
 

@@ -4,11 +4,13 @@ use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use gnc::{Problem, Solver, Start};
+use gnc_perception::Outcome;
+use gnc_perception::gnc::{self, Problem, Solver, Start};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{self, Array, Dict, Settings, failed, invalid};
+use crate::convert::{Array, Settings, failed, invalid};
+use crate::outcome::{Dict, fields};
 
 type Object<'py> = Bound<'py, PyAny>;
 
@@ -84,8 +86,9 @@ pub fn solve<'py>(
     start: Option<Object<'py>>,
     settings: Settings,
 ) -> PyResult<Dict<'py>> {
-    let (py, options, raised, started) =
-        (solve_weighted.py(), settings.options(dimensions)?, RefCell::new(None), Instant::now());
+    let (py, settings) = (solve_weighted.py(), settings.converted()?);
+    let options = settings.options_for(dimensions).map_err(failed)?;
+    let (raised, started) = (RefCell::new(None), Instant::now());
     let observer = |_: &gnc::Progress| {
         if raised.borrow().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
@@ -102,7 +105,7 @@ pub fn solve<'py>(
         raised: &raised,
     });
     let report = raised.take().map_or_else(|| outcome.map_err(failed), Err)?;
-    let out = convert::report(py, &report, started.elapsed().as_secs_f64())?;
-    out.set_item("estimate", report.estimate)?;
-    Ok(out)
+    let (outcome, estimate) =
+        Outcome::of_report(report, &settings, started.elapsed().as_secs_f64());
+    fields(py, outcome, |out, ()| out.set("estimate", estimate))
 }

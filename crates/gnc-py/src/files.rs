@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
-use gnc_io::{PointMatches, Source};
-use numpy::{PyArrayDyn, PyArrayMethods};
+use gnc_perception::gnc_io::{self, Source};
+use numpy::PyArrayMethods;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::convert::{Dict, invalid, table};
-
-type Table<'py> = Bound<'py, PyArrayDyn<f64>>;
+use crate::convert::invalid;
+use crate::outcome::{Dict, Table, table};
 
 fn open(path: PathBuf, columns: Option<Vec<String>>) -> gnc_io::Result<Source> {
-    Ok(columns.iter().fold(Source::open(path)?, |source, names| source.with_columns(names)))
+    let source = Source::open(path)?.without_attributes();
+    Ok(columns.iter().fold(source, |source, names| source.with_columns(names)))
 }
 
 /// The points, the faces and the reader's warnings.
@@ -20,8 +20,9 @@ fn open(path: PathBuf, columns: Option<Vec<String>>) -> gnc_io::Result<Source> {
 pub fn read_geometry(
     py: Python<'_>,
     path: PathBuf,
+    columns: Option<Vec<String>>,
 ) -> PyResult<(Table<'_>, Vec<Vec<u32>>, Vec<String>)> {
-    let geometry = py.detach(|| gnc_io::read_geometry(&Source::open(path)?)).map_err(invalid)?;
+    let geometry = py.detach(|| gnc_io::read_geometry(&open(path, columns)?)).map_err(invalid)?;
     Ok((table(py, &geometry.points)?, geometry.faces, geometry.warnings))
 }
 
@@ -47,20 +48,4 @@ pub fn read_points(
     out.set_item("times", points.times)?;
     out.set_item("bounds", points.bounds)?;
     Ok((out, points.warnings))
-}
-
-/// The sources, targets, names and bounds of a table of matches, and the reader's warnings.
-#[pyfunction]
-pub fn read_point_matches(py: Python<'_>, path: PathBuf) -> PyResult<(Dict<'_>, Vec<String>)> {
-    let matches =
-        py.detach(|| gnc_io::read_point_matches(&Source::open(path)?)).map_err(invalid)?;
-    let out = PyDict::new(py);
-    let ends = match &matches.rows {
-        PointMatches::Planar(source, target) => [table(py, source)?, table(py, target)?],
-        PointMatches::Spatial(source, target) => [table(py, source)?, table(py, target)?],
-    };
-    out.set_item("ends", ends)?;
-    out.set_item("names", matches.names)?;
-    out.set_item("bounds", matches.bounds)?;
-    Ok((out, matches.warnings))
 }

@@ -1,25 +1,28 @@
 //! Pose graphs. Poses cross the boundary as homogeneous matrices, row by row.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use gnc::Start;
-use gnc_io::{Graph, GraphFile};
-use nalgebra::{SMatrix, SVector};
+use gnc_perception::gnc_io::{Graph, GraphFile};
+use gnc_perception::nalgebra::{SMatrix, SVector};
+use gnc_perception::pgo_sesync::{Edge, Pose, Role};
+use gnc_perception::{GraphJob, GraphPose, OptimisedGraph, RejectedEdge};
 use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
-use pgo_sesync::{Edge, Pose, PoseGraph, Poses, Role};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
-use crate::convert::{self, Array, Dict, Settings, homogeneous_entries, invalid, table};
-use crate::draw::EDGE_KINDS;
+use crate::convert::{Array, Given, Settings, invalid};
+use crate::outcome::{Dict, Fields, fields};
 use crate::run::detached;
+
+/// Ids, and a pose for each.
+type Vertices<'py> = (Vec<u64>, Array<'py>);
 
 /// The attributes of Python's `GraphSettings`.
 #[derive(FromPyObject)]
 pub struct GraphSettings<'py> {
     trust_odometry: Option<bool>,
     refine: bool,
-    start: Option<(Vec<u64>, Array<'py>)>,
+    start: Option<Vertices<'py>>,
     output: Option<PathBuf>,
     tum: Option<PathBuf>,
     kitti: Option<PathBuf>,
@@ -46,121 +49,107 @@ pub struct Terms<'py> {
     sensor: Option<Array<'py>>,
 }
 
+impl Terms<'_> {
+    fn edges<const D: usize>(&self) -> PyResult<Vec<Edge<D>>> {
+        let sensor =
+            self.sensor.as_ref().map(poses::<D>).transpose()?.and_then(|mut one| one.pop());
+        let role = match self.role.as_str() {
+            "prior" => Some(Role::Prior),
+            "sighting" => Some(Role::Sighting),
+            _ => None,
+        };
+        let triangles = self.information.as_slice()?.chunks(if D == 2 { 6 } else { 21 });
+        let edge = |((&[from, to], pose), entries): ((&[u64; 2], Pose<D>), &[f64])| {
+            let mut edge = Edge::with_information(from, to, pose, entries);
+            (edge.role, edge.sensor) = (role, sensor);
+            edge
+        };
+        Ok(self.ids.iter().zip(poses(&self.measurements)?).zip(triangles).map(edge).collect())
+    }
+}
+
+/// The attributes of Python's `Graph`.
+#[derive(FromPyObject)]
+pub struct GivenGraph<'py> {
+    dimensions: usize,
+    terms: Vec<Terms<'py>>,
+    vertices: Option<Vertices<'py>>,
+}
+
+impl GivenGraph<'_> {
+    fn converted(self) -> PyResult<GraphFile> {
+        match self.dimensions {
+            2 => self.graph().map(GraphFile::Planar),
+            _ => self.graph().map(GraphFile::Spatial),
+        }
+    }
+
+    fn graph<const D: usize>(self) -> PyResult<Graph<D>> {
+        let mut graph = Graph::default();
+        for terms in &self.terms {
+            graph.edges.extend(terms.edges()?);
+        }
+        if let Some((ids, matrices)) = self.vertices {
+            graph.vertices = ids.into_iter().zip(poses(&matrices)?).collect();
+        }
+        Ok(graph)
+    }
+}
+
+fn graph_poses<const D: usize>((ids, matrices): &Vertices<'_>) -> PyResult<Vec<GraphPose>> {
+    Ok(ids.iter().zip(poses::<D>(matrices)?).map(|(&id, pose)| GraphPose::new(id, &pose)).collect())
+}
+
 #[pyfunction]
 pub fn pgo<'py>(
     py: Python<'py>,
-    terms: Vec<Terms<'py>>,
-    dimensions: usize,
+    graph: Given<GivenGraph<'py>>,
     extra: GraphSettings<'py>,
     settings: Settings,
 ) -> PyResult<Dict<'py>> {
-    fn graph<const D: usize>(terms: &[Terms<'_>]) -> PyResult<Arc<Graph<D>>> {
-        let mut graph = Graph::default();
-        for Terms { role, ids, measurements, information, sensor } in terms {
-            let sensor = sensor.as_ref().map(poses::<D>).transpose()?.and_then(|mut one| one.pop());
-            let role = match role.as_str() {
-                "prior" => Some(Role::Prior),
-                "sighting" => Some(Role::Sighting),
-                _ => None,
-            };
-            let triangles = information.as_slice()?.chunks(if D == 2 { 6 } else { 21 });
-            for ((&[from, to], pose), entries) in
-                ids.iter().zip(poses(measurements)?).zip(triangles)
-            {
-                let mut edge = Edge::with_information(from, to, pose, entries);
-                (edge.role, edge.sensor) = (role, sensor);
-                graph.edges.push(edge);
-            }
-        }
-        Ok(Arc::new(graph))
-    }
-    match dimensions {
-        2 => optimise::<2>(py, &graph(&terms)?, &extra, &settings),
-        _ => optimise::<3>(py, &graph(&terms)?, &extra, &settings),
-    }
+    let mut job = GraphJob::new(graph.input(GivenGraph::converted)?);
+    let earlier = |start: &Vertices<'_>| match start.1.shape().last() {
+        Some(3) => graph_poses::<2>(start),
+        _ => graph_poses::<3>(start),
+    };
+    job.start = extra.start.as_ref().map(earlier).transpose()?;
+    (job.trust_odometry, job.refine) = (extra.trust_odometry, extra.refine);
+    (job.output, job.tum, job.kitti) = (extra.output, extra.tum, extra.kitti);
+    fields(py, detached(py, gnc_perception::pgo, job, settings)?, set_answer)
 }
 
-#[pyfunction]
-pub fn pgo_file<'py>(
-    py: Python<'py>,
-    path: PathBuf,
-    extra: GraphSettings<'py>,
-    settings: Settings,
-) -> PyResult<Dict<'py>> {
-    // The graph that is written holds all that was read, so it alone may replace the input.
-    convert::check_outputs(std::slice::from_ref(&path), &[&extra.tum, &extra.kitti])?;
-    match py.detach(|| gnc_io::read_graph(&gnc_io::Source::open(path)?)).map_err(invalid)? {
-        GraphFile::Planar(graph) => optimise(py, &Arc::new(graph), &extra, &settings),
-        GraphFile::Spatial(graph) => optimise(py, &Arc::new(graph), &extra, &settings),
-    }
-}
-
-fn optimise<'py, const D: usize>(
-    py: Python<'py>,
-    graph: &Arc<Graph<D>>,
-    extra: &GraphSettings<'py>,
-    settings: &Settings,
-) -> PyResult<Dict<'py>> {
-    convert::check_outputs(&[], &[&extra.output, &extra.tum, &extra.kitti])?;
-    let &GraphSettings { trust_odometry, refine, .. } = extra;
-    let mut options = settings.options(3 * (D - 1))?;
-    let start = extra.start.as_ref().map(|(ids, matrices)| {
-        poses::<D>(matrices).map(|poses| ids.iter().copied().zip(poses).collect::<Vec<_>>())
-    });
-    let start = start.transpose()?.map(|pairs| Start::Near(pairs.into(), 2.0));
-    let shared = Arc::clone(graph);
-    let ((mut report, found, roles), seconds) = detached(py, settings.threads, move |caller| {
-        let graph = shared;
-        let mut problem = PoseGraph::with_vertices(&graph.edges, &graph.vertices, &graph.fixed)
-            .map_err(|error| match error {
-                gnc::Error::InvalidMeasurement { index, cause } if index < graph.lines.len() => {
-                    gnc::Error::InvalidInput(format!("line {}: {cause}", graph.lines[index]))
-                }
-                other => other,
-            })?;
-        let listed = options.trusted.take().unwrap_or_default();
-        match trust_odometry {
-            Some(true) => options.trusted = Some([listed, problem.odometry()].concat()),
-            Some(false) => options.trusted = Some(listed),
-            None => problem = problem.with_trusted(&listed),
-        }
-        let mut report = caller.solve(&mut problem, &options, start)?;
-        graph.qualify(&problem, &mut report);
-        let found =
-            if refine { problem.refine_inliers(&mut report)? } else { report.estimate.clone() };
-        Ok((report, found, problem.roles()))
-    })?;
-    report.warnings.extend_from_slice(&graph.warnings);
-    extra
-        .output
+fn homogeneous_entries(pose: &GraphPose) -> impl Iterator<Item = f64> {
+    let rows = pose
+        .rotation
         .iter()
-        .try_for_each(|path| gnc_io::write_g2o(path, graph, &found, &report.inliers))
-        .map_err(invalid)?;
-    extra.tum.iter().try_for_each(|path| gnc_io::write_tum(path, &found)).map_err(invalid)?;
-    extra.kitti.iter().try_for_each(|path| gnc_io::write_kitti(path, &found)).map_err(invalid)?;
-    let out = convert::report(py, &report, seconds)?;
-    out.set_item("noise_scale", &report.noise_scale)?;
-    set_poses(&out, &found)?;
-    let drawn = gnc_plot::drawn_edges(&graph.edges, &roles, &found);
-    let ends = |end: usize| table(py, &drawn.iter().map(|edge| edge.1[end]).collect::<Vec<_>>());
-    let kinds = drawn.iter().map(|edge| EDGE_KINDS.iter().position(|kind| *kind == edge.0));
-    out.set_item("ends", [ends(0)?, ends(1)?])?;
-    out.set_item("edge_kinds", kinds.collect::<Vec<_>>())?;
-    let ids: Vec<u64> = graph.edges.iter().flat_map(|edge| [edge.from, edge.to]).collect();
-    out.set_item("edges", PyArray1::from_vec(py, ids).reshape([graph.edges.len(), 2])?)?;
-    Ok(out)
+        .zip(&pose.translation)
+        .flat_map(|(row, shift)| row.iter().chain([shift]));
+    rows.copied().chain(std::iter::repeat_n(0.0, pose.translation.len())).chain([1.0])
 }
 
-fn set_poses<const D: usize>(out: &Dict<'_>, poses: &Poses<D>) -> PyResult<()> {
-    let entries =
-        poses.iter().flat_map(|(_, pose)| homogeneous_entries(&pose.rotation, &pose.translation));
-    let (ids, places): (Vec<u64>, Vec<[f64; D]>) =
-        poses.landmarks().map(|(id, at)| (id, at.data.0[0])).unzip();
-    out.set_item("landmark_ids", PyArray1::from_vec(out.py(), ids))?;
-    out.set_item("landmarks", table(out.py(), &places)?)?;
-    out.set_item(
-        "poses",
-        PyArray1::from_iter(out.py(), entries).reshape([poses.iter().len(), D + 1, D + 1])?,
-    )?;
-    out.set_item("ids", PyArray1::from_iter(out.py(), poses.iter().map(|(id, _)| id)))
+fn rejected_edge<'py>(py: Python<'py>, edge: &RejectedEdge) -> PyResult<Dict<'py>> {
+    let out = Fields(PyDict::new(py));
+    out.set("role", edge.role.name())?;
+    out.set("index", edge.index)?;
+    out.set("from", edge.from)?;
+    out.set("to", edge.to)?;
+    out.set("line", edge.line)?;
+    Ok(out.0)
+}
+
+fn set_answer(out: &Fields<'_>, answer: &OptimisedGraph) -> PyResult<()> {
+    let (py, OptimisedGraph { poses, landmarks, edges, .. }) = (out.py(), answer);
+    let size = poses.first().map_or(0, |pose| pose.translation.len());
+    let entries = PyArray1::from_iter(py, poses.iter().flat_map(homogeneous_entries));
+    out.set("ids", PyArray1::from_iter(py, poses.iter().map(|pose| pose.id)))?;
+    out.set("poses", entries.reshape([poses.len(), size + 1, size + 1])?)?;
+    let places =
+        PyArray1::from_iter(py, landmarks.iter().flat_map(|one| one.position.iter().copied()));
+    out.set("landmark_ids", PyArray1::from_iter(py, landmarks.iter().map(|one| one.id)))?;
+    out.set("landmarks", places.reshape([landmarks.len(), size])?)?;
+    out.set("edges", PyArray1::from_slice(py, edges.as_flattened()).reshape([edges.len(), 2])?)?;
+    let rejected = answer.rejected.iter().map(|edge| rejected_edge(py, edge));
+    out.set("rejected", rejected.collect::<PyResult<Vec<_>>>()?)?;
+    out.set("refined", answer.refined)?;
+    out.set("noise_scale", &answer.noise_scale)
 }

@@ -1,12 +1,12 @@
 //! The compiled half of `gnc_perception`. The Python half checks shapes and builds the result
-//! objects; this one takes contiguous arrays and returns dictionaries.
+//! objects; this one turns contiguous arrays into jobs, and their outcomes into dictionaries.
 #![cfg(feature = "python")]
 
 mod convert;
 mod custom;
-mod draw;
 mod files;
 mod graph;
+mod outcome;
 mod points;
 mod poses;
 mod run;
@@ -16,11 +16,11 @@ mod _core {
     #[pymodule_export]
     use crate::custom::solve;
     #[pymodule_export]
-    use crate::draw::draw;
+    use crate::files::{read_geometry, read_points};
     #[pymodule_export]
-    use crate::files::{read_geometry, read_point_matches, read_points};
+    use crate::graph::pgo;
     #[pymodule_export]
-    use crate::graph::{pgo, pgo_file};
+    use crate::outcome::{Presentation, present};
     #[pymodule_export]
     use crate::points::register;
     #[pymodule_export]

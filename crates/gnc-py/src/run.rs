@@ -1,43 +1,19 @@
-//! Solving without the GIL, while the calling thread listens for Ctrl-C.
+//! Running a job without the GIL, while the calling thread listens for Ctrl-C.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use gnc::{Options, Problem, Report, Solver, Start};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::convert::failed;
+use crate::convert::{Settings, failed};
 
 const POLL: Duration = Duration::from_millis(50);
 const MOST_THREADS: usize = 256;
-
-/// What a job sees of its caller.
-pub struct Caller(AtomicBool);
-
-impl Caller {
-    pub fn observe(&self) -> ControlFlow<()> {
-        if self.0.load(Ordering::Relaxed) {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        }
-    }
-
-    pub fn solve<P: Problem>(
-        &self,
-        problem: &mut P,
-        options: &Options,
-        start: Option<Start<P::Estimate>>,
-    ) -> gnc::Result<Report<P::Estimate>> {
-        let solver = Solver::new(options).observer(|_| self.observe());
-        start.into_iter().fold(solver, Solver::start).solve(problem)
-    }
-}
 
 /// The last pool is kept for the next call. A forked child inherits no threads, so it makes its own.
 fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
@@ -57,19 +33,23 @@ fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
     Ok(pool)
 }
 
-/// Runs `job` and gives its result with the seconds that it took. Ctrl-C returns at once, and the
-/// job stops by itself after its current weighted solve.
-pub fn detached<T: Send + 'static>(
+/// Ctrl-C returns at once. The job then stops by itself after its current step, and writes no file.
+pub fn detached<J: Send + 'static, T: Send + 'static>(
     py: Python<'_>,
-    threads: Option<usize>,
-    job: impl FnOnce(&Caller) -> gnc::Result<T> + Send + 'static,
-) -> PyResult<(T, f64)> {
-    let pool = pool(threads.unwrap_or(0).min(MOST_THREADS))?;
-    let (caller, (sender, receiver)) = (Arc::new(Caller(AtomicBool::new(false))), channel());
-    let (watched, in_use) = (Arc::clone(&caller), Arc::clone(&pool));
+    solve: fn(J, &gnc_perception::Settings) -> gnc_perception::Result<T>,
+    job: J,
+    settings: Settings,
+) -> PyResult<T> {
+    let pool = pool(settings.threads.unwrap_or(0).min(MOST_THREADS))?;
+    let (is_cancelled, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
+    let (watched, in_use, mut settings) =
+        (Arc::clone(&is_cancelled), Arc::clone(&pool), settings.converted()?);
+    settings.observer = Some(Arc::new(move |_| match watched.load(Ordering::Relaxed) {
+        true => ControlFlow::Break(()),
+        false => ControlFlow::Continue(()),
+    }));
     pool.spawn(move || {
-        let started = Instant::now();
-        let outcome = job(&watched).map(|value| (value, started.elapsed().as_secs_f64()));
+        let outcome = solve(job, &settings);
         drop(in_use);
         let _ = sender.send(outcome);
     });
@@ -82,7 +62,7 @@ pub fn detached<T: Send + 'static>(
                 }
                 Err(RecvTimeoutError::Timeout) => {
                     Python::attach(|py| py.check_signals())
-                        .inspect_err(|_| caller.0.store(true, Ordering::Relaxed))?;
+                        .inspect_err(|_| is_cancelled.store(true, Ordering::Relaxed))?;
                 }
             }
         }

@@ -3,17 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use gnc::Status;
-use gnc_io::Source;
-use gnc_plot::scenes;
-use reg_mesh::{Match, MeshRegistration};
+use gnc_perception::gnc::Status;
+use gnc_perception::{Input, MeshJob, Result};
 
-use super::{NO_FILES, row_name, table_input};
-use crate::failure::{Failure, Origin};
-use crate::outcome::Outcome;
-use crate::pose::{Pose, centroid};
-use crate::progress::timed_solve;
-use crate::settings::{Output, Robust, Table};
+use crate::output::Output;
+use crate::settings::{Robust, Table};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -32,43 +26,8 @@ pub struct Arguments {
     robust: Robust,
 }
 
-pub fn run(arguments: &Arguments, output: &Output) -> Result<Status, Failure> {
-    output.checked(
-        &[&arguments.matches, arguments.mesh.as_ref().unwrap_or(&arguments.matches)],
-        &[],
-    )?;
-    let source = arguments.table.open(&arguments.matches)?;
-    let mesh = arguments
-        .mesh
-        .as_ref()
-        .map(|path| gnc_io::read_geometry(&Source::open(path)?))
-        .transpose()?;
-    let matches = match &mesh {
-        Some(mesh) => gnc_io::read_element_matches(&source, mesh)?,
-        None => gnc_io::read_primitive_matches(&source)?,
-    };
-    let options = arguments.robust.table_options(3, matches.bounds.clone())?;
-    let (_, report, seconds) =
-        timed_solve(Origin { file: source.name(), lines: &matches.lines }, &options, || {
-            Ok(MeshRegistration::new(&matches.rows)?
-                .with_full_relaxation(arguments.full_relaxation))
-        })?;
-    let pose = Pose::new(&report.estimate.rotation, &report.estimate.translation, 1.0)
-        .around(centroid(|index| matches.rows[index].point, &report.inliers));
-    let name = row_name(&matches);
-    Outcome::new(&report, pose, table_input(source.name(), &matches, &name), seconds).show(
-        output,
-        NO_FILES,
-        |labels| {
-            let ends = |found: &Match| {
-                let moved = report.estimate.apply(found.point);
-                [moved, found.primitive.nearest(moved)]
-            };
-            let ends: Vec<_> = matches.rows.iter().map(ends).collect();
-            let wires =
-                mesh.map(|mesh| scenes::wireframe(&mesh.points, &mesh.faces)).unwrap_or_default();
-            let names = ["measured point", "nearest point of its primitive"];
-            vec![scenes::spatial_matches("Registered", names, &ends, labels, &wires)]
-        },
-    )
+pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
+    let mut job = MeshJob::new(arguments.table.input(arguments.matches));
+    (job.mesh, job.full_relaxation) = (arguments.mesh.map(Input::file), arguments.full_relaxation);
+    output.printer(&[])?.run(gnc_perception::register_mesh, job, arguments.robust.settings()?)
 }

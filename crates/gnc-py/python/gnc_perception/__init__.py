@@ -8,7 +8,7 @@ from . import _core
 from ._camera import pnp
 from ._custom import solve
 from ._files import Points, read_geometry, read_points
-from ._graphs import Priors, Sightings, pgo
+from ._graphs import pgo
 from ._points import register
 from ._poses import mesh_primitives, register_mesh, shape
 from ._records import Certificate, Deviation, Helmert, Proof, Step
@@ -23,6 +23,7 @@ from ._results import (
 )
 from ._scans import align
 from ._settings import Robust
+from ._terms import Priors, Sightings
 
 __version__ = _core.VERSION
 

@@ -12,9 +12,24 @@ Floats = NDArray[np.float64]
 Path = str | os.PathLike[str]
 
 
+def is_pose(value: object) -> bool:
+    """Whether it is a pose of GTSAM's or of a like library."""
+    return callable(getattr(value, "matrix", None))
+
+
+def plain(value: Any) -> Any:
+    """Poses as their matrices, and masked entries as NaN."""
+    if isinstance(value, np.ma.MaskedArray) and not np.iscomplexobj(value):
+        return np.ma.filled(value.astype(np.float64), np.nan)
+    if isinstance(value, list | tuple) and value and is_pose(value[0]):
+        return [plain(pose) for pose in value]
+    return value.matrix() if is_pose(value) else value
+
+
 def floats(name: str, value: ArrayLike, *shapes: tuple[int | None, ...]) -> Floats:
     """A contiguous float64 array of one of these shapes, in which None is any length."""
     try:
+        value = plain(value)
         if np.iscomplexobj(value):
             raise TypeError("they are complex")
         if value is None:
@@ -36,20 +51,41 @@ def floats(name: str, value: ArrayLike, *shapes: tuple[int | None, ...]) -> Floa
     raise ValueError(f"{name} must have the shape {expected}, not {array.shape}{hint}")
 
 
-def point_rows(name: str, value: Any, *widths: int) -> Floats:
-    """One point in each row, also from an Open3D cloud or mesh and from OpenCV's (n, 1, k)."""
+def is_las(value: object) -> bool:
+    return hasattr(type(value), "xyz") and hasattr(value, "header")
+
+
+def coordinates(value: Any) -> Any:
+    """The positions in a cloud or mesh of Open3D's or laspy's. Anything else stays as it is."""
+    if is_las(value):
+        return value.xyz
+    if hasattr(value, "columns"):
+        return value
     if hasattr(value, "point") or hasattr(value, "vertex"):
-        value = (
-            (value.point if hasattr(value, "point") else value.vertex)["positions"].cpu().numpy()
-        )
-    value = getattr(value, "points", getattr(value, "vertices", value))
-    if isinstance(value, np.ndarray) and value.ndim == 3 and 1 in value.shape[:2]:
+        return (value.point if hasattr(value, "point") else value.vertex)["positions"].cpu().numpy()
+    return getattr(value, "points", getattr(value, "vertices", value))
+
+
+def point_rows(name: str, value: Any, *widths: int) -> Floats:
+    """One point in each row, also from a cloud, from (h, w, k), and from (n, 4) if 3 is wanted."""
+    value = coordinates(value)
+    if isinstance(value, np.ndarray) and value.ndim == 3 and value.shape[2]:
         value = value.reshape(-1, value.shape[2])
+    if isinstance(value, np.ndarray) and widths == (3,) and value.shape[1:] == (4,):
+        value = value[:, :3]
     return floats(name, value, *((None, width) for width in widths))
 
 
 def number(name: str, value: Any) -> float:
     return float(floats(name, value, ()))
+
+
+def optional_number(name: str, value: Any) -> float | None:
+    return None if value is None else number(name, value)
+
+
+def optional_pair(name: str, value: Any) -> list[float] | None:
+    return None if value is None else list(floats(name, value, (2,)))
 
 
 def is_path(value: object) -> TypeGuard[Path]:

@@ -1,54 +1,62 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from ._arrays import Floats, Path
-from ._graphs import GraphSettings, Terms
+from ._graphs import GraphSettings
+from ._inputs import Mesh, Readable
 from ._points import PointSettings, Side
-from ._results import Result, Scene
+from ._poses import Primitives, Seen
 from ._settings import Settings
+from ._terms import Graph
 
 VERSION: str
 
-def draw(title: str, result: Result, scene: Scene) -> str: ...
+class Presentation:
+    def summary(self) -> str: ...
+    def to_json(self) -> str: ...
+    def picture(self) -> str: ...
+
+def present(report: str, seconds: float) -> Presentation: ...
 def register(
-    source: Side, target: Side, extra: PointSettings, settings: Settings
+    source: Readable | Side,
+    target: Readable | Side | None,
+    extra: PointSettings,
+    settings: Settings,
 ) -> dict[str, Any]: ...
 def pnp(
-    model: Floats,
-    seen: Floats,
-    camera: tuple[list[float], list[float], list[float]],
+    matches: Readable | Seen,
+    focal_length: list[float] | None,
+    principal_point: list[float] | None,
+    distortion: list[float] | None,
     full_relaxation: bool,
     settings: Settings,
 ) -> dict[str, Any]: ...
 def register_mesh(
-    kinds: list[str],
-    matches: Floats,
-    information: Floats | None,
+    matches: Readable | Primitives,
+    mesh: Readable | Mesh | None,
     full_relaxation: bool,
     settings: Settings,
 ) -> dict[str, Any]: ...
 def shape(
-    model: Floats,
-    pixels: Floats,
-    camera: tuple[float, list[float]] | None,
+    matches: Readable | Seen,
+    focal_length: float | None,
+    principal_point: list[float] | None,
     full_relaxation: bool,
     settings: Settings,
 ) -> dict[str, Any]: ...
 def align(
-    source: tuple[Floats, list[list[int]]],
-    target: tuple[Floats, list[list[int]]],
+    source: Readable | Mesh,
+    target: Readable | Mesh,
     voxel: float | None,
-    inputs: list[Path],
     output: Path | None,
+    matches_csv: Path | None,
     settings: Settings,
 ) -> dict[str, Any]: ...
-def read_geometry(path: Path) -> tuple[Floats, list[list[int]], list[str]]: ...
-def read_points(path: Path, columns: Sequence[str] | None) -> tuple[dict[str, Any], list[str]]: ...
-def read_point_matches(path: Path) -> tuple[dict[str, Any], list[str]]: ...
-def pgo(
-    terms: list[Terms], dimensions: int, extra: GraphSettings, settings: Settings
-) -> dict[str, Any]: ...
-def pgo_file(path: Path, extra: GraphSettings, settings: Settings) -> dict[str, Any]: ...
+def read_geometry(
+    path: Path, columns: list[str] | None
+) -> tuple[Floats, list[list[int]], list[str]]: ...
+def read_points(path: Path, columns: list[str] | None) -> tuple[dict[str, Any], list[str]]: ...
+def pgo(graph: Readable | Graph, extra: GraphSettings, settings: Settings) -> dict[str, Any]: ...
 def solve(
     count: int,
     solve_weighted: Callable[..., Any],

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import Floats, floats, whole_numbers
-from ._results import CustomResult, Estimate, Scene, build
+from ._results import CustomResult, Estimate, build
 from ._settings import Robust, checked
 
 if TYPE_CHECKING:
@@ -48,4 +48,4 @@ def solve(
     unknowns = None if parameters is None else whole_numbers("parameters", [parameters], 1)[0]
     settings = checked(robust)
     found = _core.solve(count, solve_weighted, residuals, dimensions, unknowns, start, settings)
-    return build(CustomResult, found, Scene(has_one_bound=settings.has_one_bound))
+    return build(CustomResult, found)

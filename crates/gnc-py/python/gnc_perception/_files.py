@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import Floats, Path, is_path
+from ._inputs import Columns, column_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,29 +32,30 @@ def _checked(path: object) -> Path:
     return path
 
 
-def warn_of(guesses: list[str]) -> None:
+def warn_of(guesses: list[str], depth: int = 1) -> None:
+    """``depth`` counts our own functions above this one."""
     for guess in guesses:
-        warnings.warn(guess, stacklevel=3)
+        warnings.warn(guess, stacklevel=2 + depth)
 
 
-def read_geometry(path: Path) -> tuple[Floats, list[list[int]]]:
+def read_geometry(path: Path, columns: Columns = None) -> tuple[Floats, list[list[int]]]:
     """The (n, 3) points of a cloud or mesh, and the vertex indices of each face.
 
     It reads PLY, PCD, LAS, LAZ, E57, NPY, PTX, PTS, XYZ, CSV, OBJ, OFF, STL and lidar .bin files,
-    also through gzip. Whatever it had to guess becomes a Python warning.
+    also through gzip. ``columns`` is as for :func:`read_points`. Whatever it had to guess becomes a
+    Python warning.
     """
-    points, faces, guesses = _core.read_geometry(_checked(path))
+    points, faces, guesses = _core.read_geometry(_checked(path), column_names(columns))
     warn_of(guesses)
     return points, faces
 
 
-def read_points(path: Path, columns: Sequence[str] | None = None) -> Points:
+def read_points(path: Path, columns: Columns = None) -> Points:
     """A table of named points, a TUM, KITTI or EuRoC trajectory, or a cloud.
 
     ``columns`` says what each column holds, such as ``["name", "y", "x", "z"]``, in place of the
     header. Whatever the reader had to guess becomes a Python warning.
     """
-    names = columns.split(",") if isinstance(columns, str) else columns
-    fields, guesses = _core.read_points(_checked(path), names and [str(name) for name in names])
+    fields, guesses = _core.read_points(_checked(path), column_names(columns) or None)
     warn_of(guesses)
     return Points(**fields)

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Floats, Path, floats, is_path, optional_path, whole_numbers
-from ._results import GraphResult, Scene, build
+from ._arrays import Path, floats, is_path, optional_path, whole_numbers
+from ._foreign_graphs import foreign_graph
+from ._inputs import File
+from ._results import GraphResult, build
 from ._settings import Robust, checked
+from ._terms import Graph, Priors, Sightings, Terms, Vertices, id_pairs, terms_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-# Kinds of edge after this one have other degrees of freedom, and so other bounds.
-CLOSURE = 1
 
 
 @dataclass
@@ -27,77 +26,10 @@ class GraphSettings:
 
     trust_odometry: bool | None
     refine: bool
-    start: tuple[list[int], Floats] | None
+    start: Vertices | None
     output: Path | None
     tum: Path | None
     kitti: Path | None
-
-
-@dataclass(frozen=True, eq=False)
-class Priors:
-    """Measurements of the poses ``ids`` in the world's frame.
-
-    ``measurements`` are (k, 2) or (k, 3) positions, such as GPS fixes, or homogeneous matrices.
-    ``information`` is one matrix for each or for all, and is zero on axes that are not measured.
-    ``sensor`` is the homogeneous pose of the antenna or sensor in its body's frame.
-    """
-
-    ids: Iterable[int]
-    measurements: ArrayLike
-    information: ArrayLike
-    sensor: ArrayLike | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Sightings:
-    """Positions of landmarks in the frames of poses, or of the ``sensor`` that they carry.
-
-    ``ids`` is (k, 2): a pose, then a landmark. The rest is as for :class:`Priors`.
-    """
-
-    ids: Iterable[Iterable[int]]
-    measurements: ArrayLike
-    information: ArrayLike
-    sensor: ArrayLike | None = None
-
-
-@dataclass
-class Terms:
-    """Measurements of one role, as the compiled module reads them."""
-
-    role: str
-    ids: list[list[int]]
-    measurements: Floats
-    information: Floats
-    sensor: Floats | None
-
-
-def _pairs(name: str, pairs: Any) -> list[list[int]]:
-    if not isinstance(pairs, Iterable):
-        raise TypeError(f"{name} must be an (m, 2) array, not {type(pairs).__name__}")
-    ids = [whole_numbers(name, pair) for pair in pairs]
-    if any(len(pair) != 2 for pair in ids):
-        raise ValueError("each edge has two ids")
-    return ids
-
-
-def _terms(role: str, ids: list[list[int]], given: Priors | Sightings, dimensions: int) -> Terms:
-    count, side, freedoms = len(ids), dimensions + 1, 3 * (dimensions - 1)
-    prefix = "" if role == "edge" else f"the {role}s' "
-    whole, place = (count, side, side), (count, dimensions)
-    shapes: list[tuple[int, ...]] = [place] if role == "sighting" else [whole]
-    shapes += [place] if role == "prior" else []
-    poses, size = floats(f"{prefix}measurements", given.measurements, *shapes), freedoms
-    if poses.ndim == 2:
-        positions, poses, size = poses, np.tile(np.eye(side), (count, 1, 1)), dimensions
-        poses[:, :-1, -1] = positions
-    matrices = np.zeros((count, freedoms, freedoms))
-    matrices[:, :size, :size] = floats(
-        f"{prefix}information", given.information, (count, size, size), (size, size)
-    )
-    rows, columns = np.triu_indices(freedoms)
-    sensor = None if given.sensor is None else floats("sensor", given.sensor, (side, side))[None]
-    return Terms(role, ids, poses, np.ascontiguousarray(matrices[:, rows, columns]), sensor)
 
 
 def _each(name: str, given: Any, kind: type) -> list[Any]:
@@ -107,8 +39,30 @@ def _each(name: str, given: Any, kind: type) -> list[Any]:
     return groups
 
 
+def _of_arrays(edges: Any, measurements: ArrayLike | None, information: ArrayLike | None) -> Graph:
+    if measurements is None or information is None:
+        raise ValueError("edge ids need measurements and information")
+    ids = id_pairs("the ids", edges)
+    poses = floats("measurements", measurements, (len(ids), 3, 3), (len(ids), 4, 4))
+    dimensions = poses.shape[1] - 1
+    return Graph(
+        dimensions, [terms_of("edge", ids, Sightings(ids, poses, information), dimensions)]
+    )
+
+
+def _further_terms(priors: Any, sightings: Any, dimensions: int) -> list[Terms]:
+    terms = []
+    for group in _each("priors", priors, Priors):
+        doubled = [[one, one] for one in whole_numbers("the priors' ids", group.ids)]
+        terms.append(terms_of("prior", doubled, group, dimensions))
+    for group in _each("sightings", sightings, Sightings):
+        pairs = id_pairs("the sightings' ids", group.ids)
+        terms.append(terms_of("sighting", pairs, group, dimensions))
+    return terms
+
+
 def pgo(
-    graph: Path | Iterable[Iterable[int]],
+    graph: Any,
     measurements: ArrayLike | None = None,
     information: ArrayLike | None = None,
     *,
@@ -124,7 +78,8 @@ def pgo(
 ) -> GraphResult:
     """Optimises a 2D or 3D pose graph with false loop closures.
 
-    ``graph`` is a g2o or TORO file, or the (m, 2) ids of the edges. Ids come with ``measurements``,
+    ``graph`` is a g2o or TORO file; a GTSAM graph, alone or in a tuple with its values; an Open3D
+    pose graph; or the (m, 2) ids of the edges. Ids come with ``measurements``, which are
     (m, 3, 3) or (m, 4, 4) poses of the second id in the frame of the first, and ``information``,
     one 3x3 or 6x6 matrix for each edge or for all, with translation first. ``priors`` and
     ``sightings`` add to those edges, and follow them in that order in the result's ``inliers``.
@@ -145,26 +100,13 @@ def pgo(
     files = map(optional_path, ("output", "tum", "kitti"), (output, tum, kitti))
     trust = None if trust_odometry is None else bool(trust_odometry)
     extra = GraphSettings(trust, bool(refine), earlier, *files)
-    settings = checked(robust, default_sigma=1.0 if "confidence" in robust else None)
     if is_path(graph):
         if any(given is not None for given in (measurements, information, priors, sightings)):
             raise ValueError("a file brings its own measurements and information")
-        found = _core.pgo_file(graph, extra, settings)
-    else:
-        if measurements is None or information is None:
-            raise ValueError("edge ids need measurements and information")
-        ids = _pairs("the ids", graph)
-        poses = floats("measurements", measurements, (len(ids), 3, 3), (len(ids), 4, 4))
-        dimensions = poses.shape[1] - 1
-        terms = [_terms("edge", ids, Sightings(ids, poses, information), dimensions)]
-        for group in _each("priors", priors, Priors):
-            doubled = [[one, one] for one in whole_numbers("the priors' ids", group.ids)]
-            terms.append(_terms("prior", doubled, group, dimensions))
-        for group in _each("sightings", sightings, Sightings):
-            pairs = _pairs("the sightings' ids", group.ids)
-            terms.append(_terms("sighting", pairs, group, dimensions))
-        found = _core.pgo(terms, dimensions, extra, settings)
-    names = [f"prior on {a}" if a == b else f"{a} -> {b}" for a, b in found["edges"].tolist()]
-    kinds = found.pop("edge_kinds")
-    has_one_bound = settings.has_one_bound and max(kinds, default=0) <= CLOSURE
-    return build(GraphResult, found, Scene("graph", found.pop("ends"), kinds, names, has_one_bound))
+        return build(GraphResult, _core.pgo(File(graph, None), extra, checked(robust)))
+    foreign = foreign_graph(graph)
+    if foreign and (measurements is not None or information is not None):
+        raise ValueError("a graph brings its own measurements and information")
+    whole = foreign or _of_arrays(graph, measurements, information)
+    whole.terms += _further_terms(priors, sightings, whole.dimensions)
+    return build(GraphResult, _core.pgo(whole, extra, checked(robust)))

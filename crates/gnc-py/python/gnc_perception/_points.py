@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Floats, Path, floats, is_path, number, optional_path, point_rows
-from ._files import Points, read_points, warn_of
-from ._results import PoseResult, Scene, build
+from ._arrays import Floats, Path, floats, number, optional_number, optional_path, point_rows
+from ._files import Points
+from ._inputs import Columns, Readable, cloud, index_names, is_frame, table
+from ._results import PoseResult, build
 from ._settings import Robust, checked
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 class Side:
     """The source or the target, as the compiled module reads it."""
 
-    title: str
     positions: Floats
     names: list[str] | None
     times: list[float] | None
@@ -40,20 +39,19 @@ class PointSettings:
     yaw_only: bool
     max_gap: float | None
     proof: tuple[float | None, float] | None
-    names: list[str] | None
-    inputs: list[Path]
     output: Path | None
     residuals_csv: Path | None
 
 
-def _side(title: str, given: Any, *widths: int) -> Side:
-    if is_path(given):
-        title, given, widths = os.fspath(given), read_points(given), (3, 2)
-    points = given if isinstance(given, Points) else Points(given)
+def _side(title: str, given: Any, columns: Columns, *widths: int) -> Readable | Side:
+    if (readable := cloud(title, given, columns)) is not None:
+        return readable
+    names = index_names(given) if is_frame(given) else None
+    points = given if isinstance(given, Points) else Points(given, names)
     positions = point_rows(title, points.positions, *widths)
     count, holes = len(positions), np.isnan(positions).any(axis=1)
-    # A cloud from a file may have holes, which the pairing leaves out with a warning.
-    if points is not given and holes.any():
+    # Clouds and masked arrays may have holes, which the pairing leaves out with a warning.
+    if points is not given and not np.ma.isMaskedArray(given) and holes.any():
         raise ValueError(f"measurement {holes.argmax()}: {title} has a coordinate that is NaN")
     if points.names is not None and len(points.names) != count:
         raise ValueError(f"{title} has {count} points but {len(points.names)} names")
@@ -63,7 +61,6 @@ def _side(title: str, given: Any, *widths: int) -> Side:
 
     turns = points.rotations
     return Side(
-        title,
         positions,
         None if points.names is None else [str(name) for name in points.names],
         column("times", points.times),
@@ -73,8 +70,8 @@ def _side(title: str, given: Any, *widths: int) -> Side:
 
 
 def register(
-    source: ArrayLike | Points | Path,
-    target: ArrayLike | Points | Path | None = None,
+    source: Any,
+    target: Any = None,
     *,
     estimate_scale: bool = False,
     rotation_only: bool = False,
@@ -85,45 +82,40 @@ def register(
     prove_seconds: float = 10.0,
     output: Path | None = None,
     residuals_csv: Path | None = None,
+    columns: Columns = None,
+    target_columns: Columns = None,
     **robust: Unpack[Robust],
 ) -> PoseResult:
     """Finds the motion that takes ``source`` to ``target``, when many pairs may be wrong.
 
-    Each is an (n, 3) or (n, 2) array, an Open3D cloud, :class:`Points` or a file. They are paired
-    by name if both have names, by time if both have times, or else row by row. No gap in time
-    longer than ``max_gap`` seconds is interpolated across. One file alone is a table of matches.
+    Each is an (n, 3) or (n, 2) array, :class:`Points`, a stack of poses, or any cloud or file that
+    :func:`align` takes. The index of a pandas frame names its rows, if it is text or has a name.
+    They are paired by name if both have names, by time if both have times, or else row by row. No
+    gap in time longer than ``max_gap`` seconds is interpolated across. One file or frame alone is
+    a table of matches. ``columns`` names the columns, unless ``target_columns`` does so.
 
     ``yaw_only`` estimates a turn about z and a shift. ``prove`` tries, for ``prove_seconds``, to
     prove that no pose beyond ``prove_radius`` (6 bounds) has as many inliers. ``output`` gets the
     moved source, and ``residuals_csv`` a row for each pair. See :class:`Robust` for the rest.
     """
-    inputs, names = [given for given in (source, target) if is_path(given)], None
-    if target is None:
-        if not is_path(source):
-            raise TypeError("give a target, or the path of a table of matches")
-        table, guesses = _core.read_point_matches(source)
-        warn_of(guesses)
-        source, target = Points(table["ends"][0], bounds=table["bounds"]), table["ends"][1]
-        names = table["names"]
     if prove_radius is not None and not prove:
         raise ValueError("prove_radius needs prove=True")
-    radius = None if prove_radius is None else number("prove_radius", prove_radius)
+    radius = optional_number("prove_radius", prove_radius)
     extra = PointSettings(
         bool(estimate_scale),
         bool(rotation_only),
         bool(yaw_only),
-        None if max_gap is None else number("max_gap", max_gap),
+        optional_number("max_gap", max_gap),
         (radius, number("prove_seconds", prove_seconds)) if prove else None,
-        names,
-        inputs,
         optional_path("output", output),
         optional_path("residuals_csv", residuals_csv),
     )
-    first, settings = _side("source", source, 3, 2), checked(robust)
-    second = _side("target", target, first.positions.shape[1])
-    found = _core.register(first, second, extra, settings)
-    sources, targets = found.pop("ends")
-    result = build(PoseResult, found, Scene())
-    has_one_bound = settings.has_one_bound and first.bounds is None and second.bounds is None
-    ends = [sources, result.apply(sources), targets]
-    return replace(result, _scene=Scene("matches", ends, (), result.names, has_one_bound))
+    if target is None:
+        matches = table("matches", source, columns)
+        if matches is None:
+            raise TypeError("give a target, or a table of matches")
+        return build(PoseResult, _core.register(matches, None, extra, checked(robust)))
+    first = _side("source", source, columns, 3, 2)
+    widths = first.positions.shape[1:] if isinstance(first, Side) else (3, 2)
+    second = _side("target", target, target_columns, *widths)
+    return build(PoseResult, _core.register(first, second, extra, checked(robust)))

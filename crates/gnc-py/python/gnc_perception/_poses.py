@@ -3,28 +3,69 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Floats, floats, number, point_rows, whole_numbers
-from ._results import PoseResult, Scene, ShapeResult, build
+from ._arrays import Floats, floats, optional_number, optional_pair, point_rows, whole_numbers
+from ._inputs import Columns, Readable, shape_of, table
+from ._masks import Unmasked
+from ._results import PoseResult, ShapeResult, build
 from ._settings import Robust, checked
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+Primitives = tuple[list[str], Floats, Floats | None]
+Seen = tuple[Floats, Floats]
+
+
+def _table(given: Any, columns: Columns, missing: str) -> tuple[Readable, Unmasked]:
+    matches = table("matches", given, columns)
+    if matches is None:
+        raise TypeError(f"give {missing}, or a table of matches")
+    return matches, Unmasked(0, None)
+
+
+def seen_points(
+    model: Any, pixels: Any, columns: Columns, *widths: int
+) -> tuple[Readable | Seen, Unmasked]:
+    """The points of a model with their pixels, or a table of them."""
+    if pixels is None:
+        return _table(model, columns, "pixels")
+    points, seen = point_rows("model", model, 3), point_rows("pixels", pixels, *widths)
+    unmasked = Unmasked.of(len(points), model, pixels)
+    return (unmasked.taken(points), unmasked.taken(seen)), unmasked
+
+
+def _primitives(
+    kinds: Sequence[str], points: Any, anchors: Any, directions: Any, information: Any
+) -> tuple[Primitives, Unmasked]:
+    rows = (len(kinds), 3)
+    vectors = [
+        floats("points", point_rows("points", points, 3), rows),
+        floats("anchors", anchors, rows),
+        floats("directions", directions, rows),
+    ]
+    unmasked = Unmasked.of(len(kinds), points, anchors)
+    names = unmasked.taken(np.array([str(kind) for kind in kinds])).tolist()
+    if information is not None:
+        information = unmasked.taken(floats("information", information, (*rows, 3)))
+    return (names, unmasked.taken(np.hstack(vectors)), information), unmasked
+
 
 def register_mesh(
-    kinds: Sequence[str],
-    points: ArrayLike,
-    anchors: ArrayLike,
-    directions: ArrayLike,
+    kinds: Any,
+    points: ArrayLike | None = None,
+    anchors: ArrayLike | None = None,
+    directions: ArrayLike | None = None,
     *,
     information: ArrayLike | None = None,
     full_relaxation: bool = False,
+    mesh: Any = None,
+    columns: Columns = None,
     **robust: Unpack[Robust],
 ) -> PoseResult:
     """Moves ``points`` onto the primitives of a model; the three arrays are (n, 3).
@@ -32,29 +73,21 @@ def register_mesh(
     By its kind, row i is the "point" ``anchors[i]``, the "line" through it along
     ``directions[i]``, or the "plane" through it with that normal. ``information`` is (n, 3, 3)
     anisotropic weights. See :class:`Robust` for the other keywords.
+
+    With no ``points``, ``kinds`` is a file or a pandas frame that holds the matches, and
+    ``columns`` can name its columns. With a ``mesh``, that table names elements of it.
     """
-    rows = (len(kinds), 3)
-    columns = [
-        floats("points", point_rows("points", points, 3), rows),
-        floats("anchors", anchors, rows),
-        floats("directions", directions, rows),
-    ]
-    weights = None if information is None else floats("information", information, (*rows, 3))
-    matches = np.ascontiguousarray(np.hstack(columns))
-    settings = checked(robust)
-    names = [str(kind) for kind in kinds]
-    found = _core.register_mesh(names, matches, weights, bool(full_relaxation), settings)
-    moved = columns[0] @ found["rotation"].T + found["translation"]
-    ends = [moved, _nearest(names, moved, columns[1], columns[2])]
-    return build(PoseResult, found, Scene("matches", ends, has_one_bound=settings.has_one_bound))
-
-
-def _nearest(kinds: list[str], points: Floats, anchors: Floats, directions: Floats) -> Floats:
-    kind = np.array(kinds)[:, None]
-    with np.errstate(all="ignore"):
-        units = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-        along = units * np.sum((points - anchors) * units, axis=1, keepdims=True)
-    return np.select([kind == "line", kind == "plane"], [anchors + along, points - along], anchors)
+    if points is None and information is not None:
+        raise ValueError("information goes with arrays, not with a table")
+    matches, unmasked = (
+        _table(kinds, columns, "points, anchors and directions")
+        if points is None
+        else _primitives(kinds, points, anchors, directions, information)
+    )
+    model = None if mesh is None else shape_of("mesh", mesh)
+    settings = unmasked.settings(checked(robust))
+    found = _core.register_mesh(matches, model, bool(full_relaxation), settings)
+    return build(PoseResult, found, rows=unmasked.rows)
 
 
 def mesh_primitives(
@@ -80,27 +113,24 @@ def mesh_primitives(
 
 
 def shape(
-    model: ArrayLike,
-    pixels: ArrayLike,
+    model: Any,
+    pixels: ArrayLike | None = None,
     *,
     focal_length: float | None = None,
     principal_point: ArrayLike | None = None,
     full_relaxation: bool = False,
+    columns: Columns = None,
     **robust: Unpack[Robust],
 ) -> ShapeResult:
     """Aligns an (n, 3) model to its (n, 2) pixels, under weak perspective.
 
     With ``focal_length`` and ``principal_point`` the result has the pose in the camera's frame too,
     though :func:`pnp` finds that more accurately. The bound is in pixels; see :class:`Robust`.
+    With no ``pixels``, ``model`` is a table of matches, as for :func:`pnp`.
     """
-    camera = None
-    if focal_length is not None and principal_point is not None:
-        centre = floats("principal_point", principal_point, (2,)).tolist()
-        camera = (number("focal_length", focal_length), centre)
-    elif focal_length is not None or principal_point is not None:
-        raise ValueError("give both focal_length and principal_point, or neither")
-    model, pixels = point_rows("model", model, 3), point_rows("pixels", pixels, 2)
-    settings = checked(robust)
-    found = _core.shape(model, pixels, camera, bool(full_relaxation), settings)
-    ends = [found["scale"] * model @ found["rotation"][:2].T + found["translation"], pixels]
-    return build(ShapeResult, found, Scene("image", ends, has_one_bound=settings.has_one_bound))
+    focal = optional_number("focal_length", focal_length)
+    centre = optional_pair("principal_point", principal_point)
+    matches, unmasked = seen_points(model, pixels, columns, 2)
+    settings = unmasked.settings(checked(robust))
+    found = _core.shape(matches, focal, centre, bool(full_relaxation), settings)
+    return build(ShapeResult, found, rows=unmasked.rows)

@@ -1,5 +1,8 @@
 """What the solvers return."""
 
+from __future__ import annotations
+
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -10,27 +13,33 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import Floats, Path, floats, point_rows
+from ._files import warn_of
 from ._records import Certificate, Deviation, Helmert, Proof, Step
 
 Estimate = TypeVar("Estimate")
 AnyResult = TypeVar("AnyResult", bound="Result")
-Line = tuple[str, str]
-MOST_LISTED = 5
 
 
-@dataclass
 class Scene:
-    """What a picture needs besides the result, as the compiled module reads it."""
+    """Results that an earlier release pickled name this class."""
 
-    kind: str = ""
-    arrays: Sequence[Floats] = ()
-    edge_kinds: Sequence[int] = ()
-    names: list[str] | None = None
-    has_one_bound: bool = True
 
-    def __post_init__(self) -> None:
-        # Padding also copies, so later changes to the caller's arrays do not show.
-        self.arrays = [np.pad(array, ((0, 0), (0, 3 - array.shape[1]))) for array in self.arrays]
+@dataclass(frozen=True)
+class Rendered:
+    """What a result's presentation becomes when it is pickled."""
+
+    text: str
+    json: str
+    svg: str
+
+    def summary(self) -> str:
+        return self.text
+
+    def to_json(self) -> str:
+        return self.json
+
+    def picture(self) -> str:
+        return self.svg
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,40 +65,27 @@ class Result:
     residuals: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
     noise_bound: float | None = field(default=None, kw_only=True)
     covariance: Floats | None = field(default=None, kw_only=True)
-    _scene: Scene = field(default_factory=Scene, kw_only=True)
+    _presentation: _core.Presentation | Rendered | None = field(default=None, kw_only=True)
 
     @property
     def ok(self) -> bool:
         """Whether the result can be trusted."""
         return self.status == "ok"
 
+    def __bool__(self) -> bool:
+        return self.ok
+
     def summary(self) -> str:
-        """The result as lines of text for people."""
-        fitted = self.residuals[self.inliers]
-        rms = np.sqrt(np.mean(fitted**2)) if len(fitted) else 0.0
-        lines = [
-            ("status", self.status if self.ok else f"{self.status} (do not trust this result)"),
-            ("inliers", f"{len(fitted)} of {len(self.weights)}, with an RMS residual of {rms:.3g}"),
-        ]
-        if self.noise_bound is not None:
-            lines.append(("noise bound", f"{self.noise_bound:.4g}"))
-        lines += self._lines()
-        rejected = np.setdiff1d(np.arange(len(self.residuals)), self.inliers)
-        if len(rejected):
-            names = self._scene.names or range(len(self.residuals))
-            worst = rejected[np.argsort(-self.residuals[rejected])][:MOST_LISTED]
-            listed = ", ".join(f"{names[at]} ({self.residuals[at]:.3g})" for at in worst)
-            lines.append(("rejected", f"{len(rejected)}, of which the worst are {listed}"))
-        if self.certificate:
-            is_proved = self.certificate.certified
-            text = "global minimum for the final weights" if is_proved else "not certified"
-            lines.append(("certificate", text))
-        lines += [("warning", warning) for warning in self.warnings]
-        return "\n".join(f"{label:<12} {text}" for label, text in lines)
+        """The lines that the command prints for people."""
+        return self._shown().summary()
+
+    def to_json(self) -> str:
+        """The JSON that the command prints."""
+        return self._shown().to_json()
 
     def plot(self, path: Path | None = None) -> str:
         """The picture that the command's ``--plot`` draws, as SVG text. ``path`` gets a copy."""
-        picture = _core.draw("Result", self, self._scene)
+        picture = self._shown().picture()
         if path is not None:
             with open(path, "w", encoding="utf-8") as file:
                 file.write(picture)
@@ -98,8 +94,14 @@ class Result:
     def _repr_html_(self) -> str:
         return f"<pre>{escape(self.summary())}</pre>{self.plot()}"
 
-    def _lines(self) -> list[Line]:
-        return []
+    def _shown(self) -> _core.Presentation | Rendered:
+        """A result that was made by hand can show only the fields that all results share."""
+        if self._presentation is not None:
+            return self._presentation
+        report = vars(self) | {"estimate": None, "trace": [step._asdict() for step in self.trace]}
+        report["certificate"] = self.certificate and self.certificate._asdict()
+        text = json.dumps(report, default=lambda value: getattr(value, "tolist", list)())
+        return _core.present(text, self.solve_seconds)
 
     def _details(self) -> list[str]:
         return []
@@ -117,7 +119,8 @@ class Result:
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
-def build(kind: type[AnyResult], fields: dict[str, Any], scene: Scene) -> AnyResult:
+def build(kind: type[AnyResult], fields: dict[str, Any], **further: Any) -> AnyResult:
+    warn_of(fields.pop("guesses"), depth=2)
     records = {
         "certificate": Certificate,
         "proof": Proof,
@@ -128,7 +131,7 @@ def build(kind: type[AnyResult], fields: dict[str, Any], scene: Scene) -> AnyRes
     trace = [Step(*step[:3]) for step in fields["trace"]]
     for step, (*_, certified) in zip(trace, fields["trace"], strict=True):
         step.certified = certified
-    return kind(**{**fields, **made, "trace": trace}, _scene=scene)
+    return kind(**{**fields, **made, "trace": trace}, **further)
 
 
 def _brief(values: Floats) -> str:
@@ -141,6 +144,7 @@ class PoseResult(Result):
 
     :func:`register` also gives, for each measurement, its ``names`` or ``times`` and its ``rows``
     in the source; the names that only one side has, as ``unmatched``; ``helmert``; and ``proof``.
+    The other functions give ``rows`` if they left out masked ones.
     """
 
     rotation: Floats
@@ -168,23 +172,13 @@ class PoseResult(Result):
         return self.matrix
 
     def apply(self, points: ArrayLike) -> Floats:
-        """Where one point, an (n, 3) or (n, 2) array, or the points of an Open3D cloud land."""
+        """Where one point, the points of an array, or those of a cloud land. A grid stays one."""
         size = len(self.rotation)
         is_one = isinstance(points, Sequence | np.ndarray) and np.ndim(points) == 1
         given = floats("points", points, (size,)) if is_one else point_rows("points", points, size)
-        return given @ self.matrix[:-1, :-1].T + self.translation
-
-    def _lines(self) -> list[Line]:
-        rows = ["".join(f"{entry:24.15g}" for entry in row) for row in self.matrix]
-        lines = [("" if at else "transform", row) for at, row in enumerate(rows)]
-        if self.covariance is not None:
-            turns = np.sqrt(self.covariance.diagonal()[: 2 * len(self.rotation) - 3])
-            lines.append(("std. dev.", f"rotation {_brief(np.degrees(turns))} degrees"))
-        if self.unmatched:
-            lines.append(("unmatched", ", ".join(self.unmatched)))
-        if self.proof:
-            lines.append(("proof", f"{self.proof.outcome}, at a radius of {self.proof.radius:.3g}"))
-        return lines
+        moved = given @ self.matrix[:-1, :-1].T + self.translation
+        is_grid = isinstance(points, np.ndarray) and points.ndim == 3 and 1 not in points.shape[:2]
+        return moved.reshape(*np.shape(points)[:2], -1) if is_grid else moved
 
     def _details(self) -> list[str]:
         scale = [] if self.scale == 1 else [f"scale={self.scale:.4g}"]
@@ -209,9 +203,13 @@ class ShapeResult(PoseResult):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CameraResult(PoseResult):
-    """The map from the model to the camera's frame. ``rvec`` and ``tvec`` are OpenCV's."""
+    """The map from the model to the camera's frame. ``rvec`` and ``tvec`` are OpenCV's.
+
+    ``before_refinement`` is the matrix of the pose that the certificate belongs to.
+    """
 
     rvec: Floats
+    before_refinement: Floats | None = field(default=None, kw_only=True)
 
     @property
     def tvec(self) -> Floats:
@@ -228,8 +226,9 @@ class CameraResult(PoseResult):
 class AlignResult(PoseResult):
     """A refined pose. The inliers, costs and certificate are those of the matches, before that.
 
-    ``twin`` is the matrix of another pose that fits as well. With a mesh, ``distances`` has each
-    scan point's distance from it, and ``deviation`` sums them up.
+    ``before_refinement`` is the matrix of their pose, and ``twin`` that of another that fits as
+    well. With a mesh, ``distances`` has each scan point's distance from it, and ``deviation`` sums
+    them up.
     """
 
     voxel: float
@@ -240,13 +239,7 @@ class AlignResult(PoseResult):
     twin: Floats | None = field(default=None, kw_only=True)
     deviation: Deviation | None = field(default=None, kw_only=True)
     distances: Floats | None = field(default=None, kw_only=True)
-
-    def _lines(self) -> list[Line]:
-        lines = [*super()._lines(), ("overlap", f"{self.overlap:.1%}, with RMSE {self.rmse:.3g}")]
-        if self.deviation:
-            sizes = self.deviation._asdict().items()
-            lines.append(("deviation", ", ".join(f"{name} {size:.3g}" for name, size in sizes)))
-        return lines
+    before_refinement: Floats | None = field(default=None, kw_only=True)
 
     def _details(self) -> list[str]:
         return [*super()._details(), f"overlap={self.overlap:.2f}", f"rmse={self.rmse:.3g}"]
@@ -257,7 +250,8 @@ class GraphResult(Result):
     """A homogeneous matrix for each id, in order of id.
 
     ``noise_scale`` is the noise of each class of measurement, as a multiple of the stated one.
-    ``edges`` has the two ids of each measurement, so ``edges[weights < 0.5]`` are the rejected.
+    ``edges`` has the two ids of each measurement. ``rejected`` has the role, index, from, to and
+    line of each that was judged false.
     ``landmarks`` has a position for each of ``landmark_ids``.
     """
 
@@ -267,11 +261,8 @@ class GraphResult(Result):
     edges: NDArray[np.uint64] | None = field(default=None, kw_only=True)
     landmark_ids: NDArray[np.uint64] | None = field(default=None, kw_only=True)
     landmarks: Floats | None = field(default=None, kw_only=True)
-
-    def _lines(self) -> list[Line]:
-        scales = ", ".join(f"{name} {scale:.3g}" for name, scale in self.noise_scale.items())
-        noise = [("noise", f"times the stated one: {scales}")] if scales else []
-        return [("poses", str(len(self.ids))), *noise]
+    rejected: Sequence[dict[str, Any]] = field(default=(), kw_only=True)
+    refined: bool = field(default=False, kw_only=True)
 
     def _details(self) -> list[str]:
         return [f"poses={len(self.ids)}"]

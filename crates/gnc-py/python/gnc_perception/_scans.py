@@ -4,31 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from . import _core
-from ._arrays import Floats, Path, is_path, number, optional_path, point_rows, whole_numbers
-from ._files import read_geometry
-from ._results import AlignResult, Scene, build
+from ._arrays import Path, optional_number, optional_path
+from ._inputs import Columns, shape_of
+from ._results import AlignResult, build
 from ._settings import Robust, checked
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-
-def _shape(name: str, scan: Any) -> tuple[Floats, list[list[int]]]:
-    if is_path(scan):
-        return read_geometry(scan)
-    if hasattr(scan, "to_legacy"):
-        scan = scan.to_legacy()
-    faces = getattr(scan, "faces", getattr(scan, "triangles", ()))
-    if isinstance(scan, tuple) and len(scan) == 2 and np.ndim(scan[0]) == 2:
-        scan, faces = scan
-    points = point_rows(name, scan, 3)
-    corners = [whole_numbers(f"the faces of {name}", face) for face in faces]
-    if any(corner >= len(points) for face in corners for corner in face):
-        raise ValueError(f"a face of {name} names a vertex beyond its {len(points)}")
-    return points, corners
 
 
 def align(
@@ -37,22 +20,27 @@ def align(
     *,
     voxel: float | None = None,
     output: Path | None = None,
+    matches_csv: Path | None = None,
+    columns: Columns = None,
+    target_columns: Columns = None,
     **robust: Unpack[Robust],
 ) -> AlignResult:
     """Aligns two raw scans, or a scan and a mesh, with no matches given.
 
-    Each is an (n, 3) array, a tuple of vertices and faces, an Open3D cloud or mesh, or a file.
+    Each is a file; an (n, 3), (n, 4) or (h, w, 3) array, which may be masked; a tuple of vertices
+    and faces; an Open3D cloud or mesh; a laspy cloud; or a pandas frame. ``columns`` names the
+    columns of both, unless ``target_columns`` does for the target.
+
     The voxel is chosen from the data unless given, and the noise bound is 1.5 voxels. ``output``
-    gets the moved source, with each point's distance if the target is a mesh.
+    gets the moved source with its attributes, and with each point's distance if the target is a
+    mesh. ``matches_csv`` gets the feature matches.
     """
     found = _core.align(
-        _shape("source", source),
-        _shape("target", target),
-        None if voxel is None else number("voxel", voxel),
-        [given for given in (source, target) if is_path(given)],
+        shape_of("source", source, columns),
+        shape_of("target", target, target_columns),
+        optional_number("voxel", voxel),
         optional_path("output", output),
+        optional_path("matches_csv", matches_csv),
         checked(robust),
     )
-    before, fixed = found.pop("ends")
-    after = before @ found["rotation"].T + found["translation"]
-    return build(AlignResult, found, Scene("clouds", [before, after, fixed]))
+    return build(AlignResult, found)

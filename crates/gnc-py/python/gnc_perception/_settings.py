@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import floats, number, whole_numbers
+from ._arrays import floats, optional_number, whole_numbers
 
 
 class Robust(TypedDict, total=False):
@@ -43,35 +42,27 @@ class Settings:
     bounds: list[float] | None
     sigma: float | None
     sigmas: list[float] | None
-    confidence: float
+    confidence: float | None
     loss: str
     strategy: str
     trusted: list[int] | None
     max_iterations: int
     threads: int | None
 
-    @property
-    def has_one_bound(self) -> bool:
-        return self.bounds is None and self.sigmas is None
 
-
-def checked(robust: Robust, default_sigma: float | None = None) -> Settings:
+def checked(robust: Robust) -> Settings:
     for keyword in robust.keys() - Robust.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {keyword!r}")
     given, sigma = robust.get("noise_bound"), robust.get("sigma")
-    if given is not None and sigma is not None:
-        raise ValueError("give noise_bound or sigma, not both")
     bound = None if given is None else floats("noise_bound", given, (), (None,))
     noise = None if sigma is None else floats("sigma", sigma, (), (None,))
-    if noise is not None and noise.ndim == 1 and not np.all(np.isfinite(noise) & (noise > 0)):
-        raise ValueError("every sigma must be positive and finite")
     trusted, threads = robust.get("trusted"), robust.get("threads")
     return Settings(
         noise_bound=float(bound) if bound is not None and bound.ndim == 0 else None,
         bounds=bound.tolist() if bound is not None and bound.ndim == 1 else None,
-        sigma=default_sigma if noise is None else None if noise.ndim else float(noise),
+        sigma=float(noise) if noise is not None and noise.ndim == 0 else None,
         sigmas=noise.tolist() if noise is not None and noise.ndim == 1 else None,
-        confidence=number("confidence", robust.get("confidence", 0.99)),
+        confidence=optional_number("confidence", robust.get("confidence")),
         loss=str(robust.get("loss", "tls")),
         strategy=str(robust.get("strategy", "auto")),
         trusted=None if trusted is None else whole_numbers("trusted", trusted),

@@ -1,0 +1,9 @@
+//! One module for each job.
+
+pub(crate) mod align;
+mod panels;
+pub(crate) mod pgo;
+pub(crate) mod pnp;
+pub(crate) mod register;
+pub(crate) mod register_mesh;
+pub(crate) mod shape;
