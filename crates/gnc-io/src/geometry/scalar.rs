@@ -92,8 +92,11 @@ impl Scalar {
 
     /// Whether this type holds a value exactly.
     pub fn holds(self, value: f64) -> bool {
-        with_type!(self, Number => value as Number as f64 == value)
-            || (value.is_nan() && self.is_float())
+        with_type!(self, Number => {
+            let stored: Number = value as _;
+            let restored: f64 = stored as _;
+            restored == value
+        }) || (value.is_nan() && self.is_float())
     }
 
     /// Appends the number that a word spells, and says whether this type has such a number.
