@@ -52,6 +52,12 @@ impl Clusters {
     }
 }
 
+/// Whether two links are further apart, at either end, than the stretch that one represents.
+pub(super) fn are_distant<const D: usize>(first: &Link<D>, second: &Link<D>) -> bool {
+    let ((early, late), (other_early, other_late)) = (first.ends(), second.ends());
+    early.abs_diff(other_early).max(late.abs_diff(other_late)) >= POSES_PER_CLOSURE
+}
+
 /// How many poses a cluster has on its longer side.
 fn length<const D: usize>(links: &[Link<D>], cluster: &[usize]) -> usize {
     let (mut early, mut late): (Vec<usize>, Vec<usize>) =

@@ -54,9 +54,6 @@ impl<'a, const D: usize> FalseLinks<'a, D> {
             Self { model, crowding: [1.0; KINDS], shares: [IN_ADVANCE; ROLES], log_density: 0.0 };
         let rejected: Vec<(&Link<D>, f64)> =
             rejected.map(|(link, leverage)| (&model.links[link], leverage)).collect();
-        if rejected.is_empty() {
-            return all;
-        }
         let by_chance = all.ratios_of(model.spread.shuffled.iter().map(|link| (link, 0.0)), poses);
         let mean = |kind: usize| {
             by_chance.iter().map(|ratios| ratios[kind]).sum::<f64>() / by_chance.len() as f64

@@ -3,7 +3,7 @@
 use sesync::graph::Partition;
 use sesync::{Link, Role, bridges};
 
-use super::clusters::Clusters;
+use super::clusters::{Clusters, are_distant};
 use super::cycles::{Cycle, Cycles};
 use super::hypothesis::Hypothesis;
 use super::motion::Motion;
@@ -159,8 +159,9 @@ impl<const D: usize> Model<D> {
             for &link in cluster {
                 let known = &mut self.known[link];
                 known.cluster_size = cluster.len();
-                // Cycles that are too few to measure the noise cannot show that errors are shared.
-                let is_scored = known.is_trusted || !self.is_noise_measured;
+                // Cycles that are too few to measure the noise cannot show that distant links share errors.
+                let is_distant = are_distant(&self.links[link], &self.links[representative[link]]);
+                let is_scored = known.is_trusted || (is_distant && !self.is_noise_measured);
                 known.representative = if is_scored { link } else { representative[link] };
             }
         }
