@@ -14,6 +14,7 @@ use gnc_kernels::median;
 use gnc_kernels::points::{Columns, affine_residuals};
 use gnc_kernels::simd::{LANES, Lanes, total, vectorized};
 use nalgebra::{SMatrix, SVector};
+use rustc_hash::FxHashSet;
 
 /// Relative squared residuals are counted in bins that halve, from 1 down.
 const BINS: usize = 40;
@@ -248,7 +249,8 @@ pub fn places<E, const D: usize>(fit: &Fit<E>, place: impl Fn(usize) -> SVector<
     let offsets = || fit.inliers.iter().map(|&index| place(index) - centre);
     let radius = (offsets().map(|offset| offset.norm_squared()).sum::<f64>() / count).sqrt();
     let cell = fit.noise_bound * (2.0 * mean_inlier_residual(fit).sqrt()).clamp(1e-6, 1.0);
-    let mut cells: Vec<u64> = Vec::with_capacity(fit.inliers.len().min(MOST_DISTINCT));
+    let most = fit.inliers.len().min(MOST_DISTINCT);
+    let mut cells = FxHashSet::with_capacity_and_hasher(most, Default::default());
     for offset in offsets() {
         // Rounds to the nearest cell; a rare collision of hashes only lowers the count by one.
         let number = |x: &f64| (x / cell + 0.5f64.copysign(*x)) as i64 as u64;
@@ -256,9 +258,7 @@ pub fn places<E, const D: usize>(fit: &Fit<E>, place: impl Fn(usize) -> SVector<
             .iter()
             .map(number)
             .fold(0, |key: u64, n| (key ^ n).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29));
-        if let Err(at) = cells.binary_search(&key) {
-            cells.insert(at, key);
-        }
+        cells.insert(key);
         if cells.len() == MOST_DISTINCT {
             break;
         }

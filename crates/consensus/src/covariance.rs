@@ -1,69 +1,128 @@
 //! The covariance of a fit, to first order, with the noise taken from its own residuals.
+//!
+//! Real rows are not equally noisy, and the rough ones are often those that hold the pose. So the
+//! spread of the rows' own pulls on the pose is measured (White's sandwich, with the correction for
+//! leverage of MacKinnon and White, 1985). Where it exceeds what equal noise would give, it counts.
 
 use gnc::Fit;
-use nalgebra::{DMatrix, Matrix6, SMatrix, Vector3};
+use gnc_kernels::simd::{sum_by, vectorized};
+use nalgebra::{DMatrix, Matrix6, SMatrix, SVector, Vector3};
 
-/// `information` is `Σ wᵢJᵢᵀJᵢ` over parameters that keep it well conditioned, such as a turn about
-/// the centroid. Those with no information are not estimated. `map` takes them to the parameters
-/// that are reported, and `dimensions` gives the size of a residual.
+/// The number of inliers at which their measured spread and that of equal noise weigh the same.
+/// A spread in six directions takes about this many rows to measure.
+const ROWS_FOR_SPREAD: f64 = 30.0;
+/// A row that nearly fixes a direction alone has no residual that could show its noise.
+const MOST_LEVERAGE: f64 = 0.9;
+/// Squared residuals within this ratio of the squared bound give the density of residuals there.
+const NEAR_BOUND: f64 = 1.7;
+
+/// What one measurement does to the fit, before its weight.
+pub struct Pull<const N: usize> {
+    /// `Jᵀr`, over the parameters of the information.
+    pub gradient: SVector<f64, N>,
+    pub squared_residual: f64,
+}
+
+/// The cost of a fit, linearised over parameters that keep it well conditioned, such as a turn
+/// about the centroid.
+pub struct Linearised<P, const N: usize> {
+    /// `Σ wᵢJᵢᵀJᵢ`. Parameters with no information are not estimated.
+    pub information: SMatrix<f64, N, N>,
+    /// How many numbers the inliers' residuals have together.
+    pub equations: usize,
+    /// Gives the [`Pull`] of an inlier.
+    pub pull: P,
+}
+
+/// `map` takes the parameters of `cost` to the user's, of which those in `reported` are kept.
 pub fn covariance<E, const N: usize>(
     fit: &Fit<E>,
-    information: &SMatrix<f64, N, N>,
-    (map, reported): (&SMatrix<f64, N, N>, &[usize]),
-    dimensions: impl Fn(usize) -> usize,
+    cost: &Linearised<impl Fn(usize) -> Pull<N>, N>,
+    map: &SMatrix<f64, N, N>,
+    reported: &[usize],
 ) -> Option<Vec<Vec<f64>>> {
-    let free: Vec<usize> = (0..N).filter(|&k| information[(k, k)] != 0.0).collect();
-    let equations: usize = fit.inliers.iter().map(|&index| dimensions(index)).sum();
-    let redundancy = equations.checked_sub(free.len()).filter(|&redundancy| redundancy > 0)? as f64;
+    let (whitening, free) = whitening(&cost.information)?;
+    let redundancy = cost.equations.checked_sub(free).filter(|&left| left > 0)? as f64;
     // The variance of Student's t, since the noise is itself estimated.
-    let variance =
-        fit.cost / (redundancy - 2.0).max(redundancy / 3.0) / truncation(fit, equations).powi(2);
-    let inverse = DMatrix::from_fn(free.len(), free.len(), |r, c| information[(free[r], free[c])])
-        .cholesky()?
-        .inverse();
-    let entry = |row: usize, column: usize| {
-        let term = |at: usize| {
-            let (r, c) = (at / free.len(), at % free.len());
-            map[(row, free[r])] * inverse[(r, c)] * map[(column, free[c])]
-        };
-        variance * (0..free.len().pow(2)).map(term).sum::<f64>()
-    };
-    let rows: Vec<Vec<f64>> = reported
-        .iter()
-        .map(|&r| reported.iter().map(|&c| entry(r.max(c), r.min(c))).collect())
-        .collect();
+    let equal_noise = fit.cost / (redundancy - 2.0).max(redundancy / 3.0);
+    let spread = widened(&spread_of_pulls(fit, cost, &whitening), equal_noise, fit.inliers.len())?;
+    let to_user = map * whitening.transpose() / stiffness(fit, cost.equations);
+    let all = to_user * spread * to_user.transpose();
+    let row = |&r: &usize| reported.iter().map(|&c| all[(r.max(c), r.min(c))]).collect();
+    let rows: Vec<Vec<f64>> = reported.iter().map(row).collect();
     rows.iter().flatten().all(|entry| entry.is_finite()).then_some(rows)
 }
 
-/// The share of a Gaussian's variance that lies within the bound. Rejecting the rest shrinks the
-/// residuals by that share, and the information by the same again (Huber's sandwich formula).
-fn truncation<E>(fit: &Fit<E>, equations: usize) -> f64 {
-    let filled: f64 = fit.inliers.iter().map(|&index| fit.relative_residuals[index]).sum();
-    if fit.inliers.len() == fit.weights.len() || filled * 100.0 < equations as f64 {
-        return 1.0;
-    }
-    let half = equations as f64 / fit.inliers.len() as f64 / 2.0;
-    (0..8).fold(1.0, |share: f64, _| {
-        // The series of the incomplete gamma function, at half the squared bound in variances.
-        let x = share * equations as f64 / filled / 2.0;
-        let terms = (1..150).scan(1.0, |term, k| {
-            *term *= x / (half + f64::from(k));
-            Some(*term).filter(|&term| term > 1e-4)
-        });
-        (1.0 - 1.0 / (1.0 + terms.sum::<f64>())).max(0.5)
-    })
+/// `L⁻¹` for the information `L·Lᵀ`, with zeros for what is not estimated, and how much is.
+fn whitening<const N: usize>(
+    information: &SMatrix<f64, N, N>,
+) -> Option<(SMatrix<f64, N, N>, usize)> {
+    let is_free = information.diagonal().map(|entry| f64::from(entry != 0.0));
+    let padded = information + SMatrix::from_diagonal(&is_free.map(|free| 1.0 - free));
+    let factor = padded.cholesky()?.unpack();
+    let whitening = factor.solve_lower_triangular(&SMatrix::from_diagonal(&is_free))?;
+    Some((whitening, is_free.sum() as usize))
 }
 
-/// The same for a rigid motion, with `information` over a turn about a point and that point's
-/// shift. `arm` is the point after the rotation and before the translation.
+/// The sum of the outer products of the inliers' whitened pulls, each as if it were left out.
+fn spread_of_pulls<E, const N: usize>(
+    fit: &Fit<E>,
+    cost: &Linearised<impl Fn(usize) -> Pull<N>, N>,
+    whitening: &SMatrix<f64, N, N>,
+) -> SMatrix<f64, N, N> {
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut spread = SMatrix::zeros();
+            for &index in &fit.inliers {
+                let (pull, weight) = ((cost.pull)(index), fit.weights[index]);
+                let whitened = whitening * pull.gradient;
+                let leverage = weight * whitened.norm_squared() / pull.squared_residual;
+                // `min` ignores the NaN of a residual of zero.
+                let left_out = whitened * (weight / (1.0 - leverage.min(MOST_LEVERAGE)));
+                spread += left_out * left_out.transpose();
+            }
+            spread
+        },
+    )
+}
+
+/// Equal noise, widened in the directions in which the measured spread is larger. A smaller one is
+/// not believed, since a few rows often give that by luck.
+fn widened<const N: usize>(
+    spread: &SMatrix<f64, N, N>,
+    equal_noise: f64,
+    rows: usize,
+) -> Option<SMatrix<f64, N, N>> {
+    let belief = rows as f64 / (rows as f64 + ROWS_FOR_SPREAD);
+    let spread = DMatrix::from_column_slice(N, N, spread.as_slice());
+    let mut eigen = spread.try_symmetric_eigen(1e-9, 100 * N)?;
+    eigen
+        .eigenvalues
+        .apply(|value| *value = equal_noise + belief * (*value - equal_noise).max(0.0));
+    Some(SMatrix::from_column_slice(eigen.recompose().as_slice()))
+}
+
+/// The share of the information that is left because rows cross the bound as the pose moves
+/// (Huber's sandwich formula). It falls with the density of residuals at the bound.
+fn stiffness<E>(fit: &Fit<E>, equations: usize) -> f64 {
+    if fit.inliers.len() == fit.weights.len() {
+        return 1.0;
+    }
+    let is_near = |r2: f64, _| f64::from((r2 > 1.0 / NEAR_BOUND) & (r2 < NEAR_BOUND));
+    let near = sum_by(&fit.relative_residuals, &fit.relative_residuals, is_near);
+    (1.0 - near / libm::log(NEAR_BOUND) / equations as f64).max(0.5)
+}
+
+/// The same for a rigid motion, with `cost` over a turn about a point and that point's shift.
+/// `arm` is the point after the rotation and before the translation.
 pub fn rigid_covariance<E>(
     fit: &Fit<E>,
-    information: &Matrix6<f64>,
+    cost: &Linearised<impl Fn(usize) -> Pull<6>, 6>,
     arm: &Vector3<f64>,
-    dimensions: impl Fn(usize) -> usize,
 ) -> Option<Vec<Vec<f64>>> {
     let mut map = Matrix6::identity();
     map.fixed_view_mut::<3, 3>(3, 0).copy_from(&arm.cross_matrix());
-    let is_determined = information.diagonal().min() > 0.0;
-    covariance(fit, information, (&map, &[0, 1, 2, 3, 4, 5]), dimensions).filter(|_| is_determined)
+    let is_determined = cost.information.diagonal().min() > 0.0;
+    covariance(fit, cost, &map, &[0, 1, 2, 3, 4, 5]).filter(|_| is_determined)
 }

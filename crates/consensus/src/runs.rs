@@ -1,5 +1,6 @@
 //! The runs of the GNC loop that begin and end a search, and the cheap ones in between.
 
+use gnc::targets::Target;
 use gnc::{Fit, Problem, Result, Search, Start};
 
 /// The first step of a search: if least squares fits every measurement, that is the answer.
@@ -80,6 +81,10 @@ impl<P: Descend> Problem for Local<'_, P> {
 
     fn squared_residuals(&self, estimate: &P::Estimate, out: &mut [f64]) {
         self.problem.squared_residuals(estimate, out);
+    }
+
+    fn target(&self, index: usize) -> Option<Target> {
+        self.problem.target(index)
     }
 
     fn evidence(&self, fit: &Fit<P::Estimate>) -> Option<f64> {

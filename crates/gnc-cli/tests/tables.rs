@@ -142,10 +142,12 @@ fn pnp_and_the_proof_report_under_their_keys() {
         0.02,
     );
     assert!(found["status"] == "ok" && numbers(&found["covariance"]).len() == 36);
+    assert_eq!(found["certified_cost"], "rays");
     gnc(&["pnp", &camera]).assert_refused("--focal-length");
     let found =
         gnc(&["register", &sample("matches.csv"), "--noise-bound", "0.03", "--prove", "--json"])
             .json();
+    assert_eq!(found["certified_cost"], "residuals");
     assert_eq!(found["proof"], json!({"outcome": "proved", "radius": 0.18, "rival": null}));
     gnc(&["register", &sample("matches.csv"), "--estimate-scale", "--prove"])
         .assert_refused("no proof");

@@ -24,6 +24,7 @@
 #[doc = include_str!("../../../docs/rust.md")]
 struct Manual;
 
+mod certified;
 mod error;
 mod input;
 mod jobs;
@@ -32,6 +33,7 @@ mod pose;
 mod settings;
 mod summary;
 
+pub use certified::CertifiedCost;
 pub use error::{Error, Result};
 pub use input::Input;
 pub use jobs::align::{AlignJob, AlignedScans, align};

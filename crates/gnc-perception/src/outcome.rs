@@ -7,6 +7,7 @@ use gnc_plot::Panel;
 use gnc_plot::scenes::{self, Labels};
 use serde::Serialize;
 
+use crate::certified::CertifiedCost;
 use crate::error::{Error, Result};
 use crate::input::Provenance;
 use crate::settings::{Settings, Solved, Written};
@@ -39,8 +40,10 @@ pub struct Outcome<A> {
     pub cost: f64,
     /// The sum of the loss over all measurements.
     pub robust_cost: f64,
-    /// The lower bound on `cost` that was proved, if any.
+    /// The lower bound that was proved, if any.
     pub certificate: Option<Certificate>,
+    /// The cost that the certificate is about.
+    pub certified_cost: Option<CertifiedCost>,
     /// The weighted solves of the run that was kept.
     pub iterations: usize,
     /// Why that run ended.
@@ -67,6 +70,8 @@ pub(crate) struct Presentation {
     pub lists_rejected: bool,
     /// Whether each measurement has its own bound, so that none can be drawn.
     pub has_bounds: bool,
+    /// What a certificate of this job is about.
+    pub certified_cost: CertifiedCost,
     /// What to call a measurement.
     pub name: Name,
     /// They are drawn only on request.
@@ -80,7 +85,15 @@ impl Presentation {
         panels: impl Fn(Labels<'_>) -> Vec<Panel> + Send + Sync + 'static,
     ) -> Self {
         let (has_bounds, name) = (provenance.bounds.is_some(), Box::new(Provenance::name));
-        Self { provenance, lines, lists_rejected: true, has_bounds, name, panels: Box::new(panels) }
+        Self {
+            provenance,
+            lines,
+            lists_rejected: true,
+            has_bounds,
+            certified_cost: CertifiedCost::Residuals,
+            name,
+            panels: Box::new(panels),
+        }
     }
 }
 
@@ -117,6 +130,7 @@ impl<A: Serialize> Outcome<A> {
             cost: report.cost,
             robust_cost: report.robust_cost,
             certificate: report.certificate,
+            certified_cost: report.certificate.map(|_| presentation.certified_cost),
             iterations: report.iterations,
             termination: report.termination,
             trace: report.trace,
@@ -235,16 +249,15 @@ impl<A: Serialize> Outcome<A> {
     }
 
     fn certificate_rows(&self) -> Vec<String> {
-        match self.certificate {
-            Some(Certificate { certified: true, relative_gap, .. }) => vec![
-                format!("global minimum for the final weights (relative gap {relative_gap:.1e});"),
-                "this does not prove that the inliers are the right ones".into(),
-            ],
-            Some(Certificate { relative_gap, .. }) => {
-                vec![format!("not certified (relative gap {relative_gap:.1e})")]
-            }
-            None => Vec::new(),
+        let (Some(certificate), Some(cost)) = (self.certificate, self.certified_cost) else {
+            return Vec::new();
+        };
+        let (gap, described) = (certificate.relative_gap, cost.described());
+        if !certificate.certified {
+            return vec![format!("not certified for {described} (relative gap {gap:.1e})")];
         }
+        let claim = format!("global minimum of {described} (relative gap {gap:.1e});");
+        vec![claim, cost.caveat().into()]
     }
 
     fn uncertified_steps(&self) -> Option<String> {

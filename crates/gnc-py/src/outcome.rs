@@ -1,7 +1,7 @@
 //! From outcomes to the fields of Python's results.
 
 use gnc_perception::gnc::Report;
-use gnc_perception::{Outcome, Pose, Settings};
+use gnc_perception::{CertifiedCost, Outcome, Pose, Settings};
 use numpy::{PyArray1, PyArray2, PyArrayDyn, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -124,6 +124,7 @@ pub fn fields<'py, A: Serialize + Send + Sync + 'static>(
         "certificate",
         outcome.certificate.map(|c| (c.certified, c.lower_bound, c.relative_gap)),
     )?;
+    out.set("certified_cost", outcome.certified_cost.map(CertifiedCost::as_str))?;
     out.set("iterations", outcome.iterations)?;
     out.set("termination", outcome.termination.as_str())?;
     let steps =

@@ -49,6 +49,15 @@ impl Loop<'_> {
         Ok(self.finish(run, termination))
     }
 
+    /// The fit of an estimate that is left as it is, with weight on its inliers alone.
+    pub fn evaluate<P: Problem>(&self, problem: &P, estimate: P::Estimate) -> Fit<P::Estimate> {
+        let mut relative = vec![0.0; problem.measurement_count()];
+        self.objective.relative_residuals(problem, &estimate, &mut relative);
+        let mut weights: Vec<f64> = relative.iter().map(|&r2| f64::from(r2 <= 1.0)).collect();
+        self.objective.finish_weights(&mut weights);
+        self.finish(Run { estimate, weights, relative, trace: Vec::new() }, Termination::Converged)
+    }
+
     pub fn notify(&mut self, step: Option<Step>) {
         if let Some(observer) = self.observer.as_mut().filter(|_| !self.cancelled) {
             self.cancelled = observer(&Progress { iterations: self.iterations, step }).is_break();

@@ -50,6 +50,8 @@ mod ranking;
 mod report;
 mod search;
 mod solver;
+#[doc(hidden)]
+pub mod targets;
 mod verdict;
 
 pub use certificate::Certificate;

@@ -133,6 +133,12 @@ impl<'a> Objective<'a> {
         sum * self.bound.powi(2)
     }
 
+    /// What the robust cost would gain if an inlier with this relative residual were at its bound.
+    pub fn cost_to_bound(&self, relative: f64) -> f64 {
+        let rise = self.loss.map_or(0.0, |loss| loss.cost(1.0) - loss.cost(relative));
+        rise * self.bound.powi(2)
+    }
+
     pub fn robust_cost(&self, relative: &[f64]) -> f64 {
         let sum = match self.loss {
             None => relative.iter().sum(),

@@ -1,3 +1,4 @@
+use crate::targets::Target;
 use crate::{Certificate, Options, Result, Search, Start, Step, Termination};
 
 /// An estimation problem with a weighted least-squares solver.
@@ -36,6 +37,12 @@ pub trait Problem {
     /// The radius of the scene, in the units of a residual. With it and [`Problem::evidence`],
     /// the search for a noise bound begins among small ones and not from least squares.
     fn extent(&self) -> Option<f64> {
+        None
+    }
+
+    /// What a match ends at, if matches that share it count once. Not part of the stable API.
+    #[doc(hidden)]
+    fn target(&self, _index: usize) -> Option<Target> {
         None
     }
 

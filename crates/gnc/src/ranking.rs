@@ -4,19 +4,32 @@ use crate::Fit;
 
 /// The log-odds above which a fit is not put down to chance.
 pub(crate) const CONVINCING: f64 = 2.0;
+/// The lead in log-odds that it takes to dismiss a rival with about as many inliers. Wrong matches
+/// on repeated structure are as precise as right ones, so the evidence of such fits scatters by about
+/// a third of this.
+pub(crate) const DECISIVE_LEAD: f64 = 15.0;
 const MOST_LOSERS: usize = 32;
 
 pub(crate) struct Ranking<Estimate> {
     pub best: Option<Candidate<Estimate>>,
-    /// The fits that lost, no two of them alike, from the lowest robust cost up.
+    /// The fits that lost, no two of them alike, from the lowest cost up.
     losers: Vec<Rival>,
 }
 
 /// What is remembered of a fit that lost.
 pub(crate) struct Rival {
     pub inliers: Vec<usize>,
-    pub robust_cost: f64,
+    pub tally: Tally,
     pub evidence: f64,
+}
+
+/// The merit of a fit, with the inliers that share a target counted once.
+#[derive(Clone, Copy)]
+pub(crate) struct Tally {
+    /// How many targets the inliers have.
+    pub support: usize,
+    /// The robust cost, with all but the nearest inlier at each target put at their bound.
+    pub cost: f64,
 }
 
 impl Rival {
@@ -28,6 +41,7 @@ impl Rival {
 
 pub(crate) struct Candidate<Estimate> {
     pub fit: Fit<Estimate>,
+    pub tally: Tally,
     pub evidence: Option<f64>,
 }
 
@@ -38,7 +52,7 @@ impl<Estimate> Candidate<Estimate> {
 
     fn beats(&self, other: &Self) -> bool {
         if self.is_convincing() == other.is_convincing() {
-            self.fit.robust_cost < other.fit.robust_cost
+            self.tally.cost < other.tally.cost
         } else {
             self.is_convincing()
         }
@@ -56,14 +70,19 @@ impl<Estimate> Ranking<Estimate> {
             previous => (candidate, previous),
         };
         self.best = Some(best);
-        if let Some(Candidate { fit, evidence: Some(evidence) }) = loser {
-            let loser = Rival { inliers: fit.inliers, robust_cost: fit.robust_cost, evidence };
-            let rank = self.losers.partition_point(|other| other.robust_cost <= loser.robust_cost);
-            if !self.losers[..rank].iter().any(|better| better.is_like(&loser)) {
-                self.losers.retain(|worse| !worse.is_like(&loser));
-                self.losers.insert(rank, loser);
-                self.losers.truncate(MOST_LOSERS);
-            }
+        if let Some(loser) = loser {
+            self.add_loser(loser);
+        }
+    }
+
+    pub fn add_loser(&mut self, Candidate { fit, tally, evidence }: Candidate<Estimate>) {
+        let Some(evidence) = evidence else { return };
+        let loser = Rival { inliers: fit.inliers, tally, evidence };
+        let rank = self.losers.partition_point(|other| other.tally.cost <= tally.cost);
+        if !self.losers[..rank].iter().any(|better| better.is_like(&loser)) {
+            self.losers.retain(|worse| !worse.is_like(&loser));
+            self.losers.insert(rank, loser);
+            self.losers.truncate(MOST_LOSERS);
         }
     }
 

@@ -1,8 +1,8 @@
 use std::collections::BTreeMap;
 
 use crate::graduate::Loop;
-use crate::ranking::{Candidate, Ranking};
-use crate::{Fit, Problem, Result};
+use crate::ranking::{Candidate, DECISIVE_LEAD, Ranking, Tally};
+use crate::{Fit, Problem, Result, targets};
 
 /// Where a run of the loop begins.
 #[derive(Clone, Debug)]
@@ -20,6 +20,7 @@ pub enum Start<Estimate> {
 }
 
 /// The runs of one solve. It keeps the lowest robust cost among the fits that beat chance.
+/// Matches that share a target count once in that cost.
 pub struct Search<'a, Estimate> {
     pub(crate) runner: Loop<'a>,
     pub(crate) ranking: Ranking<Estimate>,
@@ -55,11 +56,41 @@ impl<'a, Estimate> Search<'a, Estimate> {
             best.inliers == fit.inliers && best.robust_cost <= fit.robust_cost
         };
         if !self.best().is_some_and(is_known) {
-            let evidence = self.runner.objective.loss.and_then(|_| problem.evidence(&fit));
-            let evidence = evidence.map(|evidence| evidence - self.discount);
-            self.ranking.offer(Candidate { fit, evidence });
+            self.ranking.offer(self.candidate(problem, fit));
         }
         Ok(())
+    }
+
+    /// Remembers an estimate that the best has to beat clearly, and that cannot take its place.
+    pub(crate) fn add_rival<P>(&mut self, problem: &P, estimate: Estimate)
+    where
+        P: Problem<Estimate = Estimate>,
+    {
+        let fit = self.runner.evaluate(problem, estimate);
+        self.ranking.add_loser(self.candidate(problem, fit));
+    }
+
+    fn candidate<P>(&self, problem: &P, fit: Fit<Estimate>) -> Candidate<Estimate>
+    where
+        P: Problem<Estimate = Estimate>,
+    {
+        let objective = &self.runner.objective;
+        let residual = |index: usize| fit.relative_residuals[index];
+        let repeats = targets::repeats(&fit.inliers, |index| problem.target(index), residual);
+        let forgone: f64 = repeats.iter().map(|&at| objective.cost_to_bound(residual(at))).sum();
+        let tally =
+            Tally { support: fit.inliers.len() - repeats.len(), cost: fit.robust_cost + forgone };
+        // A closer fit to the same inliers is no new evidence.
+        let same = self.ranking.best.as_ref().filter(|best| best.fit.inliers == fit.inliers);
+        let weighed = || Some(objective.loss.and_then(|_| problem.evidence(&fit))? - self.discount);
+        let evidence = same.and_then(|best| best.evidence).or_else(weighed);
+        Candidate { fit, tally, evidence }
+    }
+
+    /// How many different targets the inliers of the best fit have.
+    #[doc(hidden)]
+    pub fn support(&self) -> usize {
+        self.ranking.best.as_ref().map_or(0, |best| best.tally.support)
     }
 
     /// The best fit so far.
@@ -70,6 +101,13 @@ impl<'a, Estimate> Search<'a, Estimate> {
     /// Whether the best fit so far beats chance.
     pub fn is_convincing(&self) -> bool {
         self.ranking.best.as_ref().is_some_and(Candidate::is_convincing)
+    }
+
+    /// Whether the best fit is so weak that a fit which hardly beats chance could rival it.
+    #[doc(hidden)]
+    pub fn is_weak(&self) -> bool {
+        let evidence = self.ranking.best.as_ref().and_then(|best| best.evidence);
+        evidence.is_some_and(|evidence| evidence < 2.0 * DECISIVE_LEAD)
     }
 
     /// The noise bound of one measurement.

@@ -21,6 +21,7 @@ pub struct Solver<'a, Estimate> {
     options: &'a Options,
     loss: Option<&'a dyn Loss>,
     start: Option<Start<Estimate>>,
+    rivals: Vec<Estimate>,
     observer: Option<Box<Observer<'a>>>,
     effort: f64,
     diagnoses: bool,
@@ -29,7 +30,15 @@ pub struct Solver<'a, Estimate> {
 impl<'a, Estimate> Solver<'a, Estimate> {
     /// A solve with these options.
     pub fn new(options: &'a Options) -> Self {
-        Self { options, loss: None, start: None, observer: None, effort: 1.0, diagnoses: true }
+        Self {
+            options,
+            loss: None,
+            start: None,
+            rivals: Vec::new(),
+            observer: None,
+            effort: 1.0,
+            diagnoses: true,
+        }
     }
 
     /// Minimises this loss in place of [`Options::loss`].
@@ -55,12 +64,18 @@ impl<'a, Estimate> Solver<'a, Estimate> {
         Self { effort, diagnoses: false, ..self }
     }
 
+    /// Estimates that the answer has to beat clearly to be `ok`. Not part of the stable API.
+    #[doc(hidden)]
+    pub fn against(self, rivals: Vec<Estimate>) -> Self {
+        Self { rivals, ..self }
+    }
+
     /// Runs the solve.
     pub fn solve<P>(self, problem: &mut P) -> Result<Report<Estimate>>
     where
         P: Problem<Estimate = Estimate>,
     {
-        let Self { options, loss, start, observer, effort, diagnoses } = self;
+        let Self { options, loss, start, rivals, observer, effort, diagnoses } = self;
         options.validate()?;
         let objective = Objective::new(problem, options, loss)?;
         let is_robust = objective.loss.is_some();
@@ -75,7 +90,10 @@ impl<'a, Estimate> Solver<'a, Estimate> {
         let mut is_searched = false;
         if is_robust && !has_bound {
             match bound::estimate(problem, &mut search)? {
-                Some(found) if searches => starts.push(Start::Near(found, 1.0)),
+                Some(found) if searches => {
+                    starts.push(Start::Near(found.estimate, 1.0));
+                    is_searched = found.is_searched;
+                }
                 None if searches => is_searched = true,
                 _ => search.ranking = Ranking::new(),
             }
@@ -89,6 +107,7 @@ impl<'a, Estimate> Solver<'a, Estimate> {
         if search.best().is_none() {
             search.run(problem, Start::LeastSquares)?;
         }
+        rivals.into_iter().for_each(|rival| search.add_rival(problem, rival));
 
         let (mut report, fit) = report(problem, &mut search, has_bound || is_robust)?;
         if diagnoses && is_robust && report.status != Status::Ok && !search.runner.cancelled {

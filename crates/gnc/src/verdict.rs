@@ -1,7 +1,7 @@
 //! From the best fit and its rival to a status.
 
 use crate::graduate::Loop;
-use crate::ranking::{CONVINCING, Candidate, Rival};
+use crate::ranking::{CONVINCING, Candidate, DECISIVE_LEAD, Rival};
 use crate::{Conclusion, Problem, Status, Termination};
 
 /// Wrong matches cluster, which inflates all evidence alike; so a rival is outdone by a ratio.
@@ -33,7 +33,7 @@ pub(crate) fn judge<P: Problem>(
     }
     // A handful of chance inliers is often degenerate too, but that is not the cause to report.
     let is_substantial = inliers == count || (2 * inliers >= count && inliers > 4);
-    let beats_chance = best.is_convincing() || stands_out(best, rivals, runner.objective.bound);
+    let beats_chance = beats_chance(best, rivals, runner.objective.bound);
     if (beats_chance || is_substantial)
         && let Some(reason) = problem.degeneracy(fit)
     {
@@ -48,13 +48,18 @@ pub(crate) fn judge<P: Problem>(
     }
     if let Some(rival) = rivals.iter().find(|rival| is_near_tie(best, rival)) {
         return refuse(format!(
-            "a different estimate fits about as well ({} inliers against {inliers}): the scene \
-             may be symmetric, or hold two objects",
-            rival.inliers.len()
+            "a different estimate fits about as well ({} inliers against {}): the scene may be \
+             symmetric, or hold two objects",
+            rival.tally.support, best.tally.support
         ));
     }
     let doubt = |_| conclusion.map_or_else(|| problem.doubt(fit), |known| known.doubt.clone());
     runner.objective.loss.and_then(doubt).map_or((Status::Ok, None), refuse)
+}
+
+/// Whether the best fit of a search that ran to its end is more than chance.
+pub(crate) fn beats_chance<E>(best: &Candidate<E>, rivals: &[&Rival], bound: f64) -> bool {
+    best.is_convincing() || stands_out(best, rivals, bound)
 }
 
 /// The odds are cautious where many matches fit by chance. But a search that never convinced has
@@ -64,12 +69,12 @@ fn stands_out<E>(best: &Candidate<E>, rivals: &[&Rival], bound: f64) -> bool {
     let Some(evidence) = best.evidence else { return false };
     let comparable = rivals.iter().filter(|rival| rival.evidence > HOPELESS);
     let mut merits: Vec<f64> =
-        comparable.map(|rival| merit(rival.evidence, rival.robust_cost)).collect();
+        comparable.map(|rival| merit(rival.evidence, rival.tally.cost)).collect();
     if merits.len() < 2 * RUNNERS_UP {
         return false;
     }
     merits.sort_by(|a, b| b.total_cmp(a));
-    let ours = merit(evidence, best.fit.robust_cost);
+    let ours = merit(evidence, best.tally.cost);
     ours - merits[..RUNNERS_UP].iter().sum::<f64>() / RUNNERS_UP as f64 > OUTSTANDING
         && ours - merits[0] > OUTSTANDING / 2.0
 }
@@ -77,6 +82,7 @@ fn stands_out<E>(best: &Candidate<E>, rivals: &[&Rival], bound: f64) -> bool {
 fn is_near_tie<E>(best: &Candidate<E>, rival: &Rival) -> bool {
     let (Some(evidence), other) = (best.evidence, rival.evidence) else { return false };
     let lacks_lead = |ours: f64, theirs: f64| ours < theirs.max(LEAD_OVER_RIVAL * theirs);
-    let (ours, theirs) = (best.fit.inliers.len() as f64, rival.inliers.len() as f64);
-    lacks_lead(evidence - CONVINCING, other) || (lacks_lead(ours, theirs) && evidence < 2.0 * other)
+    let has_as_many = lacks_lead(best.tally.support as f64, rival.tally.support as f64);
+    let is_far_more_precise = evidence - other >= other.max(DECISIVE_LEAD);
+    lacks_lead(evidence - CONVINCING, other) || (has_as_many && !is_far_more_precise)
 }

@@ -1,10 +1,11 @@
-use consensus::covariance::rigid_covariance;
+use consensus::covariance::{Linearised, rigid_covariance};
 use consensus::runs::Descend;
 use gnc::input::{check_count, check_matches, check_weights};
+use gnc::targets::Target;
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
 use gnc_kernels::points::Columns;
 use gnc_kernels::rotation::nearest_rotation;
-use nalgebra::Vector3;
+use nalgebra::{Matrix3, Vector3};
 use small_sdp::rigid::{self, Quadratic, Row};
 use small_sdp::{Landscape, Minimiser};
 
@@ -14,7 +15,7 @@ use crate::{Camera, Transform, search, verdict};
 
 /// The decrease, relative to the cost, that is not worth a step: at the end, and during a search.
 pub(crate) const EXACT: f64 = 1e-12;
-const ROUGH: f64 = 1e-2;
+const ROUGH: f64 = 0.2;
 
 /// Points of a model, matched to the pixels or the bearings at which a camera sees them.
 ///
@@ -94,20 +95,24 @@ impl CameraRegistration {
     /// `estimate`.
     pub fn ray_pose(&self, weights: &[f64], estimate: &Transform) -> Result<Transform> {
         check_weights(weights, self.rays.all.len())?;
-        let cost = ray_cost(&self.rows(weights, Some(estimate)));
-        Ok(pose_of(&cost, cost.descend(&nearest_rotation(&estimate.rotation)).0))
+        Ok(nearest_minimum(&self.rows(weights, Some(estimate)), estimate))
     }
 
     /// The matches that have weight, as points on lines. A pose gives their depths.
     fn rows(&self, weights: &[f64], pose: Option<&Transform>) -> (Vec<Row>, Vec<f64>) {
         let row = |(ray, &weight): (&Ray, &f64)| {
-            let depth = pose.map_or(1.0, |pose| {
-                ray.depth(pose).abs().max(1e-3 * pose.moved(&ray.point).norm()).max(1e-100)
-            });
-            let across = ray.across.insert_row(2, 0.0) / depth;
+            let depth = pose.map_or(1.0, |pose| ray.weighing_depth(pose));
+            let flat = ray.across * depth.recip();
+            let across =
+                Matrix3::from_fn(|row, axis| if row < 2 { flat[(row, axis)] } else { 0.0 });
             (Row { point: ray.point, anchor: Vector3::zeros(), across, dimensions: 2 }, weight)
         };
-        self.rays.all.iter().zip(weights).filter(|&(_, &weight)| weight > 0.0).map(row).unzip()
+        let count = weights.iter().filter(|&&weight| weight > 0.0).count();
+        let mut rows = (Vec::with_capacity(count), Vec::with_capacity(count));
+        rows.extend(
+            self.rays.all.iter().zip(weights).filter(|&(_, &weight)| weight > 0.0).map(row),
+        );
+        rows
     }
 
     /// The global minimum of the point-to-ray cost. A line also passes behind the camera, so if the
@@ -140,7 +145,12 @@ fn ray_cost((rows, weights): &(Vec<Row>, Vec<f64>)) -> Quadratic {
     Quadratic::new(rows.iter().zip(weights.iter().copied()))
 }
 
-fn pose_of(cost: &Quadratic, rotation: nalgebra::Matrix3<f64>) -> Transform {
+fn nearest_minimum(rows: &(Vec<Row>, Vec<f64>), start: &Transform) -> Transform {
+    let cost = ray_cost(rows);
+    pose_of(&cost, cost.descend(&nearest_rotation(&start.rotation)).0)
+}
+
+fn pose_of(cost: &Quadratic, rotation: Matrix3<f64>) -> Transform {
     Transform { rotation, translation: cost.translation(&rotation) }
 }
 
@@ -159,7 +169,7 @@ impl Problem for CameraRegistration {
         check_weights(weights, self.rays.all.len())?;
         let previous = previous.copied().map_or_else(|| self.solve_rays(weights, None), Ok)?;
         let pose = self.solve_rays(weights, Some(&previous))?;
-        Ok(Reprojection::new(&self.rays.all, weights, &pose).minimise(pose, EXACT).0)
+        Ok(Reprojection::new(&self.rays, weights, &pose).minimise(pose, EXACT).0)
     }
 
     fn squared_residuals(&self, pose: &Transform, out: &mut [f64]) {
@@ -179,6 +189,10 @@ impl Problem for CameraRegistration {
         Some(self.places.radius() / 2.0)
     }
 
+    fn target(&self, index: usize) -> Option<Target> {
+        Some(Target::at(self.places.point(index).as_slice()))
+    }
+
     fn search(&mut self, search: &mut Search<'_, Transform>) -> Result<()> {
         search::run(self, search)
     }
@@ -192,24 +206,26 @@ impl Problem for CameraRegistration {
     }
 
     fn covariance(&self, fit: &Fit<Transform>) -> Option<Vec<Vec<f64>>> {
-        let cost = Reprojection::new(&self.rays.all, &fit.weights, &fit.estimate);
-        rigid_covariance(
-            fit,
-            &cost.expand(&fit.estimate).information,
-            &(fit.estimate.rotation * cost.centre),
-            |_| 2,
-        )
+        let cost = Reprojection::new(&self.rays, &fit.weights, &fit.estimate);
+        let linearised = Linearised {
+            information: cost.expand(&fit.estimate).information,
+            equations: 2 * fit.inliers.len(),
+            pull: cost.pulls(&self.rays, &fit.estimate),
+        };
+        rigid_covariance(fit, &linearised, &(fit.estimate.rotation * cost.centre))
     }
 
     fn certify(&mut self, weights: &[f64], pose: &Transform) -> Option<Certificate> {
-        let Transform { rotation, translation } = self.ray_pose(weights, pose).ok()?;
-        let (rows, weights) = self.rows(weights, Some(pose));
+        check_weights(weights, self.rays.all.len()).ok()?;
+        let weighted = self.rows(weights, Some(pose));
+        let Transform { rotation, translation } = nearest_minimum(&weighted, pose);
+        let (rows, weights) = weighted;
         Some(rigid::certify(&mut self.minimiser, &rows, &weights, (&rotation, &translation)))
     }
 }
 
 impl Descend for CameraRegistration {
     fn descend(&mut self, weights: &[f64], start: &Transform) -> Result<Transform> {
-        Ok(Reprojection::new(&self.rays.all, weights, start).minimise(*start, ROUGH).0)
+        Ok(Reprojection::new(&self.rays, weights, start).minimise(*start, ROUGH).0)
     }
 }

@@ -48,13 +48,20 @@ impl Ray {
     pub fn depth(&self, pose: &Transform) -> f64 {
         self.forward.dot(&pose.moved(&self.point))
     }
+
+    /// What the distance from the ray is divided by. It is not zero even beside the camera.
+    #[inline]
+    pub fn weighing_depth(&self, pose: &Transform) -> f64 {
+        let moved = pose.rotation * self.point + pose.translation;
+        self.forward.dot(&moved).abs().max(1e-3 * moved.norm()).max(1e-100)
+    }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Rays {
     pub all: Vec<Ray>,
     /// The same numbers by coordinate: the point, `forward`, and `across` by columns.
-    columns: Columns<12>,
+    pub columns: Columns<12>,
 }
 
 impl Rays {
@@ -72,6 +79,21 @@ impl Rays {
             })
         };
         Self { columns: Columns::from_fn(all.len(), numbers), all }
+    }
+
+    /// The square root of each weight, or zero for a point that is not in front of the camera.
+    pub fn roots_in_front(&self, weights: &[f64], pose: &Transform) -> Vec<f64> {
+        let mut roots = vec![0.0; weights.len()];
+        self.squared_residuals(pose, &mut roots);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (root, weight) in roots.iter_mut().zip(weights) {
+                    *root = if *root < f64::INFINITY { weight.sqrt() } else { 0.0 };
+                }
+            },
+        );
+        roots
     }
 
     /// Infinite for a point that is not in front of the camera.

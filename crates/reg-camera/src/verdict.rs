@@ -44,7 +44,7 @@ pub(crate) fn degeneracy(problem: &CameraRegistration, fit: &Fit<Transform>) -> 
             "measurement {index} could not be rejected, and its point is not in front of the camera"
         ));
     }
-    let cost = Reprojection::new(rays, &fit.weights, pose);
+    let cost = Reprojection::new(&problem.rays, &fit.weights, pose);
     let here = cost.expand(pose);
     let block =
         |row: usize, column: usize| here.information.fixed_view::<3, 3>(row, column).into_owned();

@@ -132,3 +132,18 @@ fn bad_input_names_the_cause() {
     assert!(error(&[[f64::NAN; 2]; 10], &camera()).contains("measurement 0"));
     assert!(error(&scene.pixels[..9], &camera()).contains("10"));
 }
+
+/// Matches to the next window of a facade fit a pose with the true rotation, and fit it as precisely.
+#[test]
+fn a_weak_fit_is_refused_if_a_shifted_pose_has_about_as_many_inliers() {
+    for seed in 0..6 {
+        let mut scene = scene(seed, 120, 21, camera(), true);
+        let pitch =
+            (Vector3::from(scene.model[0]) - Vector3::from(scene.model[1])).normalize() * 0.2;
+        for point in &mut scene.model[10..21] {
+            *point = (Vector3::from(*point) + pitch).into();
+        }
+        let report = scene.solve(&Options::new(4.0));
+        assert_eq!(report.status, Status::NoConsensus, "{seed}: {:?}", report.inliers);
+    }
+}

@@ -1,4 +1,4 @@
-use consensus::covariance::rigid_covariance;
+use consensus::covariance::{Linearised, Pull, rigid_covariance};
 use consensus::runs::Descend;
 use gnc::input::{check_count, check_weights};
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
@@ -103,7 +103,17 @@ impl Problem for MeshRegistration {
         };
         let terms = fit.inliers.iter().map(|&index| (jacobian(&rows[index]), fit.weights[index]));
         let information = terms.map(|(jacobian, weight)| jacobian.tr_mul(&jacobian) * weight).sum();
-        rigid_covariance(fit, &information, &(rotation * centre), |index| rows[index].dimensions)
+        let pull = |index: usize| {
+            let row = &rows[index];
+            let residual =
+                row.across * (rotation * row.point + fit.estimate.translation - row.anchor);
+            Pull {
+                gradient: jacobian(row).tr_mul(&residual),
+                squared_residual: residual.norm_squared(),
+            }
+        };
+        let equations = fit.inliers.iter().map(|&index| rows[index].dimensions).sum();
+        rigid_covariance(fit, &Linearised { information, equations, pull }, &(rotation * centre))
     }
 
     fn search(&mut self, search: &mut Search<'_, Transform>) -> Result<()> {

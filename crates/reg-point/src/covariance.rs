@@ -1,8 +1,8 @@
 //! The covariance of a registration, from the moments of its inliers.
 
-use consensus::covariance::covariance;
+use consensus::covariance::{Linearised, Pull, covariance};
 use gnc::Fit;
-use nalgebra::{Matrix3, SMatrix, Vector3};
+use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 
 use crate::{Motion, PointRegistration, Transform};
 
@@ -12,12 +12,12 @@ pub(crate) fn of_fit<const D: usize>(
     fit: &Fit<Transform<D>>,
 ) -> Option<Vec<Vec<f64>>> {
     fit.inliers.first()?;
-    let (moments, Transform { rotation, scale, .. }) =
+    let (moments, Transform { rotation, translation, scale }) =
         (problem.moments(&fit.weights), fit.estimate);
     let (spread, centre) =
         (rotation * moments.aa * rotation.transpose(), rotation * moments.mean_a);
     let spread = Matrix3::from_fn(|r, c| if r < D && c < D { spread[(r, c)] } else { 0.0 });
-    let centre = Vector3::from_fn(|axis, _| if axis < D { centre[axis] } else { 0.0 });
+    let centre = spatial(centre);
     let motion = problem.motion;
     let is_estimated = |parameter: usize| match parameter {
         0 | 1 => !motion.is_level(D),
@@ -42,5 +42,21 @@ pub(crate) fn of_fit<const D: usize>(
     map.fixed_view_mut::<3, 1>(3, 6).copy_from(&-centre);
     let all: &[usize] = if D == 2 { &[2, 3, 4, 6] } else { &[0, 1, 2, 3, 4, 5, 6] };
     let reported = &all[..all.len() - usize::from(motion != Motion::Similarity)];
-    covariance(fit, &information, (&map, reported), |_| D)
+    let pull = |index: usize| {
+        let turned = rotation * problem.source.point(index);
+        let residual = spatial(turned * scale + translation - problem.target.point(index));
+        let arm = spatial(turned) - centre;
+        let turn = arm.cross(&residual) * scale;
+        let gradient =
+            [turn.x, turn.y, turn.z, residual.x, residual.y, residual.z, arm.dot(&residual)];
+        Pull { gradient: gradient.into(), squared_residual: residual.norm_squared() }
+    };
+    let cost = Linearised { information, equations: D * fit.inliers.len(), pull };
+    covariance(fit, &cost, &map, reported)
+}
+
+/// A point of the plane or of space, in space.
+#[inline(always)]
+pub(crate) fn spatial<const D: usize>(point: SVector<f64, D>) -> Vector3<f64> {
+    Vector3::from_fn(|axis, _| if axis < D { point[axis] } else { 0.0 })
 }

@@ -1,4 +1,5 @@
 use gnc::input::{check_count, check_matches, check_weights};
+use gnc::targets::Target;
 use gnc::{Certificate, Error, Fit, Options, Problem, Result, Search};
 use gnc_kernels::moments::Moments;
 use gnc_kernels::points::{Columns, affine_residuals};
@@ -101,6 +102,10 @@ impl<const D: usize> Problem for PointRegistration<D> {
         } else {
             radius.min(self.source.radius())
         })
+    }
+
+    fn target(&self, index: usize) -> Option<Target> {
+        Some(Target::at(self.target.point(index).as_slice()))
     }
 
     fn covariance(&self, fit: &Fit<Transform<D>>) -> Option<Vec<Vec<f64>>> {

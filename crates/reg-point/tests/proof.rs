@@ -81,7 +81,6 @@ fn a_rival_at_the_edge_of_its_bounds_is_found_in_any_unit_and_at_any_origin() {
         (Motion::Yaw, far),
         (Motion::Rotation, [1e-6, 0.0]),
     ];
-    // The two sizes take the two ways of covering the poses.
     for (seed, own) in (0..).zip([8, 12, 70]) {
         for (motion, frame) in cases {
             assert_eq!(planted(seed, motion, own, own - 1, frame).1.outcome, Outcome::Proved);
@@ -93,8 +92,42 @@ fn a_rival_at_the_edge_of_its_bounds_is_found_in_any_unit_and_at_any_origin() {
                 (proof.outcome, report.inliers),
                 (Outcome::Proved, (own..=2 * own).collect())
             );
+            assert_eq!(report.status, Status::NoConsensus, "the displaced pose is a near tie");
         }
     }
+}
+
+/// So many inliers take the other way of covering the poses, which has no pivots.
+#[test]
+fn a_rival_to_thousands_of_inliers_is_found() {
+    let outcome = |rival| planted(3, Motion::Yaw, 2100, rival, [1.0, 0.0]).1.outcome;
+    assert_eq!([outcome(2000), outcome(2100)], [Outcome::Proved, Outcome::Rival]);
+}
+
+#[test]
+fn sources_that_pile_on_a_few_targets_do_not_displace_the_answer() {
+    let (mut scene, rng) = (points::rigid(4, 120, 30), &mut rng(4));
+    let wrong = rotation(rng);
+    for heap in 0..5 {
+        let place = gaussian(rng) * 0.3;
+        for index in 30 + 10 * heap..40 + 10 * heap {
+            scene.source[index] = (place + gaussian(rng) * 0.1 * BOUND).into();
+            scene.target[index] = (wrong * place).into();
+        }
+    }
+    let (mut problem, options) = (scene.problem(Motion::Rigid), Options::new(BOUND));
+    let mut report = scene.solve(&options);
+    let proof = prove(&mut problem, &options, &mut report, &patient()).unwrap();
+    assert_eq!((proof.outcome, report.status), (Outcome::Proved, Status::Ok));
+    assert!(report.inliers.iter().filter(|&&index| index < 30).count() >= 28);
+}
+
+#[test]
+fn one_loose_row_does_not_set_the_radius() {
+    let (scene, mut options) = (points::rigid(5, 40, 20), Options::default());
+    options.bounds = Some((0..40).map(|row| if row == 7 { 30.0 * BOUND } else { BOUND }).collect());
+    let (_, proof) = proved_from(&mut scene.problem(Motion::Rigid), &options, scene.truth);
+    assert_eq!(proof.radius, 6.0 * BOUND);
 }
 
 /// For each of many headings, the best shift is where two of the matches' discs cross.
@@ -103,13 +136,25 @@ fn no_pose_of_an_exhaustive_search_in_the_plane_contradicts_a_proof() {
     let mut outcomes = [0; 2];
     for seed in 0..60 {
         let (rng, bound) = (&mut rng(seed), 0.25);
-        let source: Vec<[f64; 2]> = (0..9).map(|_| gaussian(rng).xy().into()).collect();
+        let mut source: Vec<[f64; 2]> = (0..9).map(|_| gaussian(rng).xy().into()).collect();
         let seen = |at: usize| {
             let place =
                 if at < 3 + seed as usize % 3 / 2 { source[at].into() } else { gaussian(rng).xy() };
             (place + gaussian(rng).xy() * 0.03).into()
         };
-        let target: Vec<[f64; 2]> = (0..9).map(seen).collect();
+        let mut target: Vec<[f64; 2]> = (0..9).map(seen).collect();
+        if seed % 2 == 1 {
+            // A second source beside another, with the same target, adds nothing to a pose.
+            for (copy, of) in [(8, 5), (7, seed as usize % 5)] {
+                source[copy] = (Vector2::from(source[of]) + gaussian(rng).xy() * 0.1).into();
+                target[copy] = target[of];
+            }
+        }
+        let count_targets = |rows: Vec<usize>| {
+            let is_first =
+                |at: &usize| rows[..*at].iter().all(|&row| target[row] != target[rows[*at]]);
+            (0..rows.len()).filter(is_first).count()
+        };
         let start = Transform {
             rotation: *Rotation2::identity().matrix(),
             translation: Vector2::zeros(),
@@ -127,8 +172,9 @@ fn no_pose_of_an_exhaustive_search_in_the_plane_contradicts_a_proof() {
             let moved: f64 =
                 report.inliers.iter().map(|&at| apart(at, report.estimate.apply(source[at]))).sum();
             moved > proof.radius.powi(2) * report.inliers.len() as f64
-                && (0..9).filter(|&at| apart(at, target[at]) <= bound * bound).count()
-                    >= report.inliers.len()
+                && count_targets(
+                    (0..9).filter(|&at| apart(at, target[at]) <= bound * bound).collect(),
+                ) >= count_targets(report.inliers.clone())
         };
         let has_rival = (0..2000).any(|step| {
             let rotation =

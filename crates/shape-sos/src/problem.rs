@@ -1,6 +1,7 @@
-use consensus::covariance::covariance;
+use consensus::covariance::{Linearised, Pull, covariance};
 use consensus::runs::Descend;
 use gnc::input::{check_count, check_matches, check_weights};
+use gnc::targets::Target;
 use gnc::{Certificate, Error, Fit, Problem, Result, Search};
 use gnc_kernels::moments::Moments;
 use gnc_kernels::points::{Columns, affine_residuals};
@@ -96,9 +97,13 @@ impl Problem for ShapeAlignment {
         Some(self.pixels.radius())
     }
 
+    fn target(&self, index: usize) -> Option<Target> {
+        Some(Target::at(self.pixels.point(index).as_slice()))
+    }
+
     /// Over the turn, the two coordinates of the shift, and the scale.
     fn covariance(&self, fit: &Fit<Transform>) -> Option<Vec<Vec<f64>>> {
-        let Transform { rotation, scale, .. } = fit.estimate;
+        let Transform { rotation, translation, scale } = fit.estimate;
         let centre = self.model.point(*fit.inliers.first()?);
         let jacobian = |point: Vector3<f64>| {
             let arm = rotation * point;
@@ -113,7 +118,14 @@ impl Problem for ShapeAlignment {
             terms.map(|(jacobian, weight)| jacobian.tr_mul(&jacobian) * weight).sum();
         let mut map = Matrix6::identity();
         map.fixed_rows_mut::<2>(3).copy_from(&jacobian(-centre));
-        covariance(fit, &information, (&map, &[0, 1, 2, 3, 4, 5]), |_| 2)
+        let pull = |index: usize| {
+            let point = self.model.point(index);
+            let residual = (rotation * point).xy() * scale + translation - self.pixels.point(index);
+            let gradient = jacobian(point - centre).tr_mul(&residual);
+            Pull { gradient, squared_residual: residual.norm_squared() }
+        };
+        let cost = Linearised { information, equations: 2 * fit.inliers.len(), pull };
+        covariance(fit, &cost, &map, &[0, 1, 2, 3, 4, 5])
             .filter(|_| information.diagonal().min() > 0.0)
     }
 

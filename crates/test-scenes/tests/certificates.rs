@@ -5,6 +5,7 @@ use nalgebra::{Matrix3, Vector3};
 use pgo_sesync::{Edge, PoseGraph};
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
+use reg_camera::CameraRegistration;
 use reg_mesh::{Match, MeshRegistration, Primitive};
 use reg_point::{Motion, PointRegistration};
 use shape_sos::ShapeAlignment;
@@ -131,6 +132,77 @@ fn shapes() {
         certified += usize::from(check(problem, &weights, starts.to_vec(), seed).certified);
     }
     assert!(certified > 20, "{certified}");
+}
+
+/// The cost that a camera's certificate is about, with the depths of the pose that it was asked for.
+fn ray_cost(
+    (points, bearings): (&[Vector3<f64>], &[Vector3<f64>]),
+    weights: &[f64],
+    depths_at: &reg_camera::Transform,
+    pose: &reg_camera::Transform,
+) -> f64 {
+    let term = |at: usize| {
+        let [fixed, moved] = [depths_at, pose].map(|by| by.rotation * points[at] + by.translation);
+        let depth = bearings[at].dot(&fixed).abs().max(1e-3 * fixed.norm());
+        weights[at] * (bearings[at].cross(&moved).norm() / depth).powi(2)
+    };
+    (0..points.len()).map(term).sum()
+}
+
+#[test]
+fn cameras() {
+    let mut certified = 0;
+    for seed in 0..200 {
+        let rng = &mut rng(seed);
+        let Cloud { points, weights, sigma, rotation, translation } = cloud(rng);
+        let ahead = Vector3::z() * translation.norm() * power(rng, 0.5..3.0);
+        let truth = reg_camera::Transform { rotation, translation: ahead - rotation * points[0] };
+        let seen = |p| (rotation * p + truth.translation + gaussian(rng) * sigma).normalize();
+        let bearings: Vec<Vector3<f64>> = points.iter().map(seen).collect();
+        let [model, rays] =
+            [&points, &bearings].map(|all| all.iter().map(|&p| p.into()).collect::<Vec<_>>());
+        let mut problem = CameraRegistration::from_bearings(&model, &rays, 1.0).unwrap();
+        let estimate = problem.solve_weighted(&weights, None).unwrap();
+        let turned = reg_camera::Transform { rotation: test_scenes::rotation(rng), ..truth };
+        let reached = problem.solve_weighted(&weights, Some(&turned)).unwrap();
+        let mut poses = vec![estimate, truth, turned, reached];
+        poses.extend(poses.clone().iter().map(|pose| problem.ray_pose(&weights, pose).unwrap()));
+        for asked in &poses[..4] {
+            let bound = problem.certify(&weights, asked).unwrap().lower_bound;
+            for other in &poses {
+                let reachable = ray_cost((&points, &bearings), &weights, asked, other);
+                assert!(bound <= reachable, "{seed}: {bound}, {reachable}");
+            }
+        }
+        certified += usize::from(problem.certify(&weights, &estimate).unwrap().certified);
+    }
+    assert!(certified > 20, "{certified}");
+}
+
+#[test]
+fn graphs_with_fixed_poses() {
+    fn check_graph<const D: usize>(seed: u64) -> bool {
+        let rng = &mut rng(seed);
+        let origin = gaussian(rng) * power(rng, 0.0..6.0);
+        let truth =
+            (0..12).map(|_| pose::<D>(origin + gaussian(rng) * 5.0, gaussian(rng))).collect();
+        let mut drive = Drive::along(seed, truth);
+        [(0, 11), (2, 7), (4, 9)].into_iter().for_each(|(from, to)| drive.measure(from, to));
+        let mut weights = vec![1.0; drive.edges.len()];
+        weights[3] = power(rng, -12.0..12.0);
+        // One fixed pose can contradict the edges by any amount.
+        let (mut vertices, fixed): (Vec<_>, _) = ((0..).zip(drive.truth).collect(), [0, 5, 9]);
+        vertices[5].1 *=
+            pose(gaussian(rng) * power(rng, -6.0..1.0), gaussian(rng) * power(rng, -6.0..0.0));
+        let mut scrambled = vertices.clone();
+        for (_, vertex) in scrambled.iter_mut().filter(|(id, _)| !fixed.contains(id)) {
+            *vertex *= pose(gaussian(rng), gaussian(rng));
+        }
+        let problem = PoseGraph::with_vertices(&drive.edges, &vertices, &fixed).unwrap();
+        check(problem, &weights, vec![vertices.into(), scrambled.into()], seed).certified
+    }
+    let outcomes = (0..30).flat_map(|seed| [check_graph::<2>(seed), check_graph::<3>(seed)]);
+    assert!(outcomes.filter(|&certified| certified).count() > 10);
 }
 
 #[test]

@@ -1,9 +1,10 @@
 //! The estimated bound and the covariance, in every problem whose answer is one pose.
 
 use gnc::{Options, Problem, Report, Status};
-use nalgebra::{DMatrix, DVector, Matrix3, Rotation3};
+use nalgebra::{DMatrix, DVector, Matrix3, Rotation3, Vector2, Vector3};
+use reg_camera::CameraRegistration;
 use reg_point::Motion;
-use test_scenes::{cameras, meshes, points, shapes};
+use test_scenes::{cameras, gaussian, meshes, points, shapes};
 
 fn assert_estimated<P: Problem>(mut problem: P, bound: f64, inliers: usize) -> Report<P::Estimate> {
     let report = gnc::solve(&mut problem, &Options::default()).unwrap();
@@ -138,6 +139,53 @@ fn the_ninety_percent_region_holds_the_truth_that_often() {
         let rest = (truth.translation - found.translation).push(truth.scale - found.scale);
         (report, error(&truth.rotation, &found.rotation, rest.as_slice()))
     });
+}
+
+/// A camera scene whose true matches have noise of this many pixels, by their depth and a draw.
+fn camera_with_noise(
+    seed: u64,
+    [count, inliers]: [usize; 2],
+    sigma: impl Fn(f64, Vector3<f64>) -> f64,
+) -> cameras::Scene {
+    let mut scene = cameras::scene(seed, count, inliers, cameras::camera(), false);
+    let rng = &mut test_scenes::rng(seed + 1000);
+    for index in 0..inliers {
+        let point = scene.truth.apply(scene.model[index]);
+        let noise = gaussian(rng).xy() * sigma(point[2], gaussian(rng));
+        scene.pixels[index] = (Vector2::from(scene.camera.project(point).unwrap()) + noise).into();
+    }
+    scene
+}
+
+#[test]
+fn heavy_tails_do_not_collapse_the_bound() {
+    let student = |_, draw: Vector3<f64>| 0.3 / (draw.xy().norm_squared() / 2.0).sqrt();
+    for (seed, count) in (0..24).zip([100, 100, 250].into_iter().cycle()) {
+        let report = camera_with_noise(seed, [count, 100], student).solve(&Options::default());
+        let kept = report.inliers.partition_point(|&index| index < 100);
+        assert!(report.status == Status::Ok && kept >= 75, "{seed}: {kept}, {:?}", report.warnings);
+    }
+}
+
+/// Near points hold the position, and here they are also the rough ones.
+#[test]
+fn fits_to_two_halves_agree_within_their_covariances_under_unequal_noise() {
+    let disagrees = |&seed: &u64| {
+        let scene = camera_with_noise(seed, [160, 160], |depth, _| 6.0 / depth);
+        let [first, second] = [0..80, 80..160].map(|half| {
+            let (model, pixels) = (&scene.model[half.clone()], &scene.pixels[half]);
+            let mut problem = CameraRegistration::new(model, pixels, &scene.camera).unwrap();
+            gnc::solve(&mut problem, &Options::new(12.0)).unwrap()
+        });
+        let shift = first.estimate.translation - second.estimate.translation;
+        let error = error(&first.estimate.rotation, &second.estimate.rotation, shift.as_slice());
+        let [a, b] = [first, second].map(|report| report.covariance.unwrap());
+        let (both, error) =
+            (DMatrix::from_fn(6, 6, |r, c| a[r][c] + b[r][c]), DVector::from_vec(error));
+        error.dot(&both.cholesky().unwrap().solve(&error)) > 16.81
+    };
+    let beyond_the_99_percent_limit = (0..200).filter(disagrees).count();
+    assert!(beyond_the_99_percent_limit <= 8, "{beyond_the_99_percent_limit} of 200");
 }
 
 /// A line `y = a·x + b`, as a user would write it.

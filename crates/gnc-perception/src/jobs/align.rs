@@ -9,6 +9,7 @@ use nalgebra::{Matrix6, Vector3};
 use scan_match::{Deviation, Shape};
 use serde::Serialize;
 
+use crate::certified::CertifiedCost;
 use crate::error::Result;
 use crate::input::{Input, Provenance, Side};
 use crate::outcome::{Outcome, Presentation};
@@ -163,6 +164,7 @@ pub fn align(job: AlignJob, settings: &Settings) -> Result<Outcome<AlignedScans>
         let after: Vec<_> = before.iter().map(|&point| transform.apply(point)).collect();
         scenes::clouds(&before, &after, &fixed)
     });
+    presentation.certified_cost = CertifiedCost::FeatureMatches;
     // Most feature matches are wrong, and nobody needs their names.
     presentation.lists_rejected = false;
     let written = settings.write(report, || {

@@ -8,6 +8,7 @@ use reg_camera::{Camera, CameraRegistration, Transform};
 use serde::Serialize;
 
 use super::panels;
+use crate::certified::CertifiedCost;
 use crate::error::{Result, usage};
 use crate::input::Input;
 use crate::outcome::{Outcome, Presentation};
@@ -135,11 +136,13 @@ pub fn pnp(job: CameraJob, settings: &Settings) -> Result<Outcome<LocatedCamera>
     let mut lines =
         answer.pose.lines(&Precision::at(report, found.camera_position(), "the camera"));
     lines.push(("camera at", listed(answer.camera_position, 10)));
-    let finish =
-        "on the pixels; the certificate is for the distances to their rays, just before it";
-    lines.push(("finish", finish.into()));
-    let presentation =
-        Presentation::new(provenance, lines, move |labels| draw(&matches, &camera, &found, labels));
+    lines.push(("finish", "a local descent on the cost in pixels".into()));
+    let presentation = Presentation {
+        certified_cost: CertifiedCost::Rays,
+        ..Presentation::new(provenance, lines, move |labels| {
+            draw(&matches, &camera, &found, labels)
+        })
+    };
     let written = settings.write(report, || Ok(Vec::new()));
     Outcome::conclude(solved, answer, presentation, written, settings)
 }

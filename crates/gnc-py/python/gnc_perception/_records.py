@@ -8,7 +8,8 @@ from ._arrays import Floats
 class Certificate(NamedTuple):
     """A proved bound on the weighted least-squares problem with the final weights.
 
-    It does not prove that the inliers are the right ones; ``status`` speaks to that.
+    The result's ``certified_cost`` says which cost that is; for a camera it is not the cost in
+    pixels. It does not prove that the inliers are the right ones; ``status`` speaks to that.
     """
 
     certified: bool

@@ -49,6 +49,8 @@ class Result:
     ``residuals`` has one entry for each measurement, in the unit of ``noise_bound``, which is the
     bound that was given or estimated. ``covariance`` is that of a small turn in radians, applied
     on the left, then of the translation, then of the scale if it was estimated.
+    ``certified_cost`` names the cost that ``certificate`` is about: ``residuals``, ``rays``,
+    ``feature_matches`` or ``chordal``.
     """
 
     status: Literal["ok", "no_consensus", "degenerate"]
@@ -65,6 +67,7 @@ class Result:
     residuals: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
     noise_bound: float | None = field(default=None, kw_only=True)
     covariance: Floats | None = field(default=None, kw_only=True)
+    certified_cost: str | None = field(default=None, kw_only=True)
     _presentation: _core.Presentation | Rendered | None = field(default=None, kw_only=True)
 
     @property
@@ -114,6 +117,8 @@ class Result:
         ]
         if self.certificate:
             parts.append(f"certified={self.certificate.certified}")
+        if self.certified_cost:
+            parts.append(f"certified_cost={self.certified_cost!r}")
         if self.warnings:
             parts.append(f"warnings={self.warnings!r}")
         return f"{type(self).__name__}({', '.join(parts)})"

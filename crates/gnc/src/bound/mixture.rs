@@ -1,197 +1,184 @@
-//! What the residuals of one estimate say about the noise.
+//! The law of the residuals near zero: noise of the inliers, over wrong measurements that lie evenly.
 //!
-//! Near zero they are a mixture: Gaussian ones of the inliers, and those of wrong measurements,
-//! which lie evenly.
+//! The noise is Gaussian, or Student's t if the residuals show heavy tails. Real detectors and
+//! sensors are precise on some rows and rough on others, which is what such tails describe.
 
-use crate::Problem;
+use std::f64::consts::{PI, TAU};
 
-/// The mixture is fitted out to this many bounds.
-const WINDOW: f64 = 2.5;
-const MOST_FITTED: usize = 400;
-/// The log-odds against blunders that all have one size.
-const ONE_SIZE: f64 = 3.0;
-/// The log-range of sizes that a blunder can have: three decades.
-const BLUNDER_RANGE: f64 = 7.0;
+/// The degrees of freedom of the heavy tails that are tried.
+const HEAVY_TAILS: [f64; 2] = [4.0, 2.0];
+/// The log-odds against heavy tails before the residuals are seen: the price of one more parameter.
+const PRICE_OF_TAILS: f64 = 2.0;
+const MOST_EM_STEPS: usize = 30;
+/// The relative change of the variance at which a fit has converged.
+const CONVERGED: f64 = 0.01;
+/// Log-odds beyond this leave no doubt about a residual.
+const CERTAIN: f64 = 10.0;
 
-pub(super) struct Residuals {
-    /// The squared norm of each, and its number of dimensions.
-    all: Vec<(f64, f64)>,
-    parameters: Option<usize>,
+/// Residuals of about one size.
+#[derive(Clone, Copy)]
+pub(super) struct Bin {
+    pub count: f64,
+    /// Their mean squared norm.
+    pub r2: f64,
+    pub dimensions: f64,
 }
 
-/// Sums over the residuals within a bound.
-struct Totals {
-    count: f64,
-    equations: f64,
-    cost: f64,
+#[derive(Clone, Copy)]
+pub(super) struct Noise {
+    /// The squared scale on each axis.
+    pub variance: f64,
+    /// The degrees of freedom of Student's t, or `None` for a Gaussian.
+    tails: Option<f64>,
 }
 
 /// The 99.7% quantile of chi-square, by Wilson and Hilferty's approximation.
-fn quantile(dimensions: f64) -> f64 {
+pub(super) fn quantile(dimensions: f64) -> f64 {
     let spread = 2.0 / (9.0 * dimensions);
     dimensions * (1.0 - spread + 2.75 * spread.sqrt()).powi(3)
 }
 
-/// The logarithm of the density of `ln r`, for Gaussian noise.
-fn log_density(r2: f64, dimensions: f64, variance: f64) -> f64 {
-    let (half, x) = (dimensions / 2.0, (r2 / (2.0 * variance)).max(1e-12));
-    let log_gamma = match dimensions as usize {
-        1 => 0.572_365,
-        2 => 0.0,
-        3 => -0.120_782,
-        _ => libm::lgamma(half),
-    };
-    std::f64::consts::LN_2 + half * libm::log(x) - x - log_gamma
+impl Noise {
+    fn log_peak(&self, dimensions: f64) -> f64 {
+        let half = dimensions / 2.0;
+        let shape = self.tails.map_or(0.0, |nu| {
+            libm::lgamma(nu / 2.0 + half) - libm::lgamma(nu / 2.0) - half * libm::log(nu / 2.0)
+        });
+        shape - half * libm::log(TAU * self.variance)
+    }
+
+    /// How far the logarithm of the density is below its peak.
+    fn fall(&self, bin: &Bin) -> f64 {
+        let x = bin.r2 / self.variance;
+        self.tails.map_or(x / 2.0, |nu| (nu + bin.dimensions) / 2.0 * libm::log(1.0 + x / nu))
+    }
+
+    /// The weight of a residual in the estimate of the variance.
+    fn weight(&self, bin: &Bin) -> f64 {
+        self.tails.map_or(1.0, |nu| (nu + bin.dimensions) / (nu + bin.r2 / self.variance))
+    }
+
+    /// The squared norm at which the density has fallen as far as a Gaussian's at its 99.7% quantile.
+    pub fn squared_reach(&self, dimensions: f64) -> f64 {
+        let gaussian = quantile(dimensions);
+        let heavy = |nu: f64| nu * (libm::exp(gaussian / (nu + dimensions)) - 1.0);
+        self.variance * self.tails.map_or(gaussian, heavy)
+    }
 }
 
-impl Residuals {
-    pub fn of<P: Problem>(problem: &P, estimate: &P::Estimate) -> Self {
-        let mut squared = vec![0.0; problem.measurement_count()];
-        problem.squared_residuals(estimate, &mut squared);
-        let sized = |(index, r2): (usize, f64)| {
-            (r2.min(1e200), problem.residual_dimensions(index).max(1) as f64)
-        };
-        Self {
-            all: squared.into_iter().enumerate().map(sized).collect(),
-            parameters: problem.parameter_count(),
-        }
+/// The logarithm of the density of a residual whose `ln r` has the density 1.
+pub(super) fn log_per_sphere(r2: f64, dimensions: f64) -> f64 {
+    let half = dimensions / 2.0;
+    libm::lgamma(half) - std::f64::consts::LN_2 - half * libm::log(PI * r2)
+}
+
+/// The density of wrong measurements within a window. They tend to lie on surfaces, so their number
+/// grows no faster than an area does.
+fn log_background(bin: &Bin, window: f64) -> f64 {
+    let (growth, r2) = (bin.dimensions.min(2.0), bin.r2.max(1e-24 * window * window));
+    libm::log(growth)
+        + growth / 2.0 * libm::log(r2 / (window * window))
+        + log_per_sphere(r2, bin.dimensions)
+}
+
+/// A fitted law.
+#[derive(Clone, Copy)]
+pub(super) struct Mixture {
+    pub noise: Noise,
+    /// The share of the residuals that are noise.
+    share: f64,
+    /// The sum of their dimensions.
+    pub equations: f64,
+    /// The most dimensions that one of them has.
+    pub widest: f64,
+    /// The squared norm of the largest residual that is more likely noise than not.
+    pub last_likely: f64,
+    log_likelihood: f64,
+}
+
+impl Mixture {
+    /// The best law for the residuals in a window, starting from a guess at the noise's share.
+    pub fn within(bins: &[Bin], window: f64, variance: f64, share: f64) -> Self {
+        let background: Vec<f64> = bins.iter().map(|bin| log_background(bin, window)).collect();
+        let gaussian = Self::fit(bins, &background, Noise { variance, tails: None }, share);
+        gaussian.with_best_tails(bins, &background)
     }
 
-    fn within(&self, bound: f64) -> impl Iterator<Item = (f64, f64)> + Clone {
-        self.all.iter().copied().filter(move |&(r2, _)| r2 <= bound * bound)
+    /// What heavy tails add to the log-likelihood of residuals that are all noise, if anything.
+    pub fn gain_from_tails(bins: &[Bin], variance: f64) -> f64 {
+        let background = vec![f64::NEG_INFINITY; bins.len()];
+        let gaussian = Self::fit(bins, &background, Noise { variance, tails: None }, 1.0);
+        gaussian.with_best_tails(bins, &background).log_likelihood - gaussian.log_likelihood
     }
 
-    pub fn count_within(&self, bound: f64) -> usize {
-        self.within(bound).count()
-    }
-
-    pub fn indicator(&self, bound: f64) -> Vec<f64> {
-        self.all.iter().map(|&(r2, _)| f64::from(r2 <= bound * bound)).collect()
-    }
-
-    pub fn weighted(&self, weights: &[f64]) -> impl Iterator<Item = f64> {
-        self.all.iter().zip(weights).map(|(&(r2, _), weight)| weight * r2)
-    }
-
-    pub fn largest(&self) -> f64 {
-        self.all.iter().fold(0.0, |largest, &(r2, _)| r2.max(largest)).sqrt()
-    }
-
-    pub fn median(&self) -> f64 {
-        let mut squared: Vec<f64> = self.all.iter().map(|&(r2, _)| r2).collect();
-        if squared.is_empty() { 0.0 } else { gnc_kernels::median(&mut squared).sqrt() }
-    }
-
-    fn totals(&self, bound: f64) -> Totals {
-        let add = |sum: Totals, (r2, dimensions): (f64, f64)| Totals {
-            count: sum.count + 1.0,
-            equations: sum.equations + dimensions,
-            cost: sum.cost + r2,
-        };
-        self.within(bound).fold(Totals { count: 0.0, equations: 0.0, cost: 0.0 }, add)
-    }
-
-    fn redundancy(&self, equations: f64) -> f64 {
-        (equations - self.parameters.unwrap_or(1) as f64).max(0.5)
-    }
-
-    /// Whether so many are within the bound that their fit says something about the noise.
-    pub fn has_redundancy(&self, bound: f64) -> bool {
-        let Totals { count, equations, .. } = self.totals(bound);
-        match self.parameters {
-            Some(parameters) => equations >= parameters as f64 + 5.0,
-            None => count >= 12.min(self.all.len() / 2 + 1) as f64,
-        }
-    }
-
-    /// Whether those within the bound crowd towards zero, and do not just fill it.
-    pub fn has_gap_at(&self, bound: f64) -> bool {
-        let Totals { count, equations, cost } = self.totals(bound);
-        cost / self.redundancy(equations) * quantile(equations / count) < 1.2 * bound * bound
-    }
-
-    /// The bound of the Gaussian part, by expectation-maximisation from the one given.
-    pub fn fitted_bound(&self, bound: f64) -> f64 {
-        let (inner, window) = (self.totals(bound), WINDOW * bound);
-        if inner.count == 0.0 {
-            return 2.0 * bound;
-        }
-        let near = self.count_within(window);
-        let stride = near.div_ceil(MOST_FITTED);
-        let mut sample: Vec<(f64, f64)> = self.within(window).collect();
-        if stride > 1 {
-            sample.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-            sample = sample.into_iter().skip(stride / 2).step_by(stride).collect();
-        }
-        // Wrong matches tend to lie on surfaces, so they grow no faster than an area does.
-        let background = |&(r2, dimensions): &(f64, f64)| {
-            let growth = dimensions.min(2.0);
-            growth * libm::pow((r2 / (window * window)).max(1e-24), growth / 2.0)
-        };
-        let backgrounds: Vec<f64> = sample.iter().map(background).collect();
-        let mut variance = inner.cost / inner.equations;
-        let (mut share, mut equations) = (inner.count / near as f64, inner.equations);
-        let mut widest: f64 =
-            self.within(bound).fold(1.0, |widest, (_, dimensions)| dimensions.max(widest));
-        for _ in 0..if share < 1.0 && variance > 0.0 { 12 } else { 0 } {
-            let (mut count, mut size, mut cost) = (0.0, 0.0, 0.0);
-            for (&(r2, dimensions), background) in sample.iter().zip(&backgrounds) {
-                let density = share * libm::exp(log_density(r2, dimensions, variance));
-                let is_inlier = density / (density + (1.0 - share) * background + 1e-300);
-                (count, size, cost) =
-                    (count + is_inlier, size + is_inlier * dimensions, cost + is_inlier * r2);
-                widest = widest.max(dimensions * f64::from(is_inlier > 0.5));
-            }
-            if size < 1.0 {
+    /// Makes the tails of a Gaussian fit heavier for as long as the residuals become likelier.
+    fn with_best_tails(self, bins: &[Bin], background: &[f64]) -> Self {
+        let mut heavy = self;
+        for nu in HEAVY_TAILS {
+            let noise = Noise { tails: Some(nu), ..heavy.noise };
+            let next = Self::fit(bins, background, noise, heavy.share);
+            if next.log_likelihood <= heavy.log_likelihood {
                 break;
             }
-            let before = std::mem::replace(&mut variance, cost / size);
-            (share, equations) = ((count / sample.len() as f64).min(0.999), size * stride as f64);
-            if (variance / before - 1.0).abs() < 0.01 {
+            heavy = next;
+        }
+        heavy.log_likelihood -= PRICE_OF_TAILS;
+        if heavy.log_likelihood > self.log_likelihood { heavy } else { self }
+    }
+
+    /// Expectation-maximisation. `background` has the log-density of wrong ones at each bin.
+    fn fit(bins: &[Bin], background: &[f64], noise: Noise, share: f64) -> Self {
+        let mut fit = Self {
+            noise,
+            share,
+            equations: 0.0,
+            widest: 1.0,
+            last_likely: 0.0,
+            log_likelihood: 0.0,
+        };
+        for _ in 0..MOST_EM_STEPS {
+            let before = fit.noise.variance;
+            fit = fit.improved(bins, background);
+            if (fit.noise.variance / before - 1.0).abs() < CONVERGED {
                 break;
             }
         }
-        // The fit absorbs some noise, and a variance from few residuals is itself uncertain.
-        let redundancy = self.redundancy(equations);
-        (variance * equations / redundancy * quantile(widest) * (1.0 + 6.0 / redundancy)).sqrt()
+        fit
     }
 
-    /// The log-likelihood of some residuals as Gaussian, less the price of fitting them.
-    fn log_likelihood(
-        &self,
-        residuals: impl Iterator<Item = (f64, f64)> + Clone,
-        parameters: f64,
-    ) -> f64 {
-        let (cost, equations) =
-            residuals.clone().fold((0.0, 0.0), |sum, r| (sum.0 + r.0, sum.1 + r.1));
-        let (redundancy, cost) = ((equations - parameters).max(0.5), f64::max(cost, 1e-200));
-        -0.5 * redundancy * (libm::log(std::f64::consts::TAU * cost / redundancy) + 1.0)
-    }
-
-    /// The log-odds that the inliers of a looser fit are these inliers and some blunders.
-    pub fn odds_as_precise_part(&self, bound: f64, looser: &Self, looser_bound: f64) -> f64 {
-        let was_inlier = looser.all.iter().map(|&(r2, _)| r2 <= looser_bound * looser_bound);
-        let pairs = self.all.iter().copied().zip(was_inlier);
-        let blunders =
-            pairs.filter(|&((r2, _), was)| was && r2 > bound * bound).map(|(residual, _)| residual);
-        let (kept, dropped) = (self.count_within(bound) as f64, blunders.clone().count() as f64);
-        if !self.has_redundancy(bound) || bound > 0.4 * looser_bound {
-            return f64::NEG_INFINITY;
+    fn improved(&self, bins: &[Bin], background: &[f64]) -> Self {
+        let mut next =
+            Self { equations: 0.0, widest: 1.0, last_likely: 0.0, log_likelihood: 0.0, ..*self };
+        let (mut kept, mut all, mut cost, mut weights) = (0.0, 0.0, 0.0, 0.0);
+        let (log_share, log_rest) = (libm::log(self.share), libm::log(1.0 - self.share));
+        let (mut dimensions, mut log_peak) = (0.0, 0.0);
+        for (bin, background) in bins.iter().zip(background) {
+            if bin.dimensions != dimensions {
+                (dimensions, log_peak) = (bin.dimensions, self.noise.log_peak(bin.dimensions));
+            }
+            let (as_noise, as_wrong) =
+                (log_share + log_peak - self.noise.fall(bin), log_rest + background);
+            let odds = (as_noise - as_wrong).abs();
+            let lesser = if odds < CERTAIN { libm::exp(-odds) } else { 0.0 };
+            let is_likely = as_noise >= as_wrong;
+            let count = bin.count * if is_likely { 1.0 } else { lesser } / (1.0 + lesser);
+            next.log_likelihood += bin.count * (as_noise.max(as_wrong) + libm::log1p(lesser));
+            next.equations += count * dimensions;
+            if is_likely {
+                next.widest = next.widest.max(dimensions);
+                next.last_likely = next.last_likely.max(bin.r2);
+            }
+            let weight = count * self.noise.weight(bin);
+            kept += count;
+            all += bin.count;
+            cost += weight * bin.r2;
+            weights += weight * dimensions;
         }
-        // A blunder has any size, or else they all share one.
-        let of_any_size = |(r2, dimensions): (f64, f64)| {
-            let log_sphere = std::f64::consts::LN_2
-                + dimensions / 2.0 * libm::log(std::f64::consts::PI * r2)
-                - libm::lgamma(dimensions / 2.0);
-            -log_sphere - libm::log(BLUNDER_RANGE)
-        };
-        let of_one_size = self.log_likelihood(blunders.clone(), 0.0) - ONE_SIZE;
-        let labels = libm::lgamma(kept + 1.0) + libm::lgamma(dropped + 1.0)
-            - libm::lgamma(kept + dropped + 1.0);
-        let parameters = self.parameters.unwrap_or(1) as f64;
-        let split = self.log_likelihood(self.within(bound), parameters)
-            + blunders.map(of_any_size).sum::<f64>().max(of_one_size)
-            + labels;
-        split - looser.log_likelihood(looser.within(looser_bound), parameters)
+        if next.equations >= 1.0 && cost > 0.0 {
+            // Dividing by the weights converges faster, to the same (Kent, Tyler and Vardi, 1994).
+            next.noise.variance = cost / weights;
+            next.share = kept / all;
+        }
+        next
     }
 }

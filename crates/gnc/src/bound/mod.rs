@@ -5,10 +5,12 @@
 //! tried, in case the inliers are a precise set and a few blunders.
 
 mod mixture;
+mod residuals;
 
-use self::mixture::Residuals;
+use self::residuals::Residuals;
 use crate::objective::BOUND_RANGE;
-use crate::ranking::Ranking;
+use crate::ranking::{Candidate, Ranking};
+use crate::verdict::beats_chance;
 use crate::{Problem, Result, Search, Start};
 
 /// Bounds as shares of the scene's radius. A search tolerates a factor of two or three either way,
@@ -28,6 +30,8 @@ const TIGHTENING: f64 = 0.65;
 const DECISIVE: f64 = 3.0;
 const FEW_INLIERS: usize = 12;
 const MOST_SETTLING_STEPS: usize = 8;
+/// The smallest share of the inliers that is looked for as a precise set among blunders.
+const SMALLEST_PART: f64 = 1.0 / 12.0;
 
 /// An estimate with its residuals, and the bound that goes with them.
 struct Level<Estimate> {
@@ -36,12 +40,29 @@ struct Level<Estimate> {
     bound: f64,
 }
 
+/// The first fit of the ladder that beat chance.
+struct Rung<Estimate> {
+    estimate: Estimate,
+    bound: f64,
+    /// Whether some of its inliers share a target.
+    shares_targets: bool,
+    /// How many targets its inliers have, if the search met no rival to it.
+    unrivalled_support: Option<usize>,
+}
+
+/// An estimate that fits within the estimated bound.
+pub(crate) struct Found<Estimate> {
+    pub estimate: Estimate,
+    /// Whether a search at that bound would only repeat the one that found it.
+    pub is_searched: bool,
+}
+
 /// Sets the bound of the search, and gives an estimate that fits within it. If no bound convinces,
 /// the search is left with its last attempt, to be refused.
 pub(crate) fn estimate<P: Problem>(
     problem: &mut P,
     search: &mut Search<'_, P::Estimate>,
-) -> Result<Option<P::Estimate>> {
+) -> Result<Option<Found<P::Estimate>>> {
     let start = match problem.extent() {
         Some(extent) => {
             let rungs = LADDER.map(|share| (share, EFFORT)).into_iter().chain([(FULL_RUNG, 1.0)]);
@@ -49,15 +70,34 @@ pub(crate) fn estimate<P: Problem>(
         }
         None => {
             let estimate = problem.solve_weighted(&vec![1.0; problem.measurement_count()], None)?;
-            let residuals = Residuals::of(problem, &estimate);
+            let residuals = Residuals::of(problem, &estimate, &[]);
             let (bound, typical) = (residuals.largest().max(1e-40), residuals.median());
-            Some((Level { estimate, residuals, bound }, 1e-3 * typical))
+            let start = Rung { estimate, bound, shares_targets: false, unrivalled_support: None };
+            Some((start, 1e-3 * typical))
         }
     };
     let Some((start, extent)) = start else { return Ok(None) };
-    let level = Fitter { problem, search, floor: FINEST * extent }.tightest(start)?;
+    let unrivalled_support = start.unrivalled_support;
+    let level = fit_bound(problem, search, start, extent)?;
     restart(search, level.bound);
-    Ok(Some(level.estimate))
+    // A majority that met no rival at the rung meets none now, unless it has lost a part.
+    let kept = level.residuals.count_within(level.bound);
+    let is_whole = |found: usize| kept as f64 > (1.0 - SMALLEST_PART) * found as f64;
+    let is_searched =
+        2 * kept > problem.measurement_count() && unrivalled_support.is_some_and(is_whole);
+    Ok(Some(Found { estimate: level.estimate, is_searched }))
+}
+
+fn fit_bound<P: Problem>(
+    problem: &mut P,
+    search: &mut Search<'_, P::Estimate>,
+    start: Rung<P::Estimate>,
+    extent: f64,
+) -> Result<Level<P::Estimate>> {
+    let sharing = (0..if start.shares_targets { problem.measurement_count() } else { 0 }).collect();
+    let mut fitter = Fitter { problem, search, floor: (FINEST * extent).max(1e-40), sharing };
+    let start = fitter.level(start.estimate, start.bound);
+    fitter.tightest(start)
 }
 
 /// After a given bound has failed: a warning that names another one, if one works.
@@ -73,7 +113,7 @@ pub(crate) fn suggestion<P: Problem>(
     let Some(start) = climb(problem, search, extent, rungs.map(|share| (share, EFFORT)))? else {
         return Ok(None);
     };
-    let level = Fitter { problem, search, floor: FINEST * extent }.tightest(start)?;
+    let level = fit_bound(problem, search, start, extent)?;
     Ok(is_other(level.bound).then(|| {
         format!(
             "with a noise bound of {:.2e}, {} measurements agree beyond chance: give that bound, or \
@@ -95,7 +135,7 @@ fn climb<P: Problem>(
     search: &mut Search<'_, P::Estimate>,
     extent: f64,
     rungs: impl Iterator<Item = (f64, f64)>,
-) -> Result<Option<Level<P::Estimate>>> {
+) -> Result<Option<Rung<P::Estimate>>> {
     let allowed = search.effort;
     search.discount = DISCOUNT;
     for (share, effort) in rungs {
@@ -103,12 +143,17 @@ fn climb<P: Problem>(
         search.effort = allowed * effort;
         problem.search(search)?;
         search.effort = allowed;
-        if let Some(best) = search.best().filter(|_| search.is_convincing()) {
-            let (estimate, bound) = (best.estimate.clone(), search.runner.objective.bound);
-            return Ok(Some(Level {
-                residuals: Residuals::of(problem, &estimate),
-                estimate,
+        let (bound, rivals) = (search.runner.objective.bound, search.ranking.rivals());
+        // The runners-up of a brief search do not show what chance can do.
+        let is_real = |best: &&Candidate<_>| {
+            if effort < 1.0 { best.is_convincing() } else { beats_chance(best, &rivals, bound) }
+        };
+        if let Some(Candidate { fit, tally, .. }) = search.ranking.best.as_ref().filter(is_real) {
+            return Ok(Some(Rung {
+                estimate: fit.estimate.clone(),
                 bound,
+                shares_targets: tally.support < fit.inliers.len(),
+                unrivalled_support: rivals.is_empty().then_some(tally.support),
             }));
         }
         if search.runner.cancelled {
@@ -122,9 +167,15 @@ struct Fitter<'a, 'b, P: Problem> {
     problem: &'a mut P,
     search: &'a mut Search<'b, P::Estimate>,
     floor: f64,
+    /// The rows that may share a target.
+    sharing: Vec<usize>,
 }
 
 impl<P: Problem> Fitter<'_, '_, P> {
+    fn level(&self, estimate: P::Estimate, bound: f64) -> Level<P::Estimate> {
+        Level { residuals: Residuals::of(self.problem, &estimate, &self.sharing), estimate, bound }
+    }
+
     /// One iteration of the loop at a new bound.
     fn step(&mut self, from: &P::Estimate, bound: f64, reach: f64) -> Result<Level<P::Estimate>> {
         restart(self.search, bound);
@@ -132,32 +183,37 @@ impl<P: Problem> Fitter<'_, '_, P> {
         let allowed = std::mem::replace(&mut runner.max_iterations, 1);
         let fit = runner.run(self.problem, Start::Near(from.clone(), reach));
         runner.max_iterations = allowed;
-        let estimate = fit?.estimate;
-        Ok(Level { residuals: Residuals::of(self.problem, &estimate), estimate, bound })
+        Ok(self.level(fit?.estimate, bound))
     }
 
     /// Fits the bound and the estimate in turn, until the inliers stay the same.
     fn settle(&mut self, mut level: Level<P::Estimate>) -> Result<Level<P::Estimate>> {
+        let mut solved_on = level.residuals.count_within(level.bound);
         for _ in 0..MOST_SETTLING_STEPS {
-            let bound = level.residuals.fitted_bound(level.bound).max(self.floor).max(1e-40);
-            let [before, after] = [level.bound, bound].map(|b| level.residuals.count_within(b));
-            if (bound / level.bound).ln().abs() < 0.1 && 100 * before.abs_diff(after) <= after {
-                return Ok(Level { bound, ..level });
+            let bound = level.residuals.fitted_bound(level.bound).max(self.floor);
+            let count = level.residuals.count_within(bound);
+            if 100 * solved_on.abs_diff(count) > count {
+                level = self.step(&level.estimate, bound, 1.1)?;
+                solved_on = level.residuals.count_within(bound);
+            } else if (bound / std::mem::replace(&mut level.bound, bound)).ln().abs() < 0.1 {
+                break;
             }
-            level = self.step(&level.estimate, bound, 1.1)?;
         }
         Ok(level)
     }
 
     fn tightest(&mut self, start: Level<P::Estimate>) -> Result<Level<P::Estimate>> {
         let mut level = self.settle(start)?;
+        if level.residuals.share_not_gaussian(level.bound) < SMALLEST_PART {
+            return Ok(level);
+        }
         let (mut estimate, mut bound) = (level.estimate.clone(), level.bound);
-        while bound * TIGHTENING > self.floor.max(1e-40) && !self.search.runner.cancelled {
+        while bound * TIGHTENING > self.floor && !self.search.runner.cancelled {
             let probe = self.step(&estimate, bound * TIGHTENING, 2.0)?;
             (estimate, bound) = (probe.estimate.clone(), probe.bound);
             let count = probe.residuals.count_within(bound);
             if !probe.residuals.has_redundancy(bound)
-                || 12 * count < level.residuals.count_within(level.bound)
+                || (count as f64) < SMALLEST_PART * level.residuals.count_within(level.bound) as f64
             {
                 break;
             }
@@ -191,7 +247,7 @@ impl<P: Problem> Fitter<'_, '_, P> {
             for &index in kept.iter().filter(|index| !trusted.contains(index)) {
                 weights[index] = 0.0;
                 if let Ok(estimate) = self.problem.solve_weighted(&weights, Some(&level.estimate)) {
-                    let residuals = Residuals::of(self.problem, &estimate);
+                    let residuals = Residuals::of(self.problem, &estimate, &self.sharing);
                     let cost = residuals.weighted(&weights).sum();
                     if best.as_ref().is_none_or(|best| cost < best.0) {
                         best = Some((cost, index, estimate, residuals));
@@ -203,7 +259,7 @@ impl<P: Problem> Fitter<'_, '_, P> {
             weights[removed] = 0.0;
             kept.retain(|&index| index != removed);
             let largest = residuals.weighted(&weights).fold(0.0, f64::max).sqrt();
-            let bound = residuals.fitted_bound(1.001 * largest).max(self.floor).max(1e-40);
+            let bound = residuals.fitted_bound(1.001 * largest).max(self.floor);
             if residuals.odds_as_precise_part(bound, &level.residuals, level.bound) > 0.0 {
                 level = Level { estimate, residuals, bound };
             }

@@ -9,12 +9,14 @@ use nalgebra::Vector3;
 use super::REACH;
 use crate::{CameraRegistration, Transform};
 
-const MOST_MATCHES: usize = 255 * WIDTH;
+pub(super) const MOST_MATCHES: usize = 255 * WIDTH;
 const WIDTH: usize = 16;
 /// A match's neighbours in the model are counted in this many blocks, since that need only be rough.
 const SAMPLED_BLOCKS: usize = 32;
 /// Matches are neighbours if they are among this share of the closest pairs.
 const NEIGHBOURHOOD: f64 = 0.015;
+/// So many pairs are drawn to find how close those are.
+const MOST_PAIRS: usize = 1500;
 
 type Lanes = [f32; WIDTH];
 
@@ -34,7 +36,7 @@ pub(super) struct Pool {
     /// The index in the input of each match, the most promising first.
     pub ranked: Vec<usize>,
     blocks: Vec<Block>,
-    centre: Vector3<f64>,
+    pub centre: Vector3<f64>,
     size: f64,
 }
 
@@ -48,6 +50,7 @@ impl Pool {
     pub fn new(
         problem: &CameraRegistration,
         search: &Search<'_, Transform>,
+        most: usize,
         draws: &mut Draws,
     ) -> Self {
         let rays = &problem.rays.all;
@@ -57,7 +60,7 @@ impl Pool {
         let order: Vec<usize> =
             order.into_iter().filter(|&index| rays[index].forward != Vector3::zeros()).collect();
         let mut rows: Vec<usize> =
-            draws.sample(order.len(), MOST_MATCHES).into_iter().map(|at| order[at]).collect();
+            draws.sample(order.len(), most).into_iter().map(|at| order[at]).collect();
         let middle = |value: &dyn Fn(&Vector3<f64>) -> f64| {
             median(
                 &mut rows
@@ -103,7 +106,7 @@ impl Pool {
     /// is ranked by how many more such neighbours it has than chance would give it.
     fn rank(&mut self, draws: &mut Draws) {
         let count = self.ranked.len();
-        let pairs = (0..1500).map(|_| {
+        let pairs = (0..MOST_PAIRS.min(4 * count)).map(|_| {
             let first = draws.below(count);
             (first, (first + 1 + draws.below(count - 1)) % count)
         });

@@ -4,6 +4,7 @@
 //! Along `e`, the residual shrinks by a linear function `z(x)`, of size at most `s`, and a remainder.
 //! The match can be an inlier only where `z(x)` closes its gap `g`, so it counts for at most
 //! `(z(x) + s) / (g + s)`. The sum of these is linear, and matches that pull in opposite ways cancel.
+//! Matches that share a target are left out of it, and count 1 together if any of them is possible.
 
 use std::hint::black_box;
 
@@ -11,11 +12,13 @@ use gnc_kernels::compaction::WIDTH as LANES;
 use gnc_kernels::simd::vectorized;
 use nalgebra::convert;
 
-use super::candidates::{COLUMNS, Candidates, Float, Lanes, ROUNDING, total};
+use super::candidates::{COLUMNS, Candidates, Float, Lanes, ROUNDING, TargetCount, bits, total};
 use super::cells::{Cell, Turns};
 
 /// The blocks whose terms are held at once.
 const STRIDE: usize = 16;
+/// The six slopes of the linear bound, its constant term, and how many possible matches it covers.
+const SUMS: usize = 8;
 
 /// Keeps vectors that the compiler spills from crossing cache lines.
 #[repr(align(64))]
@@ -49,7 +52,9 @@ pub(super) struct Scratch<T> {
 pub(super) struct Counts {
     /// The matches that some pose of it could make inliers.
     pub possible: usize,
-    /// The inliers of its central pose, with the bounds widened.
+    /// How many targets those have.
+    targets: usize,
+    /// How many targets the inliers of its central pose have, with the bounds widened.
     pub central: usize,
     /// The linear bound at the corner where it is highest.
     peak: f64,
@@ -61,7 +66,7 @@ impl Counts {
     /// No pose of the cell has more inliers than this.
     pub fn most(&self) -> usize {
         // `min` ignores a NaN, which only overflow could give.
-        self.peak.min(self.possible as f64) as usize
+        self.peak.min(self.targets as f64) as usize
     }
 
     /// The lower (0) or upper (1) half of a side, if no pose in the other has enough inliers.
@@ -84,11 +89,13 @@ impl<T: Float> Candidates<T> {
         let Scratch { terms, excess } = scratch;
         excess.resize(excess.len().max(blocks), [T::zero(); LANES]);
         let excess = &mut excess[..blocks];
-        let sums = vectorized(
+        let (sums, counts) = vectorized(
             #[inline(always)]
             move || {
                 let (test, columns) = (Test::<T>::new(cell, turns, spread), self.columns());
-                let mut sums = Aligned([[T::zero(); LANES]; 9]);
+                let mut sums = Aligned([[T::zero(); LANES]; SUMS]);
+                let (mut targets, mut central) = (TargetCount::default(), TargetCount::default());
+                let mut possible = 0;
                 // Short loops overlap their square roots and divisions better than one long one.
                 // `black_box` keeps the compiler from vectorising across blocks.
                 for (chunk, excess) in excess.chunks_mut(STRIDE).enumerate() {
@@ -99,22 +106,31 @@ impl<T: Float> Candidates<T> {
                     for ((at, terms), excess) in (first..).zip(&mut *terms).zip(&mut *excess) {
                         *excess = test.compare(columns[6][at], columns[7][at], black_box(terms));
                     }
-                    for (terms, excess) in terms.iter().zip(excess) {
-                        accumulate(*black_box(terms), *excess, &mut sums.0);
+                    for ((terms, excess), sharing) in
+                        terms.iter().zip(excess).zip(&self.sharing()[first..])
+                    {
+                        let terms = black_box(terms);
+                        accumulate(*terms, *excess, sharing.alone, &mut sums.0);
+                        let open = !bits(|lane| excess[lane] > T::zero()) & ((1 << LANES) - 1);
+                        possible += open.count_ones();
+                        targets.add(open, sharing.lasts);
+                        central.add(bits(|lane| terms.central[lane] > T::zero()), sharing.lasts);
                     }
                 }
-                let mut totals = [0.0; 9];
+                let mut totals = [0.0; SUMS];
                 for (sum, lanes) in totals.iter_mut().zip(&black_box(Aligned(sums.0)).0) {
                     *sum = total(*lanes).into();
                 }
-                totals
+                (totals, [possible, targets.count, central.count])
             },
         );
-        let [falls @ .., constant, central, possible]: [f64; 9] = sums;
+        let [falls @ .., constant, alone]: [f64; SUMS] = sums;
+        let [possible, targets, central] = counts.map(|count| count as usize);
         // The allowance for rounding also covers the error of any one fall.
-        let error = (rounding + blocks as f64 * 8.0 * T::EPSILON) * possible;
-        let peak = constant + falls.iter().map(|fall| fall.abs()).sum::<f64>() + error;
-        Counts { possible: possible as usize, central: central as usize, peak, falls }
+        let error = (rounding + blocks as f64 * 8.0 * T::EPSILON) * alone;
+        let shared = targets as f64 - alone;
+        let peak = shared + constant + falls.iter().map(|fall| fall.abs()).sum::<f64>() + error;
+        Counts { possible, targets, central, peak, falls }
     }
 }
 
@@ -203,17 +219,21 @@ impl<T: Float> Test<T> {
     }
 }
 
-/// Adds the bound's six slopes, its constant term, the central inliers and the possible ones.
+/// Adds to the [`SUMS`], over the matches that are `alone` at their target.
 #[inline(always)]
-fn accumulate<T: Float>(terms: Terms<T>, excess: Lanes<T>, sums: &mut [Lanes<T>; 9]) {
+fn accumulate<T: Float>(
+    terms: Terms<T>,
+    excess: Lanes<T>,
+    alone: Lanes<T>,
+    sums: &mut [Lanes<T>; SUMS],
+) {
     for lane in 0..LANES {
-        let weight = terms.weight[lane];
+        let weight = terms.weight[lane] * alone[lane];
         for k in 0..6 {
             sums[k][lane] = terms.slopes[k][lane].mul_add(weight, sums[k][lane]);
         }
-        sums[6][lane] += terms.size[lane].mul_add(weight, terms.whole[lane]);
-        sums[7][lane] += terms.central[lane];
-        sums[8][lane] += if excess[lane] > T::zero() { T::zero() } else { T::one() };
+        sums[6][lane] += terms.size[lane].mul_add(weight, terms.whole[lane] * alone[lane]);
+        sums[7][lane] += if excess[lane] > T::zero() { T::zero() } else { alone[lane] };
     }
 }
 
@@ -223,6 +243,7 @@ mod tests {
     use rand::RngExt;
     use test_scenes::rng;
 
+    use super::super::candidates::Candidate;
     use super::*;
 
     /// Every match is at the very edge of its bound under one pose, which no cell may undercount.
@@ -238,9 +259,10 @@ mod tests {
             let last = chain[chain.len() - 1];
             // Errors that lean one way give the linear bound a slope.
             let lean = vector() * (seed % 3) as f64;
-            let matches = Candidates::<T>::new((0..37).map(|_| {
+            let matches = Candidates::<T>::new((0..37).map(|group| {
                 let (source, error) = (vector() * size, (vector() + lean).normalize());
-                (source, last.turns().centre * source + last.shift + error, 1.0)
+                let target = last.turns().centre * source + last.shift + error;
+                Candidate { source, target, bound: 1.0, group }
             }));
             for cell in &chain {
                 let spread = cell.shift_sides().norm();

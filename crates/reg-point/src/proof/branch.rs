@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use nalgebra::{Matrix3, Vector3};
 
 use super::bound::{Counts, Scratch};
-use super::candidates::{Candidates, Float};
+use super::candidates::{Candidate, Candidates, Float};
 use super::cells::{Cell, Turns};
 use super::claim::Claim;
 use crate::Transform;
@@ -46,7 +46,12 @@ impl<T: Float> Region<T> {
     ) -> Self {
         let candidates = Candidates::new(matches.map(|index| {
             let (source, target) = (claim.source.point(index), claim.target.point(index));
-            ((source - from) / unit, (target - to) / unit, claim.reaches[index] / unit)
+            Candidate {
+                source: (source - from) / unit,
+                target: (target - to) / unit,
+                bound: claim.reaches[index] / unit,
+                group: claim.groups[index],
+            }
         }));
         Self { from, to, unit, reach: reach / unit, lever: claim.lever(&from) / unit, candidates }
     }
@@ -153,8 +158,8 @@ impl<'a, T: Float> Branching<'a, T> {
         if is_near(0.0) && is_near(self.displacement(cell, &turns.centre)) {
             return None;
         }
-        Some(candidates.bound(cell, turns, spread, &mut self.scratch))
-            .filter(|counts| counts.most() >= self.goal.needed)
+        let counts = candidates.bound(cell, turns, spread, &mut self.scratch);
+        (counts.most() >= self.goal.needed).then_some(counts)
     }
 
     fn landing(&self, cell: &Cell) -> Vector3<f64> {
@@ -217,7 +222,7 @@ impl<'a, T: Float> Branching<'a, T> {
         if self.displacement(cell, rotation) > self.claim.radius {
             let translation = self.landing(cell) - rotation * self.region.from;
             let pose = Transform { rotation: *rotation, translation, scale: 1.0 };
-            let inliers = self.claim.count_inliers(&pose);
+            let inliers = self.claim.support_of(&pose);
             if inliers >= self.goal.needed {
                 (self.found.best, self.goal.needed) = (Some((inliers, pose)), inliers + 1);
             }

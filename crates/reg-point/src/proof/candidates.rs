@@ -1,6 +1,9 @@
 //! The matches that a cell leaves possible, as columns for the vector unit.
 
+use std::hint::black_box;
+
 use gnc_kernels::compaction::{Compact, WIDTH as LANES};
+use gnc_kernels::simd::vectorized;
 use nalgebra::{RealField, Vector3, convert};
 
 /// All rounding in a test is less than this many units in the last place of the lengths involved.
@@ -25,12 +28,23 @@ pub(super) fn is_single_enough(length: f64, count: usize) -> bool {
     ROUNDING * <f32 as Float>::EPSILON * length < 0.02 && count < 1 << f32::MANTISSA_DIGITS
 }
 
-/// The source's x, y and z, the target's, the source's length, and the widened bound.
-pub(super) const COLUMNS: usize = 8;
+/// The source's x, y and z, the target's, the source's length, the widened bound, and the number
+/// of the target.
+pub(super) const COLUMNS: usize = 9;
+const GROUP: usize = 8;
 /// No pose makes an inlier of this match, which fills the last lanes.
-const UNUSED: [f64; COLUMNS] = [0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, -1e30];
+const UNUSED: [f64; COLUMNS] = [0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, -1e30, -1.0];
 
 pub(super) type Lanes<T> = [T; LANES];
+
+/// One match, relative to the reference point and its central place.
+pub(super) struct Candidate {
+    pub source: Vector3<f64>,
+    pub target: Vector3<f64>,
+    pub bound: f64,
+    /// The number of its target.
+    pub group: usize,
+}
 
 /// The matches that are still possible, relative to the reference point and its central place.
 #[derive(Default)]
@@ -41,18 +55,57 @@ pub(super) struct Candidates<T> {
     stride: usize,
     count: usize,
     total_lever: f64,
+    /// For each block, how its matches share targets.
+    sharing: Vec<Sharing<T>>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sharing<T> {
+    /// 1 for a match that no other shares a target with.
+    pub alone: Lanes<T>,
+    /// A bit for each match that is the last at its target.
+    pub lasts: u32,
+}
+
+/// Counts the targets that have a marked match, block by block.
+#[derive(Default)]
+pub(super) struct TargetCount {
+    pub count: u32,
+    /// Whether the target that runs on into the next block has one.
+    carry: u32,
+}
+
+impl TargetCount {
+    /// Adding ones to the bits of a target carries into its last bit if any of them is set.
+    #[inline(always)]
+    pub fn add(&mut self, marked: u32, lasts: u32) {
+        let others = !lasts & ((1 << LANES) - 1);
+        let sum = (marked & others) + others + self.carry;
+        self.count += ((sum | marked) & lasts).count_ones();
+        self.carry = sum >> LANES;
+    }
+}
+
+/// A bit for each lane that passes the test.
+#[inline(always)]
+pub(super) fn bits(passes: impl Fn(usize) -> bool) -> u32 {
+    let mut bits = 0;
+    for lane in 0..LANES {
+        bits |= u32::from(passes(lane)) << lane;
+    }
+    bits
 }
 
 impl<T: Float> Candidates<T> {
-    /// Each match is a source, a target and a bound.
-    pub fn new(matches: impl ExactSizeIterator<Item = (Vector3<f64>, Vector3<f64>, f64)>) -> Self {
+    /// Matches that share a target must be adjacent.
+    pub fn new(matches: impl ExactSizeIterator<Item = Candidate>) -> Self {
         let (mut candidates, count) = (Self::default(), matches.len());
         let mut columns = candidates.room_for(count);
-        for (at, (a, b, bound)) in matches.enumerate() {
+        for (at, Candidate { source: a, target: b, bound, group }) in matches.enumerate() {
             let lever = a.norm();
             let reach = bound + ROUNDING * T::EPSILON * (lever + b.norm() + bound);
             for (column, value) in
-                columns.iter_mut().zip([a.x, a.y, a.z, b.x, b.y, b.z, lever, reach])
+                columns.iter_mut().zip([a.x, a.y, a.z, b.x, b.y, b.z, lever, reach, group as f64])
             {
                 column[at] = convert(value);
             }
@@ -102,6 +155,34 @@ impl<T: Float> Candidates<T> {
             (0..LANES).for_each(|lane| levers[lane] += block[lane]);
         }
         self.total_lever = total(levers).into();
+        self.find_sharing();
+    }
+
+    fn find_sharing(&mut self) {
+        self.sharing.resize(self.blocks(), Sharing { alone: [T::zero(); LANES], lasts: 0 });
+        let groups = &self.values[self.start + GROUP * self.stride..];
+        let (own, next) = (groups.as_chunks::<LANES>().0, groups[1..].as_chunks::<LANES>().0);
+        let all = &mut self.sharing;
+        vectorized(
+            #[inline(always)]
+            move || {
+                let mut is_first = 1;
+                for ((sharing, own), next) in all.iter_mut().zip(own).zip(next) {
+                    let (own, next) = (black_box(own), black_box(next));
+                    let lasts = bits(|lane| own[lane] != next[lane]);
+                    let alone = black_box(lasts & (lasts << 1 | is_first));
+                    for lane in 0..LANES {
+                        sharing.alone[lane] =
+                            if alone & 1 << lane != 0 { T::one() } else { T::zero() };
+                    }
+                    (sharing.lasts, is_first) = (lasts, lasts >> (LANES - 1));
+                }
+            },
+        );
+    }
+
+    pub fn sharing(&self) -> &[Sharing<T>] {
+        &self.sharing
     }
 
     /// Leaves out the matches whose `excess` is positive.
@@ -120,4 +201,34 @@ pub(super) fn total<T: Float>(mut lanes: [T; LANES]) -> T {
         lanes[lane] += lanes[lane + 4];
     }
     (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+
+    #[test]
+    fn targets_are_counted_as_a_set_counts_them() {
+        let rng = &mut test_scenes::rng(1);
+        for count in 1..100 {
+            let next = |group: &usize| Some(group + usize::from(rng.random_range(0..count) < 12));
+            let groups: Vec<usize> = std::iter::successors(Some(0), next).take(count).collect();
+            let (source, target) = (Vector3::x(), Vector3::y());
+            let candidate = |&group: &usize| Candidate { source, target, bound: 1.0, group };
+            let candidates = Candidates::<f32>::new(groups.iter().map(candidate));
+            let marked: Vec<usize> = (0..count).filter(|_| rng.random_bool(0.2)).collect();
+            let mut targets = TargetCount::default();
+            for (block, sharing) in candidates.sharing().iter().enumerate() {
+                targets.add(bits(|lane| marked.contains(&(block * LANES + lane))), sharing.lasts);
+            }
+            let expected = marked.chunk_by(|&a, &b| groups[a] == groups[b]).count();
+            assert_eq!(targets.count as usize, expected);
+            for (at, group) in groups.iter().enumerate() {
+                let is_alone = groups.iter().filter(|&other| other == group).count() == 1;
+                assert_eq!(candidates.sharing()[at / LANES].alone[at % LANES], f32::from(is_alone));
+            }
+        }
+    }
 }

@@ -1,35 +1,39 @@
 //! What is to be proved, in 3D and with the rounding error of the input.
 
+use gnc::{Problem, targets};
 use gnc_kernels::points::Columns;
 use gnc_kernels::simd::vectorized;
-use nalgebra::{Matrix3, SVector, Vector3};
+use nalgebra::{Matrix3, Vector3};
 
+use crate::covariance::spatial;
 use crate::{Motion, PointRegistration, Transform};
 
 /// The error of a difference of coordinates and of its length, as a share of their magnitude.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
-/// The matches in 3D, with the estimate's inliers last.
+/// The matches in 3D. Those that share a target are adjacent, and the estimate's targets are last.
 pub(super) struct Claim {
     pub source: Columns<3>,
     pub target: Columns<3>,
     pub bounds: Vec<f64>,
     /// The bounds, widened by the rounding error of each match's coordinates.
     pub reaches: Vec<f64>,
+    /// The number of each match's target, which rises from 0 in steps of 1.
+    pub groups: Vec<usize>,
     pub dimensions: usize,
     pub motion: Motion,
     pub estimate: Transform<3>,
-    pub inliers: usize,
-    /// The centroid of the inliers' sources, as an offset from the last of them, and their covariance.
+    /// How many targets its inliers have.
+    pub support: usize,
+    inlier_count: usize,
+    /// The source of one inlier.
+    origin: Vector3<f64>,
+    /// The centroid of the inliers' sources, as an offset from `origin`, and their covariance.
     centre: Vector3<f64>,
     scatter: Matrix3<f64>,
     pub radius: f64,
     /// The error of a displacement of the inliers.
     pub rounding: f64,
-}
-
-fn spatial<const D: usize>(vector: SVector<f64, D>) -> Vector3<f64> {
-    Vector3::from_fn(|axis, _| if axis < D { vector[axis] } else { 0.0 })
 }
 
 pub(super) fn narrowed<const D: usize>(pose: &Transform<3>) -> Transform<D> {
@@ -40,6 +44,24 @@ pub(super) fn narrowed<const D: usize>(pose: &Transform<3>) -> Transform<D> {
     }
 }
 
+/// The order of the matches in a claim, and the number of the target of each.
+fn by_target<const D: usize>(
+    problem: &PointRegistration<D>,
+    is_inlier: impl Fn(usize) -> bool,
+) -> (Vec<usize>, Vec<usize>) {
+    let mut keyed: Vec<_> =
+        (0..problem.measurement_count()).map(|index| (problem.target(index), index)).collect();
+    keyed.sort_unstable();
+    let mut groups: Vec<_> = keyed.chunk_by(|a, b| a.0 == b.0).collect();
+    groups.sort_by_cached_key(|group| {
+        (group.iter().any(|&(_, index)| is_inlier(index)), group.len())
+    });
+    let numbered = groups.iter().enumerate();
+    numbered
+        .flat_map(|(number, group)| group.iter().map(move |&(_, index)| (index, number)))
+        .unzip()
+}
+
 impl Claim {
     /// `None` if the estimate has no inlier to move.
     pub fn new<const D: usize>(
@@ -48,10 +70,10 @@ impl Claim {
         estimate: &Transform<D>,
         radius: f64,
     ) -> Option<Self> {
-        let is_outlier =
-            |&index: &usize| problem.squared_residual(estimate, index) > bounds[index].powi(2);
-        let (mut order, inliers): (Vec<usize>, Vec<usize>) =
-            (0..bounds.len()).partition(is_outlier);
+        let is_inlier =
+            |index: usize| problem.squared_residual(estimate, index) <= bounds[index].powi(2);
+        let inliers: Vec<usize> = (0..bounds.len()).filter(|&index| is_inlier(index)).collect();
+        let (order, groups) = by_target(problem, is_inlier);
         let point = |index: usize| spatial(problem.source.point(index));
         let origin = point(*inliers.last()?);
         let centre = inliers.iter().map(|&index| point(index) - origin).sum::<Vector3<f64>>()
@@ -59,7 +81,6 @@ impl Claim {
         let arms = inliers.iter().map(|&index| point(index) - origin - centre);
         let scatter =
             arms.map(|arm| arm * arm.transpose()).sum::<Matrix3<f64>>() / inliers.len() as f64;
-        order.extend(&inliers);
         let error = |index: usize| {
             ROUNDING * (point(index).norm() + problem.target.point(index).norm() + bounds[index])
         };
@@ -73,6 +94,7 @@ impl Claim {
             }),
             bounds: order.iter().map(|&index| bounds[index]).collect(),
             reaches: order.iter().map(|&index| bounds[index] + error(index)).collect(),
+            groups,
             dimensions: D,
             motion: problem.motion,
             estimate: Transform {
@@ -80,7 +102,9 @@ impl Claim {
                 translation: spatial(estimate.translation),
                 scale: 1.0,
             },
-            inliers: inliers.len(),
+            support: targets::count(&inliers, |index| problem.target(index)),
+            inlier_count: inliers.len(),
+            origin,
             centre,
             scatter,
             radius,
@@ -102,12 +126,12 @@ impl Claim {
             change * arm + (to - (self.estimate.rotation * from + self.estimate.translation));
         // The second term covers the rounding of the first, which is a difference for a thin set.
         let about_centre = (change * self.scatter).dot(&change)
-            + ROUNDING * self.inliers as f64 * self.scatter.trace() * change.norm_squared();
+            + ROUNDING * self.inlier_count as f64 * self.scatter.trace() * change.norm_squared();
         (of_centre.norm_squared() + about_centre).sqrt()
     }
 
     fn arm(&self, from: &Vector3<f64>) -> Vector3<f64> {
-        self.source.point(self.source.count() - 1) - from + self.centre
+        self.origin - from + self.centre
     }
 
     /// The root mean square distance of the inliers' sources from a point.
@@ -115,9 +139,21 @@ impl Claim {
         (self.arm(from).norm_squared() + self.scatter.trace()).sqrt()
     }
 
-    /// The later matches whose distance from a pivot is about the same at both ends.
+    /// How many matches could be the first of a pose that has as many targets as the estimate.
+    pub fn pivot_count(&self) -> usize {
+        let targets = self.groups.last().map_or(0, |last| last + 1);
+        self.groups.partition_point(|group| group + self.support <= targets)
+    }
+
+    /// How many targets these matches have. They are in order.
+    pub fn count_targets(&self, matches: &[usize]) -> usize {
+        matches.chunk_by(|&a, &b| self.groups[a] == self.groups[b]).count()
+    }
+
+    /// The matches of later targets whose distance from a pivot is about the same at both ends.
     pub fn neighbours(&self, pivot: usize) -> Vec<usize> {
-        let (first, len) = (pivot + 1, self.bounds.len() - pivot - 1);
+        let first = self.groups.partition_point(|&group| group <= self.groups[pivot]);
+        let len = self.bounds.len() - first;
         let (from, to, own) = (
             self.source.point(pivot).data.0[0],
             self.target.point(pivot).data.0[0],
@@ -148,12 +184,12 @@ impl Claim {
         (0..len).filter(|&at| is_possible[at]).map(|at| first + at).collect()
     }
 
-    pub fn count_inliers(&self, pose: &Transform<3>) -> usize {
+    pub fn support_of(&self, pose: &Transform<3>) -> usize {
         let is_inlier = |&index: &usize| {
             (pose.rotation * self.source.point(index) + pose.translation - self.target.point(index))
                 .norm_squared()
                 <= self.bounds[index].powi(2)
         };
-        (0..self.bounds.len()).filter(is_inlier).count()
+        self.count_targets(&(0..self.bounds.len()).filter(is_inlier).collect::<Vec<_>>())
     }
 }

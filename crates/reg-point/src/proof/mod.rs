@@ -1,7 +1,8 @@
 //! A proof, by exhaustive search, that no distant pose has as many inliers as an estimate.
 //!
 //! The claim is that every pose with at least as many inliers moves the estimate's inliers by at
-//! most a radius, as a root mean square. The manual's page on trust gives the argument.
+//! most a radius, as a root mean square. Matches that share a target count once. The manual's
+//! page on methods gives the argument.
 //!
 //! ```
 //! use reg_point::proof::{Outcome, Settings, prove};
@@ -28,9 +29,10 @@ mod regions;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
+use gnc::targets::Target;
 use gnc::{
     Certificate, Error, Fit, LossKind, Options, Problem, Report, Result, Solver, Start, Status,
-    Strategy,
+    Strategy, targets,
 };
 use serde::{Deserialize, Serialize};
 
@@ -45,7 +47,8 @@ const RADIUS: f64 = 6.0;
 #[serde(default)]
 #[non_exhaustive]
 pub struct Settings {
-    /// How far a pose may move the inliers and still count as the same one. `None` is six bounds.
+    /// How far a pose may move the inliers and still count as the same one. `None` is six times
+    /// the median bound of the inliers.
     pub radius: Option<f64>,
     /// The time after which the proof is left undecided.
     pub seconds: f64,
@@ -114,7 +117,8 @@ pub struct Proof<const D: usize> {
 /// Proves the estimate of a report that these options gave.
 ///
 /// A pose with more inliers takes the estimate's place in the report, and the proof starts again.
-/// One with as many makes the status `no_consensus`.
+/// The status then allows for the pose that it displaced. One with as many inliers makes the status
+/// `no_consensus`.
 pub fn prove<const D: usize>(
     problem: &mut PointRegistration<D>,
     options: &Options,
@@ -145,52 +149,74 @@ pub fn prove_with_observer<const D: usize>(
     let (started, allowed) =
         (Instant::now(), Duration::try_from_secs_f64(settings.seconds).unwrap_or(Duration::MAX));
     let must_stop = |share: f64| observer(share).is_break() || started.elapsed() >= allowed;
-    let radius = settings.radius.unwrap_or(RADIUS * bound);
+    let mut displaced = Vec::new();
     loop {
+        let radius = settings.radius.unwrap_or_else(|| RADIUS * usual_bound(&bounds, report));
+        let ended = |outcome: Outcome| Proof { outcome, radius, rival: None };
         let Some(claim) = Claim::new(problem, &bounds, &report.estimate, radius) else {
-            return Ok(Proof { outcome: Outcome::Undecided, radius, rival: None });
+            return Ok(ended(Outcome::Undecided));
         };
-        let (inliers, (rival, is_complete)) =
-            (claim.inliers, regions::best_rival(&claim, &must_stop));
-        let Some((rival_inliers, rival)) = rival else {
-            return Ok(Proof {
-                outcome: if is_complete { Outcome::Proved } else { Outcome::Undecided },
-                radius,
-                rival: None,
-            });
+        let (rival, is_complete) = regions::best_rival(&claim, &must_stop);
+        let Some((theirs, rival)) = rival else {
+            return Ok(ended(if is_complete { Outcome::Proved } else { Outcome::Undecided }));
         };
-        let rival = claim::narrowed(&rival);
-        let better = (rival_inliers > inliers)
-            .then(|| report_on(problem, options, bound, rival, rival_inliers))
-            .transpose()?;
-        let Some(mut better) = better.filter(|better| better.inliers.len() > report.inliers.len())
-        else {
+        let (ours, rival) = (claim.support, claim::narrowed(&rival));
+        displaced.push(report.estimate);
+        let challenge = Challenge { pose: rival, support: theirs, bound, displaced: &displaced };
+        let better = (theirs > ours).then(|| challenge.report(problem, options)).transpose()?;
+        let Some(mut better) = better.filter(|better| support(problem, better) > ours) else {
             report.status = Status::NoConsensus;
-            report.warnings.insert(0, format!("the proof found a different pose with {rival_inliers} inliers, against {inliers} for this one; add matches or tighten the bound to tell them apart"));
-            return Ok(Proof { outcome: Outcome::Rival, radius, rival: Some(rival) });
+            report.warnings.insert(0, format!("the proof found a different pose with {theirs} inliers, against {ours} for this one; add matches or tighten the bound to tell them apart"));
+            return Ok(Proof { rival: Some(rival), ..ended(Outcome::Rival) });
         };
         better.iterations += report.iterations;
-        better.warnings.push(format!("the proof found this pose, with {} inliers, after the search had found one with {inliers}", better.inliers.len()));
+        better.warnings.push(format!("the proof found this pose, with {} inliers, after the search had found one with {ours}", support(problem, &better)));
         *report = better;
     }
 }
 
-/// The report on the fit to a rival's inliers or, if that fit would lose some, on the rival itself.
-fn report_on<const D: usize>(
-    problem: &mut PointRegistration<D>,
-    options: &Options,
+/// The median bound of the inliers, which a few loose ones do not change.
+fn usual_bound<E>(bounds: &[f64], report: &Report<E>) -> f64 {
+    let mut own: Vec<f64> =
+        report.inliers.iter().filter_map(|&at| bounds.get(at).copied()).collect();
+    if own.is_empty() {
+        own = bounds.to_vec();
+    }
+    gnc_kernels::median(&mut own)
+}
+
+fn support<const D: usize>(problem: &PointRegistration<D>, report: &Report<Transform<D>>) -> usize {
+    targets::count(&report.inliers, |index| problem.target(index))
+}
+
+/// A pose with more inliers than the estimate.
+struct Challenge<'a, const D: usize> {
+    pose: Transform<D>,
+    support: usize,
     bound: f64,
-    rival: Transform<D>,
-    inliers: usize,
-) -> Result<Report<Transform<D>>> {
-    let mut options = options.clone().with_strategy(Strategy::Plain);
-    options.noise_bound = Some(bound);
-    let solver = || Solver::new(&options).start(Start::Near(rival, 1.0)).as_step(1.0);
-    let fitted = solver().solve(problem)?;
-    if fitted.inliers.len() >= inliers {
-        Ok(fitted)
-    } else {
-        solver().solve(&mut Held { problem, pose: rival })
+    /// The estimates so far, which remain its rivals.
+    displaced: &'a [Transform<D>],
+}
+
+impl<const D: usize> Challenge<'_, D> {
+    /// The report on the fit to its inliers or, if that fit would lose some, on the pose itself.
+    fn report(
+        &self,
+        problem: &mut PointRegistration<D>,
+        options: &Options,
+    ) -> Result<Report<Transform<D>>> {
+        let mut options = options.clone().with_strategy(Strategy::Plain);
+        options.noise_bound = Some(self.bound);
+        let solver = || {
+            let solver = Solver::new(&options).start(Start::Near(self.pose, 1.0));
+            solver.against(self.displaced.to_vec()).as_step(1.0)
+        };
+        let fitted = solver().solve(problem)?;
+        if support(problem, &fitted) >= self.support {
+            Ok(fitted)
+        } else {
+            solver().solve(&mut Held { problem, pose: self.pose })
+        }
     }
 }
 
@@ -215,8 +241,16 @@ impl<const D: usize> Problem for Held<'_, D> {
         self.problem.squared_residuals(pose, out);
     }
 
+    fn target(&self, index: usize) -> Option<Target> {
+        self.problem.target(index)
+    }
+
     fn evidence(&self, fit: &Fit<Transform<D>>) -> Option<f64> {
         self.problem.evidence(fit)
+    }
+
+    fn doubt(&mut self, fit: &Fit<Transform<D>>) -> Option<String> {
+        self.problem.doubt(fit)
     }
 
     fn degeneracy(&self, fit: &Fit<Transform<D>>) -> Option<String> {

@@ -10,8 +10,9 @@ use super::cells::Cell;
 use super::claim::Claim;
 use crate::Motion;
 
-/// A pose is visited once for each of its inliers that is a pivot, so pivots pay only with few.
-const MOST_INLIERS_FOR_PIVOTS: usize = 64;
+/// Pivots need far fewer cells, but setting them up takes time in proportion to the square of the
+/// inliers. The two ways take equally long at about this many.
+const MOST_INLIERS_FOR_PIVOTS: usize = 2048;
 /// Sizes of cells, in noise bounds. All cells reach one size before any goes on to the next, or the
 /// search would follow the edge of a rival's poses for ever and never look inside.
 const STAGES: [f64; 6] = [3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-6];
@@ -63,13 +64,13 @@ fn search<T: Float>(
     must_stop: MustStop,
 ) -> Outcome {
     let (count, can_shift) = (claim.bounds.len(), claim.motion != Motion::Rotation);
-    if can_shift && claim.inliers <= MOST_INLIERS_FOR_PIVOTS {
+    if can_shift && claim.support <= MOST_INLIERS_FOR_PIVOTS {
         // A rival's inliers have a first member. So each match in turn is taken as that pivot, with
-        // only the later ones beside it (as in Parra and Chin's GORE).
-        let pivots = (0..=count - claim.inliers).map(|pivot| (pivot, None)).collect();
+        // only those of later targets beside it (as in Parra and Chin's GORE).
+        let pivots = (0..claim.pivot_count()).map(|pivot| (pivot, None)).collect();
         return in_stages(claim, pivots, must_stop, |(pivot, cells), goal| {
             let mut others = claim.neighbours(*pivot);
-            if others.len() + 1 < goal.needed {
+            if claim.count_targets(&others) + 1 < goal.needed {
                 return Found::default();
             }
             let ends = [claim.source.point(*pivot), claim.target.point(*pivot)];
@@ -82,7 +83,7 @@ fn search<T: Float>(
     }
     let region =
         Region::<T>::new(claim, centres, unit, if can_shift { reach } else { 0.0 }, 0..count);
-    let goal = Goal { needed: claim.inliers, finest: STAGES[0], must_stop: &|| false };
+    let goal = Goal { needed: claim.support, finest: STAGES[0], must_stop: &|| false };
     let cells = Branching::new(claim, &region, goal).open_cells(SHARED_CELLS);
     let tasks = cells.into_iter().map(|cell| (0, Some(vec![cell]))).collect();
     in_stages(claim, tasks, must_stop, |(_, cells), goal| {
@@ -101,7 +102,7 @@ fn in_stages(
     for finest in STAGES {
         let mut next = Vec::new();
         for (done, batch) in tasks.chunks(BATCH).enumerate() {
-            let needed = best.map_or(claim.inliers, |(inliers, _)| inliers + 1);
+            let needed = best.map_or(claim.support, |(inliers, _)| inliers + 1);
             let must_stop = &|| must_stop((done * BATCH) as f64 / tasks.len() as f64);
             let run = |task: &Task| match must_stop() {
                 true => Found { has_gaps: true, ..Found::default() },

@@ -9,7 +9,7 @@ mod pool;
 mod trial;
 
 use consensus::draws::Draws;
-use gnc::{Problem, Result, Search, Start};
+use gnc::{Problem, Result, Search, Start, targets};
 use rayon::prelude::*;
 
 use self::pool::Pool;
@@ -96,10 +96,8 @@ impl<'a, const D: usize> Pass<'a, D> {
         let most_trials = if self.needs_pairs { count.saturating_mul(count) } else { count };
         let mut pivots = Vec::new();
         while self.trials < most_trials && self.work < budget && !search.is_cancelled() {
-            let found = match search.best() {
-                Some(best) if search.is_convincing() => best.inliers.len() as f64 / count as f64,
-                _ => 0.0,
-            };
+            let found =
+                if search.is_convincing() { search.support() as f64 / count as f64 } else { 0.0 };
             let hit_rate = if self.needs_pairs { found * found / 2.0 } else { found };
             if self.trials as f64 * hit_rate >= PIVOTS_TO_MISS {
                 break;
@@ -167,23 +165,8 @@ impl<'a, const D: usize> Pass<'a, D> {
         search: &mut Search<'_, Transform<D>>,
         seed: &Seed<D>,
     ) -> Result<()> {
-        let pool = &self.pool.matches;
-        if let Some(best) = search.best() {
-            let fits_best = |index: u32| best.relative_residuals[index as usize] <= 1.0;
-            let to_beat =
-                best.inliers.len() as f64 * pool.count() as f64 / self.explained.len() as f64;
-            let support = seed.support.len();
-            let is_new =
-                2 * seed.support.iter().filter(|&&index| fits_best(index)).count() < support;
-            let is_promising = match (search.is_convincing(), is_new) {
-                (true, true) => support as f64 >= 0.7 * to_beat,
-                // The best may be a heap of matches to one target, which a real fit need not outnumber.
-                (false, true) => support as f64 > to_beat.min(self.chance_support(search.effort())),
-                (_, false) => support as f64 > to_beat,
-            };
-            if !is_promising {
-                return Ok(());
-            }
+        if !self.is_promising(problem, search, seed) {
+            return Ok(());
         }
         search.run(problem, Start::Near(seed.transform, REACH))?;
         self.work += 10_000 + 20 * self.explained.len();
@@ -193,6 +176,32 @@ impl<'a, const D: usize> Pass<'a, D> {
             .chain(found.unwrap_or_default().iter().copied())
             .for_each(|i| self.explained[i] = true);
         Ok(())
+    }
+
+    fn is_promising(
+        &self,
+        problem: &PointRegistration<D>,
+        search: &Search<'_, Transform<D>>,
+        seed: &Seed<D>,
+    ) -> bool {
+        let Some(best) = search.best() else { return true };
+        let pool = &self.pool.matches;
+        let fits_best = |index: &usize| best.relative_residuals[*index] <= 1.0;
+        let count_targets = |rows: &[usize]| targets::count(rows, |at| problem.target(at)) as f64;
+        let rows: Vec<usize> = seed.support.iter().map(|&index| index as usize).collect();
+        let support = count_targets(&rows);
+        let to_beat = search.support() as f64 * pool.count() as f64 / self.explained.len() as f64;
+        let is_new = 2 * rows.iter().copied().filter(fits_best).count() < rows.len();
+        let best_in_pool = || {
+            let all = (0..pool.count()).map(|at| pool.get(at).index as usize);
+            count_targets(&all.filter(fits_best).collect::<Vec<_>>())
+        };
+        match (search.is_convincing(), is_new) {
+            (true, true) => support >= 0.7 * to_beat,
+            // A real fit need not outnumber one that chance can explain.
+            (false, true) => support > to_beat.min(self.chance_support(search.effort())),
+            (_, false) => support > to_beat && support > best_in_pool(),
+        }
     }
 
     /// The support that a seed needs while nothing convinces. It rises as work is spent in vain.

@@ -13,6 +13,7 @@ use pgo_sesync::{PoseGraph, Poses, Role};
 
 use self::answer::edge_name;
 pub use self::answer::{GraphPose, Landmark, OptimisedGraph, RejectedEdge};
+use crate::certified::CertifiedCost;
 use crate::error::{Result, usage};
 use crate::input::{Input, Provenance};
 use crate::outcome::{Outcome, Presentation};
@@ -154,6 +155,7 @@ fn optimise<const D: usize>(
     let mut presentation = Presentation::new(provenance, answer.lines(), move |labels| {
         vec![scenes::graph("Map", &drawn, labels)]
     });
+    presentation.certified_cost = CertifiedCost::Chordal;
     // Fixes and sightings have other degrees of freedom, and so other bounds.
     presentation.has_bounds = options.noise_bound.is_none()
         && roles.iter().any(|role| matches!(role, Role::Prior | Role::Sighting));

@@ -1,0 +1,212 @@
+//! What the residuals of one estimate say about the noise. Rows that share a target count once.
+
+use statrs::function::gamma::gamma_lr;
+
+use super::mixture::{Bin, Mixture, log_per_sphere, quantile};
+use crate::{Problem, targets};
+
+/// The mixture is fitted out to this many bounds.
+const WINDOW: f64 = 2.5;
+/// The log-odds against blunders that all have one size.
+const ONE_SIZE: f64 = 3.0;
+/// The log-range of sizes that a blunder can have: three decades.
+const BLUNDER_RANGE: f64 = 7.0;
+/// Squared residuals are binned by their exponent and one more bit, over 32 halvings.
+const BINS: usize = 64;
+const DROPPED_BITS: u32 = 51;
+
+#[derive(Clone, Copy)]
+struct Residual {
+    r2: f64,
+    /// Zero for a row that does not count, because a nearer one has its target.
+    dimensions: f64,
+}
+
+pub(super) struct Residuals {
+    all: Vec<Residual>,
+    parameters: Option<usize>,
+}
+
+/// Sums over some residuals.
+#[derive(Default)]
+struct Totals {
+    count: f64,
+    equations: f64,
+    cost: f64,
+}
+
+impl Totals {
+    fn of(residuals: impl Iterator<Item = Residual>) -> Self {
+        residuals.fold(Self::default(), |sum, residual| Self {
+            count: sum.count + 1.0,
+            equations: sum.equations + residual.dimensions,
+            cost: sum.cost + residual.r2,
+        })
+    }
+
+    /// Their log-likelihood as Gaussian, less the price of fitting so many parameters.
+    fn log_likelihood(&self, parameters: f64) -> f64 {
+        let (redundancy, cost) = ((self.equations - parameters).max(0.5), self.cost.max(1e-200));
+        -0.5 * redundancy * (libm::log(std::f64::consts::TAU * cost / redundancy) + 1.0)
+    }
+}
+
+impl Residuals {
+    /// `sharing` lists the rows that may share a target.
+    pub fn of<P: Problem>(problem: &P, estimate: &P::Estimate, sharing: &[usize]) -> Self {
+        let mut squared = vec![0.0; problem.measurement_count()];
+        problem.squared_residuals(estimate, &mut squared);
+        let sized = |(index, r2): (usize, &f64)| Residual {
+            r2: r2.min(1e200),
+            dimensions: problem.residual_dimensions(index).max(1) as f64,
+        };
+        let mut all: Vec<Residual> = squared.iter().enumerate().map(sized).collect();
+        for index in targets::repeats(sharing, |at| problem.target(at), |at| squared[at]) {
+            all[index].dimensions = 0.0;
+        }
+        Self { all, parameters: problem.parameter_count() }
+    }
+
+    fn within(&self, bound: f64) -> impl Iterator<Item = Residual> + Clone {
+        self.all.iter().copied().filter(move |residual| residual.is_within(bound))
+    }
+
+    pub fn count_within(&self, bound: f64) -> usize {
+        self.within(bound).count()
+    }
+
+    pub fn indicator(&self, bound: f64) -> Vec<f64> {
+        self.all.iter().map(|residual| f64::from(residual.is_within(bound))).collect()
+    }
+
+    pub fn weighted(&self, weights: &[f64]) -> impl Iterator<Item = f64> {
+        self.all.iter().zip(weights).map(|(residual, weight)| weight * residual.r2)
+    }
+
+    pub fn largest(&self) -> f64 {
+        self.all.iter().fold(0.0, |largest, residual| residual.r2.max(largest)).sqrt()
+    }
+
+    pub fn median(&self) -> f64 {
+        let mut squared: Vec<f64> = self.all.iter().map(|residual| residual.r2).collect();
+        if squared.is_empty() { 0.0 } else { gnc_kernels::median(&mut squared).sqrt() }
+    }
+
+    /// The histogram of those within the bound, for each number of dimensions in turn.
+    fn binned(&self, bound: f64) -> Vec<Bin> {
+        let (mut bins, scale) = (Vec::<Bin>::new(), bound.powi(-2));
+        for Residual { r2, dimensions } in self.within(bound) {
+            let first = (0..bins.len()).step_by(BINS).find(|&at| bins[at].dimensions == dimensions);
+            let first = first.unwrap_or_else(|| {
+                bins.extend([Bin { count: 0.0, r2: 0.0, dimensions }; BINS]);
+                bins.len() - BINS
+            });
+            let below = 1f64.to_bits().saturating_sub((r2 * scale).to_bits()) >> DROPPED_BITS;
+            let bin = &mut bins[first + (below as usize).min(BINS - 1)];
+            bin.count += 1.0;
+            bin.r2 += r2;
+        }
+        bins.retain(|bin| bin.count > 0.0);
+        bins.iter_mut().for_each(|bin| bin.r2 /= bin.count);
+        bins
+    }
+
+    fn redundancy(&self, equations: f64) -> f64 {
+        (equations - self.parameters.unwrap_or(1) as f64).max(0.5)
+    }
+
+    /// Whether so many are within the bound that their fit says something about the noise.
+    pub fn has_redundancy(&self, bound: f64) -> bool {
+        let Totals { count, equations, .. } = Totals::of(self.within(bound));
+        match self.parameters {
+            Some(parameters) => equations >= parameters as f64 + 5.0,
+            None => count >= 12.min(self.all.len() / 2 + 1) as f64,
+        }
+    }
+
+    /// Whether those within the bound crowd towards zero, and do not just fill it.
+    pub fn has_gap_at(&self, bound: f64) -> bool {
+        let Totals { count, equations, cost } = Totals::of(self.within(bound));
+        cost / self.redundancy(equations) * quantile(equations / count) < 1.2 * bound * bound
+    }
+
+    /// The largest share of those within the bound that could be anything but one Gaussian noise:
+    /// Kolmogorov's distance from it, and the sampling error of that distance.
+    pub fn share_not_gaussian(&self, bound: f64) -> f64 {
+        let (bins, Totals { count, equations, cost }) =
+            (self.binned(bound), Totals::of(self.within(bound)));
+        if cost <= 0.0 {
+            return 1.0;
+        }
+        let misfit = |of_dimensions: &[Bin]| {
+            let (all, mut larger) = (of_dimensions.iter().map(|bin| bin.count).sum::<f64>(), 0.0);
+            let mut most: f64 = 0.0;
+            for bin in of_dimensions {
+                let x = (bin.r2 * equations / cost / 2.0).max(f64::MIN_POSITIVE);
+                let expected = all * (1.0 - gamma_lr(bin.dimensions / 2.0, x));
+                most = most.max((larger + bin.count / 2.0 - expected).abs());
+                larger += bin.count;
+            }
+            most
+        };
+        let misfits = bins.chunk_by(|a, b| a.dimensions == b.dimensions).map(misfit);
+        misfits.sum::<f64>() / count + count.sqrt().recip()
+    }
+
+    /// The bound that the law of the residuals gives, fitted from the one given.
+    pub fn fitted_bound(&self, bound: f64) -> f64 {
+        let (inner, window) = (Totals::of(self.within(bound)), WINDOW * bound);
+        if inner.count == 0.0 {
+            return 2.0 * bound;
+        }
+        if inner.cost == 0.0 {
+            return 0.0;
+        }
+        let bins = self.binned(window);
+        let share = inner.count / bins.iter().map(|bin| bin.count).sum::<f64>();
+        let law = Mixture::within(&bins, window, inner.cost / inner.equations, share);
+        // Heavy tails end where wrong measurements outnumber them.
+        let core = law.noise.variance * quantile(law.widest);
+        let reach = law.noise.squared_reach(law.widest).min(law.last_likely.max(core));
+        // The fit absorbs some noise, and a variance from few residuals is itself uncertain.
+        let redundancy = self.redundancy(law.equations);
+        (reach * law.equations.max(1.0) / redundancy * (1.0 + 6.0 / redundancy)).sqrt()
+    }
+
+    /// The log-likelihood of those within the bound as one noise, with the tails that suit it.
+    fn log_likelihood(&self, bound: f64) -> f64 {
+        let totals = Totals::of(self.within(bound));
+        let variance = (totals.cost / totals.equations).max(1e-200);
+        totals.log_likelihood(self.parameters.unwrap_or(1) as f64)
+            + Mixture::gain_from_tails(&self.binned(bound), variance)
+    }
+
+    /// The log-odds that the inliers of a looser fit are these inliers and some blunders.
+    pub fn odds_as_precise_part(&self, bound: f64, looser: &Self, looser_bound: f64) -> f64 {
+        if !self.has_redundancy(bound) || bound > 0.4 * looser_bound {
+            return f64::NEG_INFINITY;
+        }
+        let blunders = self.all.iter().zip(&looser.all).filter_map(|(now, before)| {
+            (before.is_within(looser_bound) && now.r2 > bound * bound)
+                .then_some(Residual { r2: now.r2, ..*before })
+        });
+        let (kept, dropped) = (self.count_within(bound) as f64, Totals::of(blunders.clone()));
+        // A blunder has any size, or else they all share one.
+        let of_any_size = |blunder: Residual| {
+            log_per_sphere(blunder.r2, blunder.dimensions) - libm::log(BLUNDER_RANGE)
+        };
+        let of_one_size = dropped.log_likelihood(0.0) - ONE_SIZE;
+        let labels = libm::lgamma(kept + 1.0) + libm::lgamma(dropped.count + 1.0)
+            - libm::lgamma(kept + dropped.count + 1.0);
+        let split = self.log_likelihood(bound)
+            + blunders.map(of_any_size).sum::<f64>().max(of_one_size)
+            + labels;
+        split - looser.log_likelihood(looser_bound)
+    }
+}
+
+impl Residual {
+    fn is_within(&self, bound: f64) -> bool {
+        self.r2 <= bound * bound && self.dimensions > 0.0
+    }
+}
