@@ -4,10 +4,6 @@ use crate::Fit;
 
 /// The log-odds above which a fit is not put down to chance.
 pub(crate) const CONVINCING: f64 = 2.0;
-/// The lead in log-odds that it takes to dismiss a rival with about as many inliers. Wrong matches
-/// on repeated structure are as precise as right ones, so the evidence of such fits scatters by about
-/// a third of this.
-pub(crate) const DECISIVE_LEAD: f64 = 15.0;
 const MOST_LOSERS: usize = 32;
 
 pub(crate) struct Ranking<Estimate> {

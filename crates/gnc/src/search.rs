@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 
 use crate::graduate::Loop;
-use crate::ranking::{Candidate, DECISIVE_LEAD, Ranking, Tally};
+use crate::ranking::{Candidate, Ranking, Tally};
 use crate::{Fit, Problem, Result, targets};
 
 /// Where a run of the loop begins.
@@ -101,13 +101,6 @@ impl<'a, Estimate> Search<'a, Estimate> {
     /// Whether the best fit so far beats chance.
     pub fn is_convincing(&self) -> bool {
         self.ranking.best.as_ref().is_some_and(Candidate::is_convincing)
-    }
-
-    /// Whether the best fit is so weak that a fit which hardly beats chance could rival it.
-    #[doc(hidden)]
-    pub fn is_weak(&self) -> bool {
-        let evidence = self.ranking.best.as_ref().and_then(|best| best.evidence);
-        evidence.is_some_and(|evidence| evidence < 2.0 * DECISIVE_LEAD)
     }
 
     /// The noise bound of one measurement.

@@ -1,11 +1,15 @@
 //! From the best fit and its rival to a status.
 
 use crate::graduate::Loop;
-use crate::ranking::{CONVINCING, Candidate, DECISIVE_LEAD, Rival};
+use crate::ranking::{CONVINCING, Candidate, Rival};
 use crate::{Conclusion, Problem, Status, Termination};
 
 /// Wrong matches cluster, which inflates all evidence alike; so a rival is outdone by a ratio.
 const LEAD_OVER_RIVAL: f64 = 1.25;
+/// The lead in log-odds that it takes to dismiss a rival with about as many inliers. Wrong matches
+/// on repeated structure are as precise as right ones, so the evidence of such fits scatters by about
+/// a third of this.
+const DECISIVE_LEAD: f64 = 15.0;
 
 /// A lead over the mean of the runners-up that chance reaches in under 1% of simulations.
 const OUTSTANDING: f64 = 9.0;
@@ -81,7 +85,7 @@ fn stands_out<E>(best: &Candidate<E>, rivals: &[&Rival], bound: f64) -> bool {
 
 fn is_near_tie<E>(best: &Candidate<E>, rival: &Rival) -> bool {
     let (Some(evidence), other) = (best.evidence, rival.evidence) else { return false };
-    let lacks_lead = |ours: f64, theirs: f64| ours < theirs.max(LEAD_OVER_RIVAL * theirs);
+    let lacks_lead = |ours: f64, theirs: f64| ours <= theirs.max(LEAD_OVER_RIVAL * theirs);
     let has_as_many = lacks_lead(best.tally.support as f64, rival.tally.support as f64);
     let is_far_more_precise = evidence - other >= other.max(DECISIVE_LEAD);
     lacks_lead(evidence - CONVINCING, other) || (has_as_many && !is_far_more_precise)

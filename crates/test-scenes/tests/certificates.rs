@@ -143,7 +143,7 @@ fn ray_cost(
 ) -> f64 {
     let term = |at: usize| {
         let [fixed, moved] = [depths_at, pose].map(|by| by.rotation * points[at] + by.translation);
-        let depth = bearings[at].dot(&fixed).abs().max(1e-3 * fixed.norm());
+        let depth = bearings[at].dot(&fixed).abs().max(1e-3 * fixed.norm()).max(1e-100);
         weights[at] * (bearings[at].cross(&moved).norm() / depth).powi(2)
     };
     (0..points.len()).map(term).sum()
@@ -157,7 +157,9 @@ fn cameras() {
         let Cloud { points, weights, sigma, rotation, translation } = cloud(rng);
         let ahead = Vector3::z() * translation.norm() * power(rng, 0.5..3.0);
         let truth = reg_camera::Transform { rotation, translation: ahead - rotation * points[0] };
-        let seen = |p| (rotation * p + truth.translation + gaussian(rng) * sigma).normalize();
+        let seen = |p: &Vector3<f64>| {
+            (rotation * p + truth.translation + gaussian(rng) * sigma).normalize()
+        };
         let bearings: Vec<Vector3<f64>> = points.iter().map(seen).collect();
         let [model, rays] =
             [&points, &bearings].map(|all| all.iter().map(|&p| p.into()).collect::<Vec<_>>());
@@ -192,11 +194,11 @@ fn graphs_with_fixed_poses() {
         weights[3] = power(rng, -12.0..12.0);
         // One fixed pose can contradict the edges by any amount.
         let (mut vertices, fixed): (Vec<_>, _) = ((0..).zip(drive.truth).collect(), [0, 5, 9]);
-        vertices[5].1 *=
-            pose(gaussian(rng) * power(rng, -6.0..1.0), gaussian(rng) * power(rng, -6.0..0.0));
+        vertices[5].1 = vertices[5].1
+            * pose(gaussian(rng) * power(rng, -6.0..1.0), gaussian(rng) * power(rng, -6.0..0.0));
         let mut scrambled = vertices.clone();
         for (_, vertex) in scrambled.iter_mut().filter(|(id, _)| !fixed.contains(id)) {
-            *vertex *= pose(gaussian(rng), gaussian(rng));
+            *vertex = *vertex * pose(gaussian(rng), gaussian(rng));
         }
         let problem = PoseGraph::with_vertices(&drive.edges, &vertices, &fixed).unwrap();
         check(problem, &weights, vec![vertices.into(), scrambled.into()], seed).certified

@@ -63,8 +63,7 @@ impl<'a, const D: usize> FalseLinks<'a, D> {
             let own = rejected.iter().copied().filter(|(link, _)| link.role == role);
             let ratios = all.ratios_of(own, poses);
             let shares = fitted_shares(&ratios);
-            let log_ratios = ratios.iter().map(|ratios| libm::log(mixed(&shares, ratios)));
-            all.log_density += log_ratios.sum::<f64>();
+            all.log_density += log_ratio_left_out(&ratios, &shares);
             all.shares[role as usize] = shares;
         }
         all.log_density +=
@@ -126,6 +125,17 @@ fn memberships(shares: &Kinds, ratios: &Kinds) -> Kinds {
 fn counts(links: &[Kinds], shares: &Kinds) -> Kinds {
     let add = |sum: Kinds, own: Kinds| std::array::from_fn(|kind| sum[kind] + own[kind]);
     links.iter().map(|ratios| memberships(shares, ratios)).fold(IN_ADVANCE, add)
+}
+
+/// Each link is judged by the shares among the others, or a lone one would make its own kind common.
+fn log_ratio_left_out(links: &[Kinds], shares: &Kinds) -> f64 {
+    let counts = counts(links, shares);
+    let of_link = |ratios: &Kinds| {
+        let own = memberships(shares, ratios);
+        let others = std::array::from_fn(|kind| (counts[kind] - own[kind]) / links.len() as f64);
+        libm::log(mixed(&others, ratios))
+    };
+    links.iter().map(of_link).sum()
 }
 
 /// The shares of the kinds among these links, by expectation-maximisation.

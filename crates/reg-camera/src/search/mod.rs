@@ -31,6 +31,11 @@ const SAME_DEGREES: f64 = 3.0;
 const SAME_BOUNDS: f64 = 4.0;
 /// The share of the best seed's score that the seed of a rival needs.
 const RIVAL_SCORE: f64 = 0.6;
+/// With fewer inliers than this, most have no other among their neighbours, and the ranking of the
+/// matches says little about them.
+const FEWEST_RANKED: usize = 32;
+/// The share of the best fit's inliers that makes another fit its rival.
+const RIVAL_INLIERS: f64 = 0.8;
 /// How far, in noise bounds, the inliers of a start can be from it.
 const REACH: f64 = 2.0;
 /// With more matches than this, least squares on all of them is not tried first.
@@ -188,17 +193,20 @@ impl Sampler<Transform> for Triples<'_> {
     }
 
     fn hit_rate(&self, search: &Running<'_>) -> f64 {
+        let is_weak = search.support() < FEWEST_RANKED;
         let rate = |&size: &usize| {
-            let explained = self.pool.ranked[..size]
-                .iter()
-                .filter(|&&index| is_explained(search, index))
-                .count();
-            (explained.saturating_sub(1) as f64 / size as f64).powi(3)
+            let tier = self.pool.ranked[..size].iter();
+            let explained = tier.filter(|&&index| is_explained(search, index)).count() as f64;
+            // The rival of a weak fit may have fewer inliers, and none of the promising matches.
+            let sought = match is_weak {
+                true if size < self.pool.ranked.len() => 0.0,
+                true => RIVAL_INLIERS * explained,
+                false => explained,
+            };
+            ((sought - 1.0).max(0.0) / size as f64).powi(3)
         };
-        // The rival of a weak fit may have none of the promising matches.
-        let is_counted = |size: &&usize| !search.is_weak() || **size == self.pool.ranked.len();
-        (self.tiers.iter().filter(is_counted).map(rate).sum::<f64>() / self.tiers.len() as f64).min(
-            TRIPLES_TO_MISS / FEWEST_TRIPLES.max((self.drawn + self.extensions_left) as f64 - 0.5),
-        )
+        let fewest = FEWEST_TRIPLES.max((self.drawn + self.extensions_left) as f64 - 0.5);
+        let mean = self.tiers.iter().map(rate).sum::<f64>() / self.tiers.len() as f64;
+        mean.min(TRIPLES_TO_MISS / fewest)
     }
 }
