@@ -104,23 +104,30 @@ def open3d_ransac(pair: Pair) -> Answer:
     return found.transformation, seconds
 
 
-def open3d_fpfh(pair: Pair) -> Answer:
-    """The settings of Open3D's tutorial, with its point-to-plane ICP on the thinned scans."""
-    clouds, voxel, near = _clouds(pair), pair.size, open3d.geometry.KDTreeSearchParamHybrid
+def open3d_described(points: Floats, voxel: float) -> tuple[Any, Any]:
+    """A thinned cloud and its features, with the settings of Open3D's tutorial."""
+    near = open3d.geometry.KDTreeSearchParamHybrid
+    cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points))
+    thinned = cloud.voxel_down_sample(voxel)
+    thinned.estimate_normals(near(2 * voxel, 30))
+    return thinned, registration.compute_fpfh_feature(thinned, near(5 * voxel, 100))
 
+
+def open3d_aligned(source: tuple[Any, Any], target: tuple[Any, Any], voxel: float) -> Any:
+    """RANSAC on the features, and then point-to-plane ICP on the thinned scans."""
+    clouds, features = zip(source, target, strict=True)
+    settings = _ransac_settings(1.5 * voxel, 100_000)
+    rough = registration.registration_ransac_based_on_feature_matching(
+        *clouds, *features, True, **settings
+    )
+    plane = registration.TransformationEstimationPointToPlane()
+    return registration.registration_icp(*clouds, voxel, rough.transformation, plane)
+
+
+def open3d_fpfh(pair: Pair) -> Answer:
     def solve() -> Any:
-        thinned = [cloud.voxel_down_sample(voxel) for cloud in clouds]
-        for cloud in thinned:
-            cloud.estimate_normals(near(2 * voxel, 30))
-        features = [
-            registration.compute_fpfh_feature(cloud, near(5 * voxel, 100)) for cloud in thinned
-        ]
-        settings = _ransac_settings(1.5 * voxel, 100_000)
-        rough = registration.registration_ransac_based_on_feature_matching(
-            *thinned, *features, True, **settings
-        )
-        plane = registration.TransformationEstimationPointToPlane()
-        return registration.registration_icp(*thinned, voxel, rough.transformation, plane)
+        source = open3d_described(pair.source, pair.size)
+        return open3d_aligned(source, open3d_described(pair.target, pair.size), pair.size)
 
     found, seconds = timed(solve)
     return found.transformation, seconds

@@ -42,6 +42,8 @@ enum Command {
     Pgo(commands::pgo::Arguments),
     /// Align two raw scans, or a scan and a mesh, with no matches given
     Align(commands::align::Arguments),
+    /// Put many scans, in any order, into one frame
+    Merge(commands::merge::Arguments),
     /// Print a script that completes this command in a shell
     Completions {
         /// The shell
@@ -56,6 +58,7 @@ fn run(Cli { command, output }: Cli) -> Result<Status> {
         Command::RegisterMesh(arguments) => commands::register_mesh::run(arguments, &output),
         Command::Shape(arguments) => commands::shape::run(arguments, &output),
         Command::Pnp(arguments) => commands::pnp::run(arguments, &output),
+        Command::Merge(arguments) => commands::merge::run(arguments, &output),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "gnc", &mut script);

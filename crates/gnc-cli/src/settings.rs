@@ -82,7 +82,7 @@ enum Strategy {
 #[derive(Args)]
 #[command(next_help_heading = "Robust estimation")]
 pub struct Robust {
-    /// Largest residual of an inlier [default: estimated from the data; for `align`, 1.5 voxels]
+    /// Largest residual of an inlier [default: estimated from the data; for scans, 1.5 voxels]
     #[arg(long, value_name = "C", allow_hyphen_values = true, conflicts_with = "sigma")]
     noise_bound: Option<f64>,
     /// Standard deviation of the noise on each axis. For `pgo` it is a multiplier: the noise is S times what the file states

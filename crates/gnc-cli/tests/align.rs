@@ -80,3 +80,54 @@ fn real_scans_give_their_published_poses_and_unrelated_ones_no_consensus() {
     }
     assert_eq!(gnc(&["align", &bun000, &room0, "--json"]).json()["status"], "no_consensus");
 }
+
+#[test]
+fn a_guess_is_read_from_a_matrix_or_from_a_result() {
+    let (folder, scans) =
+        (tempfile::tempdir().unwrap(), [sample("scan_a.xyz"), sample("scan_b.xyz")]);
+    let guessed = |text: &str| {
+        let file = write_file(&folder, "guess.txt", text);
+        gnc(&["align", &scans[0], &scans[1], "--initial", &file, "--json"])
+    };
+    let first = guessed("# rough\n1 0 0 2\n0 1 0 0\n0 0 1 0\n").json();
+    for found in
+        [guessed(&first.to_string()).json(), guessed(&first["transform"].to_string()).json()]
+    {
+        assert_close(&numbers(&found["translation"]), &[2.0, 0.5, 0.0], 0.02);
+    }
+    guessed("1 0 0 0\n0 1 0 0\n0 0 1 0\n2 0.5 0 1\n").assert_refused("transposed");
+    guessed("1 0 0").assert_refused("3 numbers");
+    guessed("1 0 0 0 0 1 0 0 0 0 -1 0").assert_refused("mirror");
+    guessed("{\"poses\": []}").assert_refused("transform");
+}
+
+#[test]
+fn merged_scans_keep_the_attributes_that_they_share() {
+    let folder = tempfile::tempdir().unwrap();
+    let table = |name: &str, header: &str, cells: &str| {
+        let text = std::fs::read_to_string(sample(name)).unwrap();
+        let rows: String = text.lines().map(|row| format!("{} {cells}\n", row.trim())).collect();
+        (
+            write_file(
+                &folder,
+                &format!("{name}.csv"),
+                &format!("{header}\n{rows}").replace(' ', ","),
+            ),
+            text.lines().count(),
+        )
+    };
+    let (first, count) = table("scan_b.xyz", "x y z intensity ring", "7 1");
+    let (second, more) = table("scan_a.xyz", "x y z intensity", "9");
+    let [cloud, plot] = ["all.csv", "all.svg"].map(|name| write_file(&folder, name, ""));
+    let found = gnc(&["merge", &first, &second, "-o", &cloud, "--plot", &plot, "--json"]).json();
+    assert_eq!((&found["status"], &found["poses"][1]["part"]), (&"ok".into(), &0.into()));
+    assert_eq!(found["poses"][1]["file"], second);
+    assert_close(&numbers(&found["poses"][1]["translation"]), &[2.0, 0.5, 0.0], 0.02);
+    assert!(found["warnings"].to_string().contains("alike: ring"), "{}", found["warnings"]);
+    let written = std::fs::read_to_string(cloud).unwrap();
+    let rows: Vec<&str> = written.lines().collect();
+    assert_eq!((rows[0], rows.len()), ("x,y,z,intensity,scan", 1 + count + more));
+    assert!(rows[count].ends_with(",7,0") && rows[count + 1].ends_with(",9,1"));
+    assert!(std::fs::read_to_string(plot).unwrap().contains("scan_a.xyz.csv"));
+    gnc(&["merge", &first, &second, "-o", &second]).assert_refused("is an input");
+}

@@ -14,6 +14,7 @@ mod points;
 mod source;
 mod table;
 mod text;
+mod transform;
 
 pub use error::{Error, Result};
 pub use geometry::write::{write_cloud, write_cloud_with_distances, write_geometry};
@@ -29,3 +30,4 @@ pub use pairing::{Pairs, pair_points};
 pub use points::write::{write_points, write_residuals};
 pub use points::{Points, read_points};
 pub use source::Source;
+pub use transform::read_transform;

@@ -37,6 +37,7 @@ pub use certified::CertifiedCost;
 pub use error::{Error, Result};
 pub use input::Input;
 pub use jobs::align::{AlignJob, AlignedScans, align};
+pub use jobs::merge::{MergeJob, MergedScans, PlacedScan, merge};
 pub use jobs::pgo::{GraphJob, GraphPose, Landmark, OptimisedGraph, RejectedEdge, pgo};
 pub use jobs::pnp::{CameraJob, LocatedCamera, pnp};
 pub use jobs::register::{Proof, RegisterJob, Registration, register};

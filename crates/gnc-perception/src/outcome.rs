@@ -70,6 +70,9 @@ pub(crate) struct Presentation {
     pub lists_rejected: bool,
     /// Whether each measurement has its own bound, so that none can be drawn.
     pub has_bounds: bool,
+    /// If the inliers say little about success: the line that takes their place at the top, and the
+    /// label under which they come later.
+    pub headline: Option<(Line, &'static str)>,
     /// What a certificate of this job is about.
     pub certified_cost: CertifiedCost,
     /// What to call a measurement.
@@ -90,6 +93,7 @@ impl Presentation {
             lines,
             lists_rejected: true,
             has_bounds,
+            headline: None,
             certified_cost: CertifiedCost::Residuals,
             name,
             panels: Box::new(panels),
@@ -185,14 +189,17 @@ impl<A: Serialize> Outcome<A> {
         let Presentation { provenance, has_bounds, panels, .. } = &self.presentation;
         let labels = Labels { inliers: &self.inliers, name: &|index| self.name(index) };
         let mut panels = panels(labels);
-        panels.push(scenes::residuals(
-            &self.residuals,
-            labels,
-            self.noise_bound.filter(|_| !has_bounds),
-        ));
+        if self.presentation.headline.is_none() {
+            let bound = self.noise_bound.filter(|_| !has_bounds);
+            panels.push(scenes::residuals(&self.residuals, labels, bound));
+        }
         let title = provenance.file.as_deref().unwrap_or("Result");
         let share = (self.inliers.len(), self.weights.len());
-        scenes::figure(title, self.status.as_str(), share, &self.warnings, panels).to_svg()
+        let mut figure = scenes::figure(title, self.status.as_str(), share, &self.warnings, panels);
+        if let Some(((label, text), _)) = &self.presentation.headline {
+            figure.notes[0] = format!("Status: {}; {label}: {text}.", self.status.as_str());
+        }
+        figure.to_svg()
     }
 
     /// The lines that the command prints for people.
@@ -201,9 +208,15 @@ impl<A: Serialize> Outcome<A> {
         let mut lines = vec![("status", format!("{}{advice}", self.status.as_str()))];
         lines
             .extend(self.presentation.provenance.columns.iter().map(|read| ("read", read.clone())));
-        lines.push(("inliers", self.inlier_text()));
-        lines.extend(self.noise_bound.map(|bound| ("noise bound", brief(bound, 4))));
-        lines.extend_from_slice(&self.presentation.lines);
+        let bound = self.noise_bound.map(|bound| ("noise bound", brief(bound, 4)));
+        let of_inliers = |label| [(label, self.inlier_text())].into_iter().chain(bound.clone());
+        let of_answer = self.presentation.lines.iter().cloned();
+        match self.presentation.headline.clone() {
+            Some((first, label)) => {
+                lines.extend([first].into_iter().chain(of_answer).chain(of_inliers(label)))
+            }
+            None => lines.extend(of_inliers("inliers").chain(of_answer)),
+        }
         lines.extend(self.worst_rejected().map(|listed| ("rejected", listed)));
         lines.push(("cost", format!("{:.6e} (robust cost {:.6e})", self.cost, self.robust_cost)));
         lines.extend(labelled("certificate", self.certificate_rows()));

@@ -127,7 +127,7 @@ impl Pose {
         lines
     }
 
-    fn turn_text(&self) -> String {
+    pub(crate) fn turn_text(&self) -> String {
         let rotation = Rotation3::from_matrix_unchecked(self.spatial_rotation());
         let turn = UnitQuaternion::from_rotation_matrix(&rotation).scaled_axis();
         match turn.try_normalize(0.0).filter(|_| self.rotation.len() == 3) {

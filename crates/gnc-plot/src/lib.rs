@@ -1,6 +1,7 @@
 //! SVG pictures for the `gnc` command and the figures. This crate serves the workspace, and is
 //! not part of the stable API.
 
+pub mod clouds;
 mod figure;
 mod graphs;
 mod render;

@@ -6,7 +6,7 @@ use crate::palette::{BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY};
 use crate::{Axes, Figure, Layer, Marks, Panel, View};
 
 /// More marks than this in one layer make a large file and no clearer picture.
-const MOST_MARKS: usize = 4000;
+pub(crate) const MOST_MARKS: usize = 4000;
 const MOST_OUTLIER_LINES: usize = 400;
 /// So few outliers are drawn boldly, and named.
 const FEW: usize = 12;

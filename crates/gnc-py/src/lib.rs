@@ -10,6 +10,7 @@ mod outcome;
 mod points;
 mod poses;
 mod run;
+mod scans;
 
 #[pyo3::pymodule]
 mod _core {
@@ -24,7 +25,9 @@ mod _core {
     #[pymodule_export]
     use crate::points::register;
     #[pymodule_export]
-    use crate::poses::{align, pnp, register_mesh, shape};
+    use crate::poses::{pnp, register_mesh, shape};
+    #[pymodule_export]
+    use crate::scans::{align, merge};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

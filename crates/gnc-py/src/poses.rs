@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use gnc_perception::gnc_io::CameraMatches;
 use gnc_perception::reg_mesh::{Match, Primitive};
-use gnc_perception::scan_match::Deviation;
-use gnc_perception::{AlignJob, CameraJob, MeshJob, ShapeJob};
+use gnc_perception::{CameraJob, MeshJob, ShapeJob};
 use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
 
@@ -104,34 +103,5 @@ pub fn pnp<'py>(
         out.set_pose(&answer.pose)?;
         out.set("rvec", table(py, &answer.rotation_vector.map(|entry| [entry]))?)?;
         out.set_matrix("before_refinement", answer.before_refinement.transform.as_ref())
-    })
-}
-
-#[pyfunction]
-pub fn align<'py>(
-    py: Python<'py>,
-    source: Given<Mesh<'py>>,
-    target: Given<Mesh<'py>>,
-    voxel: Option<f64>,
-    output: Option<PathBuf>,
-    matches_csv: Option<PathBuf>,
-    settings: Settings,
-) -> PyResult<Dict<'py>> {
-    let mut job = AlignJob::new(source.input(geometry)?, target.input(geometry)?);
-    (job.voxel, job.output, job.matches_csv) = (voxel, output, matches_csv);
-    fields(py, detached(py, gnc_perception::align, job, settings)?, |out, answer| {
-        out.set_pose(&answer.pose)?;
-        out.set("voxel", answer.voxel)?;
-        out.set("overlap", answer.overlap)?;
-        out.set("rmse", answer.rmse)?;
-        out.set("source_matches", table(py, &answer.source_matches)?)?;
-        out.set("target_matches", table(py, &answer.target_matches)?)?;
-        out.set_matrix("twin", answer.twin.as_ref().and_then(|twin| twin.transform.as_ref()))?;
-        out.set_matrix("before_refinement", answer.before_refinement.transform.as_ref())?;
-        let Some(Deviation { rms, p50, p95, p99, max, .. }) = answer.deviation else {
-            return Ok(());
-        };
-        out.set("deviation", (rms, p50, p95, p99, max))?;
-        out.set_vector("distances", Some(&answer.distances))
     })
 }

@@ -22,6 +22,8 @@ JOBS = [
     ("pnp", ["camera.csv"], CAMERA),
     ("pgo", ["graph.g2o"], {"refine": True}),
     ("align", ["bracket_scan.xyz", "bracket.obj"], {}),
+    ("align", ["scan_a.xyz", "scan_b.xyz"], {"yaw_only": True}),
+    ("merge", ["scan_a.xyz", "scan_b.xyz"], {}),
 ]
 
 pytestmark = pytest.mark.skipif(not COMMAND, reason="set GNC_COMMAND to the gnc command")
@@ -51,7 +53,7 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize(("name", "files", "keywords"), JOBS)
 def test_the_faces_agree(name, files, keywords, tmp_path):
     files = [SAMPLES / file for file in files]
-    result = getattr(gnc, name)(*files, **keywords)
+    result = gnc.merge(files) if name == "merge" else getattr(gnc, name)(*files, **keywords)
     expected = json.loads(printed(name, files, keywords, "--json"))
     expected["solve_seconds"] = result.solve_seconds
     assert json.loads(result.to_json()) == expected
@@ -65,6 +67,10 @@ def test_the_faces_agree(name, files, keywords, tmp_path):
         assert_same(result.ids, [pose["id"] for pose in poses])
         assert_same(result.poses[:, :-1, :-1], [pose["rotation"] for pose in poses])
         assert_same(result.poses[:, :-1, -1], [pose["translation"] for pose in poses])
+    if name == "merge":
+        poses = expected.pop("poses")
+        for ours, key in (result.poses, "transform"), (result.parts, "part"), (result.files, "file"):
+            assert_same(ours, [pose[key] for pose in poses])
     assert_same(result, expected)
 
     def untimed(summary):
@@ -79,3 +85,13 @@ def test_a_refusal_is_false():
     rng = np.random.default_rng(1)
     assert gnc.register(SAMPLES / "matches.csv")
     assert not gnc.register(rng.random((50, 3)), rng.random((50, 3)), noise_bound=0.01)
+
+
+def test_a_guess_is_a_matrix_a_result_or_a_file(tmp_path):
+    scans = SAMPLES / "scan_a.xyz", SAMPLES / "scan_b.xyz"
+    first = gnc.align(*scans)
+    (tmp_path / "guess.json").write_text(first.to_json())
+    for guess in first, first.transform, tmp_path / "guess.json":
+        assert np.allclose(gnc.align(*scans, initial=guess).transform, first.transform, atol=0.01)
+    with pytest.raises(ValueError, match="transposed"):
+        gnc.align(*scans, initial=first.transform.T)

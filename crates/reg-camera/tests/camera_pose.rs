@@ -139,7 +139,7 @@ fn a_weak_fit_is_refused_if_a_shifted_pose_has_about_as_many_inliers() {
     for seed in 0..6 {
         let mut scene = scene(seed, 120, 21, camera(), true);
         let pitch =
-            (Vector3::from(scene.model[0]) - Vector3::from(scene.model[1])).normalize() * 0.2;
+            (Vector3::from(scene.model[0]) - Vector3::from(scene.model[1])).normalize() * 0.4;
         for point in &mut scene.model[10..21] {
             *point = (Vector3::from(*point) + pitch).into();
         }

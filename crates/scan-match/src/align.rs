@@ -1,22 +1,22 @@
 use std::ops::ControlFlow;
 
 use gnc::{Error, Options, Progress, Report, Result, Solver, Start, Status, Strategy, Termination};
-use reg_point::{PointRegistration, Transform};
+use gnc_kernels::rotation::nearest_rotation;
+use nalgebra::Matrix3;
+use reg_point::Transform;
 use serde::{Deserialize, Serialize};
 
-use crate::candidates::{Candidates, Matches, Observer};
-use crate::contact::Judge;
+use crate::covariance;
 use crate::inspect::{self, Deviation};
-use crate::matching::nearest_both_ways;
-use crate::refine::Refiner;
-use crate::shape::{Prepared, Shape, prepare};
-use crate::verdict::{self, Searched};
+use crate::motion::inverse;
+use crate::prepare::prepare;
+use crate::search::{NOISE_BOUND, Pairing, Registered};
+use crate::shape::Shape;
 
-/// The default noise bound of a match, in voxels.
-const NOISE_BOUND: f64 = 1.5;
-/// The shares of the usual budget for each pose from the mutual matches, and then from all of them.
-const MUTUAL_EFFORTS: [f64; 3] = [0.1, 0.005, 0.005];
-const FURTHER_EFFORTS: [f64; 6] = [0.3, 0.03, 0.03, 0.02, 0.02, 0.02];
+/// How far the matches may be from the refined pose when their own fit starts, in noise bounds.
+const REACH: f64 = 1.6;
+/// How far the matrix of a guess may be from a rotation, as when it was typed with two decimals.
+const ROUNDED_ROTATION: f64 = 0.02;
 
 /// Settings of [`align`]. Begin with [`Settings::default`], then set fields.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -27,6 +27,10 @@ pub struct Settings {
     pub voxel: Option<f64>,
     /// For the registration of the matches. The noise bound is 1.5 voxels unless given.
     pub options: Options,
+    /// Whether both scans are level, so that the pose turns about z only.
+    pub yaw_only: bool,
+    /// A guess at the pose. It is one more candidate, and is judged like the others.
+    pub initial: Option<Transform<3>>,
 }
 
 /// The result of [`align`].
@@ -58,6 +62,13 @@ pub struct Alignment {
     /// The sizes of those distances.
     #[serde(default)]
     pub deviation: Option<Deviation>,
+    /// That of `transform`: of a small turn in radians, applied on the left, and then of the
+    /// translation. `None` if the overlap is too small to tell, or leaves a motion free.
+    #[serde(default)]
+    pub covariance: Option<Vec<Vec<f64>>>,
+    /// The centre of the overlap, in the source's frame, if there is a covariance.
+    #[serde(default)]
+    pub overlap_centre: Option<[f64; 3]>,
 }
 
 /// Finds the rigid motion from `source` to `target`. Points that are not finite are skipped.
@@ -83,120 +94,91 @@ pub fn align_shapes(
     settings: &Settings,
     mut observer: impl FnMut(&Progress) -> ControlFlow<()>,
 ) -> Result<Alignment> {
-    let (mut prepared, voxel) = prepare([source, target], settings.voxel)?;
-    // The smaller is always moved onto the larger, so that their order cannot matter.
-    let is_swapped = prepared[0].surface.points.len() > prepared[1].surface.points.len();
-    if is_swapped {
-        prepared.reverse();
-    }
-    let as_given = |pose: &Transform<3>| if is_swapped { inverse(pose) } else { *pose };
-    let mut options = settings.options.clone();
-    options.noise_bound.get_or_insert(NOISE_BOUND * voxel);
-    // These name matches, which differ from one search to the next.
-    let mut shared = options.clone();
-    (shared.bounds, shared.trusted) = (None, None);
-
-    let (candidates, matches) = search(&prepared, voxel, &shared, &mut observer)?;
-    let (best, rivals) = candidates
-        .found
-        .split_first()
+    let initial = settings.initial.map(rigid).transpose()?;
+    let (prepared, voxel) = prepare(&[(source, "source"), (target, "target")], settings.voxel)?;
+    let pairing = Pairing {
+        yaw_only: settings.yaw_only,
+        initial,
+        ..Pairing::new(&prepared[0], &prepared[1], voxel)
+    };
+    let found = pairing.register(&settings.options, &mut observer)?;
+    let found = found
         .ok_or_else(|| Error::InvalidInput("the scans have too few features to match".into()))?;
-    let verdict = verdict::judge(best, rivals, Searched::Fully, &as_given);
-    let Matches(source_matches, target_matches) =
-        if is_swapped { Matches(matches.1, matches.0) } else { matches };
-    let mut transform = as_given(&best.transform);
-    let options = options.with_strategy(Strategy::Plain);
-    let solver = Solver::new(&options).as_step(1.0).start(Start::Near(transform, 1.6));
-    let mut report =
-        solver.solve(&mut PointRegistration::new(&source_matches, &target_matches)?)?;
-    if candidates.is_cancelled {
-        (report.status, report.termination) = (Status::NoConsensus, Termination::Cancelled);
-        report.warnings = vec!["the solve was cancelled".into()];
-    } else if report.termination != Termination::IterationLimit {
-        (report.status, report.warnings) = (verdict.status, Vec::from_iter(verdict.reason));
-    }
-
-    let [from, onto] = [is_swapped, !is_swapped].map(|side| &prepared[usize::from(side)]);
-    let mut distances = Vec::new();
-    if let Some(mesh) = &onto.mesh {
-        transform = inspect::finish(&from.points, transform, mesh, voxel)?;
-        distances = inspect::distances(source.points, &transform, mesh);
-    } else if let Some(mesh) = &from.mesh {
-        let back = inspect::finish(&onto.points, inverse(&transform), mesh, voxel)?;
-        (transform, distances) = (inverse(&back), inspect::distances(target.points, &back, mesh));
-    }
+    let report = report_on_matches(&pairing, &found, &settings.options)?;
+    let (transform, distances) = finish_on_mesh(&pairing, [source, target], found.transform)?;
+    let precision = covariance::of_pose(&pairing.judge().refiner, &transform);
+    let rows = |matrix: nalgebra::Matrix6<f64>| {
+        matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
+    };
     Ok(Alignment {
         transform,
         report,
-        source_matches,
-        target_matches,
+        source_matches: found.matches.source,
+        target_matches: found.matches.target,
         voxel,
-        overlap: best.overlap,
-        rmse: best.rmse,
-        twin: verdict.twin,
+        overlap: found.overlap,
+        rmse: found.rmse,
+        twin: found.verdict.twin,
         deviation: Deviation::of(&distances),
         distances,
+        covariance: precision.map(|(covariance, _)| rows(covariance)),
+        overlap_centre: precision.map(|(_, centre)| centre.into()),
     })
 }
 
-fn inverse(pose: &Transform<3>) -> Transform<3> {
-    Transform {
-        rotation: pose.rotation.transpose(),
-        translation: -pose.rotation.tr_mul(&pose.translation),
-        ..*pose
+/// A guess with its rounding removed.
+fn rigid(guess: Transform<3>) -> Result<Transform<3>> {
+    let linear = guess.rotation * guess.scale;
+    let is_rotation = (linear.tr_mul(&linear) - Matrix3::identity()).norm()
+        < 2.0 * ROUNDED_ROTATION
+        && linear.determinant() > 0.0;
+    if !is_rotation || !guess.translation.iter().all(|x| x.abs() <= gnc::input::LARGEST_COORDINATE)
+    {
+        let cause =
+            "the initial pose must be a finite rotation and translation, with no scale or mirror";
+        return Err(Error::InvalidOption(cause.into()));
     }
+    Ok(Transform { rotation: nearest_rotation(&linear), scale: 1.0, ..guess })
 }
 
-/// The poses of the first shape in the second, and the matches that were last used. It looks further
-/// while the verdict is not `ok`.
-fn search<'a>(
-    [small, large]: &'a [Prepared<'_>; 2],
-    voxel: f64,
+/// The certified fit to the matches near the pose, with the status of the whole alignment.
+fn report_on_matches(
+    pairing: &Pairing<'_>,
+    found: &Registered,
     options: &Options,
-    observer: &mut Observer<'_>,
-) -> Result<(Candidates<'a>, Matches)> {
-    let (source, target) = (&small.surface, &large.surface);
-    let _ = observer(&Progress::SEARCHING);
-    let ((forward, backward), refiner) = rayon::join(
-        || nearest_both_ways(&source.features, &target.features),
-        || Refiner::new(source, target, voxel),
-    );
-    let matches = |is_used: &dyn Fn(usize) -> bool| {
-        let ends = |at: usize| {
-            (
-                source.points[source.described[at]].data.0[0],
-                target.points[target.described[forward[at]]].data.0[0],
-            )
-        };
-        let (source, target) = (0..forward.len()).filter(|&at| is_used(at)).map(ends).unzip();
-        Matches(source, target)
-    };
-    let mut candidates = Candidates::new(Judge::new(refiner, large.mesh.as_ref()));
-    let is_settled = |candidates: &mut Candidates<'_>| {
-        candidates.add_turns();
-        candidates.polish();
-        let status =
-            |(best, rivals)| verdict::judge(best, rivals, Searched::First, &|pose| *pose).status;
-        candidates.is_cancelled || candidates.found.split_first().map(status) == Some(Status::Ok)
-    };
-    let mutual = matches(&|at| backward[forward[at]] == at);
-    candidates.add_from_matches(&mutual, options, &MUTUAL_EFFORTS, observer)?;
-    let has_mesh = small.mesh.is_some() || large.mesh.is_some();
-    if !has_mesh && is_settled(&mut candidates) {
-        return Ok((candidates, mutual));
+) -> Result<Report<Transform<3>>> {
+    let mut options = options.clone().with_strategy(Strategy::Plain);
+    options.noise_bound.get_or_insert(NOISE_BOUND * pairing.voxel);
+    let solver = Solver::new(&options).as_step(1.0).start(Start::Near(found.transform, REACH));
+    let mut report = solver.solve(&mut found.matches.problem(&pairing.judge().refiner.freedom)?)?;
+    if found.is_cancelled {
+        (report.status, report.termination) = (Status::NoConsensus, Termination::Cancelled);
+        report.warnings = vec!["the solve was cancelled".into()];
+    } else if report.termination != Termination::IterationLimit {
+        report.status = found.verdict.status;
+        report.warnings = Vec::from_iter(found.verdict.reason.clone());
     }
-    // All the nearest features hold a smaller share of right matches, but more of them.
-    let all = matches(&|_| true);
-    candidates.add_from_matches(
-        &all,
-        options,
-        if has_mesh { &MUTUAL_EFFORTS } else { &FURTHER_EFFORTS },
-        observer,
-    )?;
-    if !candidates.is_cancelled {
-        candidates.add_from_point_pairs();
-        candidates.polish();
+    Ok(report)
+}
+
+/// If one shape is a mesh: the pose on its true surface, and the other's distances from it.
+fn finish_on_mesh(
+    pairing: &Pairing<'_>,
+    [source, target]: [Shape<'_>; 2],
+    transform: Transform<3>,
+) -> Result<(Transform<3>, Vec<f64>)> {
+    let finish = |points: &[[f64; 3]], start: Transform<3>, mesh| match pairing.yaw_only {
+        // The finish could tilt the pose.
+        true => Ok(start),
+        false => inspect::finish(points, start, mesh, pairing.voxel),
+    };
+    if let Some(mesh) = &pairing.target.mesh {
+        let finished = finish(&pairing.source.points, transform, mesh)?;
+        Ok((finished, inspect::distances(source.points, &finished, mesh)))
+    } else if let Some(mesh) = &pairing.source.mesh {
+        let back = finish(&pairing.target.points, inverse(&transform), mesh)?;
+        Ok((inverse(&back), inspect::distances(target.points, &back, mesh)))
+    } else {
+        Ok((transform, Vec::new()))
     }
-    is_settled(&mut candidates);
-    Ok((candidates, all))
 }

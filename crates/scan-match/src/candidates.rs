@@ -1,29 +1,54 @@
-//! Distinct poses to compare: from the feature matches, from pairs of points, and from the turns
-//! that the target may be symmetric under.
+//! Distinct poses to compare: from a guess, the feature matches, planes and pairs of points.
 
-use std::f64::consts::FRAC_PI_2;
 use std::ops::ControlFlow;
 
-use gnc::{Options, Progress, Result, Solver, Termination};
-use nalgebra::{Matrix3, Rotation3, Unit, Vector3};
+use gnc::{Options, Progress, Result, Solver, Start, Strategy, Termination};
 use rayon::prelude::*;
 use reg_point::{PointRegistration, Transform};
 
 use crate::contact::{Contact, Judge};
-use crate::point_pairs;
+use crate::freedom::Freedom;
+use crate::motion::are_alike;
+use crate::refine::REACH;
+use crate::{planes, point_pairs};
 
-/// Poses are distinct if they move the source by this many voxels, as a root mean square.
-const DISTINCT: f64 = 3.0;
 /// A match within this many bounds of one pose is not offered to the next.
 const EXPLAINED: f64 = 2.0;
-/// Of the poses from pairs of points, this many are refined.
-const REFINED_VOTES: usize = 48;
+/// Rough poses are sifted in rounds: each compares them on so many points, and keeps so many.
+const ROUNDS: [(usize, usize); 2] = [(40, 200), (200, usize::MAX)];
+/// So many distinct ones are then refined.
+const REFINED: usize = 16;
+/// The best few poses are refined to the end, if they have this share of the best score.
+const POLISHED: usize = 4;
+const CLOSE_SCORE: f64 = 0.5;
+/// How far off a guess may be for the matches to correct it, in noise bounds.
+const GUESS_REACH: f64 = 8.0;
 
 pub(crate) type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + 'a;
 
 /// The source point and the target point of each match.
 #[derive(Clone, Default)]
-pub(crate) struct Matches(pub Vec<[f64; 3]>, pub Vec<[f64; 3]>);
+pub(crate) struct Matches {
+    pub source: Vec<[f64; 3]>,
+    pub target: Vec<[f64; 3]>,
+}
+
+impl Matches {
+    pub fn reversed(self) -> Self {
+        Self { source: self.target, target: self.source }
+    }
+
+    pub fn problem(&self, freedom: &Freedom) -> Result<PointRegistration<3>> {
+        PointRegistration::with_motion(&self.source, &self.target, freedom.motion())
+    }
+}
+
+impl FromIterator<([f64; 3], [f64; 3])> for Matches {
+    fn from_iter<I: IntoIterator<Item = ([f64; 3], [f64; 3])>>(ends: I) -> Self {
+        let (source, target) = ends.into_iter().unzip();
+        Self { source, target }
+    }
+}
 
 pub(crate) struct Candidates<'a> {
     pub judge: Judge<'a>,
@@ -38,25 +63,21 @@ impl<'a> Candidates<'a> {
     }
 
     fn are_alike(&self, a: &Transform<3>, b: &Transform<3>) -> bool {
-        let (points, voxel) = (&self.judge.refiner.source.points, self.judge.refiner.voxel);
-        let sample = points.iter().step_by(points.len().div_ceil(24));
-        let moved = |point: &Vector3<f64>| {
-            ((a.rotation - b.rotation) * point + (a.translation - b.translation)).norm_squared()
-        };
-        sample.clone().map(moved).sum::<f64>() < (DISTINCT * voxel).powi(2) * sample.count() as f64
+        are_alike(a, b, self.judge.refiner.source, self.judge.refiner.voxel)
     }
 
     /// Refines these poses, and keeps those that are new or better.
     fn offer(&mut self, poses: &[Transform<3>]) {
         let judge = &self.judge;
-        let mut all: Vec<Contact> =
-            poses.par_iter().map(|&pose| judge.contact(judge.refiner.roughly(pose))).collect();
+        let allowed = |pose| judge.refiner.freedom.nearest(pose, &judge.refiner.source.centre);
+        let refined = |pose| judge.contact(judge.refiner.roughly(pose));
+        let mut all: Vec<Contact> = poses.par_iter().filter_map(allowed).map(refined).collect();
         all.append(&mut self.found);
         self.rank(all);
     }
 
     fn rank(&mut self, mut all: Vec<Contact>) {
-        all.sort_by(|a, b| b.merit().total_cmp(&a.merit()));
+        all.sort_by(|a, b| b.score.total_cmp(&a.score));
         for contact in all {
             if !self
                 .found
@@ -70,20 +91,33 @@ impl<'a> Candidates<'a> {
 
     /// Refines the best poses to the end, so that a rough fit cannot decide between them.
     pub fn polish(&mut self) {
-        let mut all = std::mem::take(&mut self.found);
-        let (judge, best) = (&self.judge, all.first().map_or(0.0, |best| best.evidence));
-        let close = all
-            .iter()
-            .take(5)
-            .take_while(|contact| contact.evidence >= 0.6 * best || contact.is_contained())
-            .count();
-        for contact in all[..close].iter_mut().filter(|contact| !contact.is_polished) {
-            *contact = Contact {
-                is_polished: true,
-                ..judge.contact(judge.refiner.fully(contact.transform))
-            };
+        loop {
+            let least =
+                self.found.first().map_or(0.0, |best| best.score.min(CLOSE_SCORE * best.score));
+            let is_due = |contact: &Contact| !contact.is_polished && contact.score >= least;
+            let Some(at) = self.found.iter().take(POLISHED).position(is_due) else { return };
+            let mut all = std::mem::take(&mut self.found);
+            let polished = self.judge.contact(self.judge.refiner.fully(all[at].transform));
+            all[at] = Contact { is_polished: true, ..polished };
+            self.rank(all);
         }
-        self.rank(all);
+    }
+
+    /// The guess itself, and the fit to the matches that are near it.
+    pub fn add_guess(
+        &mut self,
+        guess: Transform<3>,
+        matches: &Matches,
+        options: &Options,
+    ) -> Result<()> {
+        let mut poses = vec![guess];
+        if let Ok(mut problem) = matches.problem(&self.judge.refiner.freedom) {
+            let options = options.clone().with_strategy(Strategy::Plain);
+            let solver = Solver::new(&options).as_step(1.0).start(Start::Near(guess, GUESS_REACH));
+            poses.push(solver.solve(&mut problem)?.estimate);
+        }
+        self.offer(&poses);
+        Ok(())
     }
 
     /// Registers the matches, sets aside those that the pose explains, and so on: once for each of
@@ -98,7 +132,7 @@ impl<'a> Candidates<'a> {
         let (mut left, mut poses) = (matches.clone(), Vec::new());
         let reach = EXPLAINED * options.noise_bound.unwrap_or(0.0);
         for &effort in efforts {
-            let Ok(mut problem) = PointRegistration::new(&left.0, &left.1) else { break };
+            let Ok(mut problem) = left.problem(&self.judge.refiner.freedom) else { break };
             let report = Solver::new(options)
                 .as_step(effort)
                 .observer(&mut *observer)
@@ -108,9 +142,8 @@ impl<'a> Candidates<'a> {
             if self.is_cancelled {
                 break;
             }
-            let unexplained = (0..left.0.len()).filter(|&index| report.residuals[index] > reach);
-            let (source, target) = unexplained.map(|index| (left.0[index], left.1[index])).unzip();
-            left = Matches(source, target);
+            let unexplained = (0..left.source.len()).filter(|&at| report.residuals[at] > reach);
+            left = unexplained.map(|at| (left.source[at], left.target[at])).collect();
         }
         self.offer(&poses);
         Ok(())
@@ -118,64 +151,38 @@ impl<'a> Candidates<'a> {
 
     pub fn add_from_point_pairs(&mut self) {
         let refiner = &self.judge.refiner;
+        self.offer_best_of(point_pairs::poses(refiner.source, refiner.target, refiner.voxel));
+    }
 
-        let scored = |pose: Transform<3>| {
-            (
-                refiner.pairs(&pose, 150).iter().map(|pair| 1.5 - pair.height.abs()).sum::<f64>(),
-                pose,
-            )
-        };
-        let mut votes: Vec<_> = point_pairs::poses(refiner.source, refiner.target, refiner.voxel)
-            .into_par_iter()
-            .map(scored)
-            .collect();
-        votes.sort_by(|a, b| b.0.total_cmp(&a.0));
+    pub fn add_from_planes(&mut self) {
+        let refiner = &self.judge.refiner;
+        self.offer_best_of(planes::poses(
+            refiner.source,
+            refiner.target,
+            &refiner.freedom,
+            refiner.voxel,
+        ));
+    }
+
+    /// Offers the distinct poses that bring most of a small sample near the target.
+    fn offer_best_of(&mut self, rough: Vec<Transform<3>>) {
+        let refiner = &self.judge.refiner;
+        let allowed = |pose: &Transform<3>| refiner.freedom.nearest(pose, &refiner.source.centre);
+        let mut votes: Vec<_> = rough.iter().filter_map(allowed).map(|pose| (0.0, pose)).collect();
+        for (points, kept) in ROUNDS {
+            votes.par_iter_mut().for_each(|(vote, pose)| {
+                *vote =
+                    refiner.pairs(pose, points).iter().map(|pair| REACH - pair.height.abs()).sum();
+            });
+            votes.sort_by(|a, b| b.0.total_cmp(&a.0));
+            votes.truncate(kept);
+        }
         let mut poses: Vec<Transform<3>> = Vec::new();
         for (_, pose) in votes {
-            if poses.len() < REFINED_VOTES
-                && !poses.iter().any(|other| self.are_alike(other, &pose))
-            {
+            if poses.len() < REFINED && !poses.iter().any(|other| self.are_alike(other, &pose)) {
                 poses.push(pose);
             }
         }
-        self.offer(&poses);
-    }
-
-    /// Turns the best pose by quarters about the target's principal axes, and about its commonest
-    /// normals, which are the axes of a cube.
-    pub fn add_turns(&mut self) {
-        let (target, Some(best)) = (self.judge.refiner.target, self.found.first()) else { return };
-        let centre = target.points.iter().sum::<Vector3<f64>>() / target.points.len() as f64;
-        let scatter: Matrix3<f64> =
-            target.points.iter().map(|point| (point - centre) * (point - centre).transpose()).sum();
-        let normals: Vec<Vector3<f64>> = target
-            .normals
-            .iter()
-            .step_by(target.normals.len().div_ceil(100))
-            .map(|normal| normal.cast())
-            .collect();
-        let shared = |normal: &&Vector3<f64>| {
-            normals.iter().filter(|other| other.dot(normal).abs() > 0.99).count()
-        };
-        let principal = scatter.symmetric_eigen().eigenvectors;
-        let axes = principal
-            .column_iter()
-            .map(Vector3::from)
-            .chain(normals.iter().max_by_key(shared).copied());
-        let turns = axes.filter_map(|axis| Unit::try_new(axis, 0.5)).flat_map(|axis| {
-            [1.0, 2.0, 3.0].map(|quarters| Rotation3::from_axis_angle(&axis, quarters * FRAC_PI_2))
-        });
-        let Transform { rotation, translation, scale } = best.transform;
-        let turned = |turn: Rotation3<f64>| Transform {
-            rotation: turn * rotation,
-            translation: turn * (translation - centre) + centre,
-            scale,
-        };
-        let refiner = &self.judge.refiner;
-
-        let near = |pose: &Transform<3>| refiner.pairs(pose, 100).len();
-        let enough = 2 * near(&best.transform) / 3;
-        let poses: Vec<_> = turns.map(turned).filter(|pose| near(pose) >= enough).collect();
         self.offer(&poses);
     }
 }

@@ -1,21 +1,36 @@
-//! How two surfaces lie on one another under a pose, and what that says for the pose.
+//! How two surfaces lie on one another under a pose, and the one score that ranks and judges poses.
+//!
+//! `score = detail · (1 − contradicted / coinciding · CANCELLED) · firmness`
 
-use nalgebra::Vector6;
+use nalgebra::{Vector3, Vector6};
 use reg_point::Transform;
 
 use crate::features::Feature;
-use crate::matching::{Block, WIDTH};
-use crate::mesh::Mesh;
-use crate::refine::{ON_PLANE, Pair, Refiner, System, evenly};
+use crate::free_space::FreeSpace;
+use crate::freedom::Freedom;
+use crate::motion::{inverse, moved};
+use crate::prepare::Prepared;
+use crate::refine::{Pair, Refiner, System, evenly};
 
-/// The points of the source that a pose is judged on.
+/// The points of the source that a pose is judged on. Scores are counted in these.
 const MOST_POINTS: usize = 1600;
-const CONTAINED: f64 = 0.96;
-/// What a point counts against a pose if it is near the other surface and not on it.
-const CONFLICT: f64 = 0.035;
-/// Evidence is discounted below this resistance to the softest motion, since such a pose could
-/// slide until some detail fitted.
+/// The most points of a large target that are looked for in the source's free space.
+const MOST_TARGET_POINTS: usize = 10 * MOST_POINTS;
+/// The coinciding points that one point in free space cancels. Right poses have up to one such point
+/// in ten, at edges and on things that moved, and a room that is turned has one in four or more.
+const CANCELLED: f64 = 4.0;
+/// The score is discounted below this resistance to the softest motion, which is a tenth of the
+/// most that there can be. Such a pose could slide until some detail fitted.
 const FIRM: f64 = 0.03;
+
+/// The motion that the coinciding points resist least.
+#[derive(Clone, Debug)]
+pub(crate) struct Softest {
+    /// Their mean resistance to it, from 0 to 1/3.
+    pub stiffness: f64,
+    /// A translation, then a rotation.
+    pub motion: Vector6<f64>,
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Contact {
@@ -26,35 +41,18 @@ pub(crate) struct Contact {
     pub rmse: f64,
     /// The share of the overlap where the surfaces coincide.
     pub coincidence: f64,
-    /// The share of the source that lies on the target.
-    pub on_surface: f64,
-    /// The mean resistance of the coinciding points to the softest motion, from 0 to 1/3, and that
-    /// motion: a translation, then a rotation.
-    pub softest: (f64, Vector6<f64>),
-    /// The detail on which the surfaces agree, in points that look like no other part of the target.
-    pub evidence: f64,
+    /// The points of either scan in the other's free space, for each point that coincides.
+    pub contradiction: f64,
+    pub softest: Softest,
+    pub score: f64,
     /// Whether the pose has been refined to the end.
     pub is_polished: bool,
 }
 
-impl Contact {
-    /// Whether the whole source lies on the target, as a view of a part lies on its model.
-    pub fn is_contained(&self) -> bool {
-        self.on_surface >= CONTAINED
-    }
-
-    /// What poses are ranked by. Among those that put the whole source on the target, that is how
-    /// little of it is left off.
-    pub fn merit(&self) -> f64 {
-        if self.is_contained() { 1e6 * self.on_surface + self.evidence } else { self.evidence }
-    }
-}
-
 pub(crate) struct Judge<'a> {
     pub refiner: Refiner<'a>,
-    mesh: Option<&'a Mesh>,
-    /// Features from all over the target.
-    references: Block,
+    pub source: &'a Prepared<'a>,
+    pub target: &'a Prepared<'a>,
 }
 
 fn distance(a: &Feature, b: &Feature) -> u16 {
@@ -62,57 +60,84 @@ fn distance(a: &Feature, b: &Feature) -> u16 {
 }
 
 impl<'a> Judge<'a> {
-    /// `mesh` is the target's.
-    pub fn new(refiner: Refiner<'a>, mesh: Option<&'a Mesh>) -> Self {
-        let features = &refiner.target.features;
-
-        let references: Vec<Feature> =
-            evenly(features.len(), WIDTH).map(|index| features[index]).collect();
-        Self { references: Block::new(&references), refiner, mesh }
+    pub fn new(
+        source: &'a Prepared<'a>,
+        target: &'a Prepared<'a>,
+        freedom: Freedom,
+        voxel: f64,
+    ) -> Self {
+        Self { refiner: Refiner::new(source, target, freedom, voxel), source, target }
     }
 
     pub fn contact(&self, transform: Transform<3>) -> Contact {
-        let Refiner { source, target, voxel, .. } = self.refiner;
-        let chosen = evenly(source.points.len(), MOST_POINTS);
-        let (pairs, count) = (self.refiner.pairs(&transform, MOST_POINTS), chosen.len() as f64);
-        let coinciding = || pairs.iter().filter(|pair| pair.coincides());
-        let (support, near) = (coinciding().count(), pairs.len().max(1) as f64);
-        let eigen = System::new(coinciding(), f64::MAX.sqrt()).stiffness.symmetric_eigen();
-        let softest = eigen.eigenvalues.imin();
-        let on_surface = match self.mesh {
-            Some(mesh) => {
-                let moved = chosen
-                    .map(|index| transform.rotation * source.points[index] + transform.translation);
-                moved.filter(|point| mesh.foot(point, ON_PLANE * voxel).is_some()).count()
-            }
-            None => pairs.iter().filter(|pair| pair.height.abs() < ON_PLANE).count(),
-        };
-        // A coinciding point counts one over the number of places that look as much like it. So a
-        // floor or a wall, which fits anywhere, counts for little.
-        let rarity = |pair: &Pair| {
-            let (own, other) =
-                source.feature_of(pair.ends[0]).zip(target.feature_of(pair.ends[1]))?;
-            let apart = distance(own, other);
-            let look_alikes = self
-                .references
-                .distances_from(own)
-                .iter()
-                .filter(|&&distance| distance < apart)
-                .count();
-            Some(1.0 / (1 + look_alikes) as f64)
-        };
-        let agreement = coinciding().filter_map(rarity).sum::<f64>()
-            - CONFLICT * (pairs.len() - support) as f64;
-        let stiffness = (eigen.eigenvalues[softest] / support.max(1) as f64).max(0.0);
+        let count = self.source.surface.points.len().min(MOST_POINTS);
+        let near = self.refiner.pairs(&transform, count);
+        let coinciding: Vec<&Pair> = near.iter().filter(|pair| pair.coincides()).collect();
+        let detail: f64 = coinciding.iter().filter_map(|pair| self.rarity(pair)).sum();
+        let contradiction = self.contradicted(&transform, count) / coinciding.len().max(1) as f64;
+        let softest = self.softest(&coinciding);
+        let firmness = (softest.stiffness / FIRM).min(1.0).sqrt();
+        // A pose in a plane has half the parameters to fit by chance, so its points count twice.
+        let worth = if self.source.plane.is_some() { 2.0 } else { 1.0 };
+        let squares: f64 = near.iter().map(|pair| pair.height.powi(2)).sum();
         Contact {
             transform,
-            overlap: pairs.len() as f64 / count,
-            rmse: voxel * (pairs.iter().map(|pair| pair.height.powi(2)).sum::<f64>() / near).sqrt(),
-            coincidence: support as f64 / near,
-            on_surface: on_surface as f64 / count,
-            softest: (stiffness, eigen.eigenvectors.column(softest).into()),
-            evidence: agreement.max(0.0) * (stiffness / FIRM).min(1.0).sqrt(),
+            overlap: near.len() as f64 / count as f64,
+            rmse: self.refiner.voxel * (squares / near.len().max(1) as f64).sqrt(),
+            coincidence: coinciding.len() as f64 / near.len().max(1) as f64,
+            contradiction,
+            softest,
+            score: detail * (1.0 - CANCELLED * contradiction) * firmness * worth,
             is_polished: false,
         }
     }
+
+    /// What a coinciding point counts: less, the more places of the target look as much like it. So
+    /// a floor or a wall, which fits anywhere, counts about a tenth.
+    fn rarity(&self, pair: &Pair) -> Option<f64> {
+        let own = self.source.surface.feature_of(pair.ends[0])?;
+        let apart = distance(own, self.target.surface.feature_of(pair.ends[1])?);
+        let references = self.target.references.distances_from(own);
+        let look_alikes = references.iter().filter(|&&distance| distance < apart).count();
+        Some(((1 + look_alikes) as f64).sqrt().recip())
+    }
+
+    fn softest(&self, coinciding: &[&Pair]) -> Softest {
+        let system = System::new(coinciding.iter().copied(), f64::MAX.sqrt());
+        let eigen = system.within(&self.refiner.freedom).stiffness.symmetric_eigen();
+        let least = eigen.eigenvalues.imin();
+        let stiffness = (eigen.eigenvalues[least] / coinciding.len().max(1) as f64).max(0.0);
+        Softest { stiffness, motion: eigen.eigenvectors.column(least).into() }
+    }
+
+    /// The area of both scans that is in the other's free space, in points of a sample of `count`
+    /// from the source.
+    fn contradicted(&self, transform: &Transform<3>, count: usize) -> f64 {
+        let [source, target] = [self.source, self.target];
+        let as_dense =
+            count as f64 * target.surface.points.len() as f64 / source.surface.points.len() as f64;
+        let of_target = (as_dense.ceil() as usize).min(MOST_TARGET_POINTS);
+        count as f64 * share_in_free_space(source, transform, target, count)
+            + as_dense * share_in_free_space(target, &inverse(transform), source, of_target)
+    }
+}
+
+/// The share of a shape that `pose` puts where a witness saw empty space, judged on `most` points.
+/// Of the places that the witness could have stood at, the one that contradicts least counts.
+fn share_in_free_space(
+    shape: &Prepared<'_>,
+    pose: &Transform<3>,
+    witness: &Prepared<'_>,
+    most: usize,
+) -> f64 {
+    let surface = &shape.surface;
+    let chosen = evenly(surface.points.len(), most);
+    let share = |space: &FreeSpace| {
+        let is_contradicted = |&index: &usize| {
+            let normal: Vector3<f64> = pose.rotation * surface.normals[index].cast();
+            space.contains(&witness.surface, &moved(pose, &surface.points[index]), &normal)
+        };
+        chosen.clone().filter(is_contradicted).count() as f64 / chosen.len() as f64
+    };
+    witness.free_spaces.iter().map(share).reduce(f64::min).unwrap_or(0.0)
 }

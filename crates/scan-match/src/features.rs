@@ -26,6 +26,8 @@ pub(crate) struct Surface {
     /// The points that have a feature, and their features.
     pub described: Vec<usize>,
     pub features: Vec<Feature>,
+    /// The centroid of those points.
+    pub centre: Vector3<f64>,
 }
 
 /// A point in voxels from the middle of its scan, and its normal.
@@ -40,7 +42,13 @@ impl Surface {
         self.described.binary_search(&point).ok().map(|at| &self.features[at])
     }
 
-    pub fn new(points: Vec<Vector3<f64>>, middle: Vector3<f64>, voxel: f64) -> Self {
+    /// `plane` is the normal of a scan that lies in one plane, whose own normals then lie in it.
+    pub fn new(
+        points: Vec<Vector3<f64>>,
+        middle: Vector3<f64>,
+        voxel: f64,
+        plane: Option<Vector3<f64>>,
+    ) -> Self {
         let grid = Grid::new(&points, f64::from(FEATURE_RADIUS) * voxel);
         // Sorted by cell, neighbours are near one another in memory too.
         let order = grid.cells.iter().flat_map(|(_, range)| grid.members(range));
@@ -55,7 +63,12 @@ impl Surface {
         let of_cell = |(cell, range): &(_, std::ops::Range<usize>)| {
             let candidates: Vec<u32> =
                 grid.around(*cell).iter().map(|&index| place[index as usize]).collect();
-            neighbours_in_cell(&places, range.clone(), &candidates)
+            neighbours_in_cell(
+                &places,
+                range.clone(),
+                &candidates,
+                plane.map(|across| across.cast()),
+            )
         };
         let found: Vec<(Vec<u32>, Vector3<f32>)> =
             grid.cells.par_iter().flat_map_iter(of_cell).collect();
@@ -69,13 +82,16 @@ impl Surface {
             .into_par_iter()
             .map(|at| simple_histogram(&surfels, at, &lists[at]))
             .collect();
-        let is_described = |at: &usize| lists[*at].len() >= FEWEST_NEIGHBOURS && has_normal[*at];
+        let fewest = if plane.is_some() { FEWEST_NEIGHBOURS / 2 } else { FEWEST_NEIGHBOURS };
+        let is_described = |at: &usize| lists[*at].len() >= fewest && has_normal[*at];
         let described: Vec<usize> =
             (0..points.len()).into_par_iter().filter(is_described).collect();
         let features =
             described.par_iter().map(|&at| feature(&places, &histograms, at, &lists[at])).collect();
         lists.into_par_iter().for_each(drop);
-        Self { points, normals, described, features }
+        let offsets = described.iter().map(|&at| points[at] - middle);
+        let centre = middle + offsets.sum::<Vector3<f64>>() / described.len().max(1) as f64;
+        Self { points, normals, described, features, centre }
     }
 }
 
@@ -83,6 +99,7 @@ fn neighbours_in_cell(
     places: &[Vector3<f32>],
     cell: std::ops::Range<usize>,
     candidates: &[u32],
+    plane: Option<Vector3<f32>>,
 ) -> Vec<(Vec<u32>, Vector3<f32>)> {
     let [x, y, z] = [0, 1, 2].map(|axis| {
         candidates.iter().map(|&index| places[index as usize][axis]).collect::<Vec<f32>>()
@@ -101,13 +118,18 @@ fn neighbours_in_cell(
             },
         );
         let list = chosen[..count].iter().map(|&at| candidates[at as usize]).collect();
-        let count = vectorized(
-            #[inline(always)]
-            || select(&distances, NORMAL_RADIUS, &mut chosen),
-        );
         let offset =
             |&at: &u32| Vector3::new(x[at as usize], y[at as usize], z[at as usize]) - centre;
-        (list, normal(chosen[..count].iter().map(offset)))
+        let normal_within = |radius: f32| {
+            let count = vectorized(
+                #[inline(always)]
+                || select(&distances, radius, &mut chosen),
+            );
+            normal(chosen[..count].iter().map(offset), plane)
+        };
+        // The rings of a sparse lidar are lines, until the next ring is in reach.
+        let found = [NORMAL_RADIUS, FEATURE_RADIUS].into_iter().find_map(normal_within);
+        (list, found.unwrap_or_default())
     };
     cell.map(of_point).collect()
 }
@@ -131,20 +153,28 @@ fn select(squared_distances: &[f32], radius: f32, chosen: &mut [u32]) -> usize {
 }
 
 /// The axis of least variance of a point and these offsets from it.
-fn normal(offsets: impl Iterator<Item = Vector3<f32>>) -> Vector3<f32> {
+fn normal(
+    offsets: impl Iterator<Item = Vector3<f32>>,
+    plane: Option<Vector3<f32>>,
+) -> Option<Vector3<f32>> {
     let (mut count, mut sum, mut squares) = (1.0, Vector3::zeros(), Matrix3::zeros());
     for offset in offsets {
         (count, sum, squares) = (count + 1.0, sum + offset, squares + offset * offset.transpose());
     }
-    let scatter = squares - sum * sum.transpose() / count;
+    let mut scatter = squares - sum * sum.transpose() / count;
+    if let Some(across) = plane {
+        // A curve in the plane stands for a wall on it, which one more point would show.
+        scatter += across * across.transpose() * scatter.trace();
+        count += 1.0;
+    }
     let [a, b, c] = [0, 1, 2].map(|axis| scatter.column(axis).into_owned());
     // The adjugate has the same axes in reverse order, and squaring it leaves only the first.
     let adjugate = Matrix3::from_columns(&[b.cross(&c), c.cross(&a), a.cross(&b)]);
     if count < 4.0 || adjugate.trace() <= 0.01 * scatter.trace().powi(2) {
-        return Vector3::zeros();
+        return None;
     }
     let power = (0..4).fold(adjugate / adjugate.trace(), |power, _| power * power);
-    power.column(power.diagonal().imax()).normalize()
+    Some(power.column(power.diagonal().imax()).normalize())
 }
 
 const LANES: usize = 16;

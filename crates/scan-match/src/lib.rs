@@ -2,8 +2,9 @@
 //!
 //! Both scans are thinned on a voxel grid and described by FPFH features (Rusu, Blodow and Beetz,
 //! ICRA 2009). Nearest features become matches, and [`reg_point`] finds several poses that many of
-//! them agree on. Each is refined by a robust point-to-plane fit, and the verdict compares how well
-//! the surfaces then agree. Either scan can be a mesh: see [`align_shapes`].
+//! them agree on. Dominant planes propose more. Each is refined by a robust point-to-plane fit, and
+//! scored by where the surfaces coincide and where one lies in the other's free space. Either scan
+//! can be a mesh: see [`align_shapes`]. For many scans, see [`merge()`].
 //!
 //! ```
 //! use scan_match::{Settings, Status};
@@ -22,15 +23,24 @@
 mod align;
 mod candidates;
 mod contact;
+mod covariance;
 mod features;
+mod free_space;
+mod freedom;
 mod grid;
 mod inspect;
 mod matching;
+mod merge;
 mod mesh;
+mod motion;
+mod planes;
 mod point_pairs;
+mod prepare;
 mod refine;
+mod search;
 mod shape;
 mod verdict;
+mod viewpoint;
 mod voxels;
 
 pub use align::{Alignment, Settings, align, align_shapes, align_with_observer};
@@ -38,6 +48,7 @@ pub use gnc::{
     self, Certificate, Error, LossKind, Options, Report, Result, Status, Strategy, Termination,
 };
 pub use inspect::Deviation;
+pub use merge::{MergeSettings, Merged, merge};
 pub use nalgebra;
 pub use reg_point::Transform;
 pub use shape::Shape;

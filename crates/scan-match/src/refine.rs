@@ -6,11 +6,15 @@ use rayon::prelude::*;
 use reg_point::Transform;
 
 use crate::features::Surface;
+use crate::freedom::Freedom;
 use crate::grid::Grid;
+use crate::prepare::Prepared;
 
-/// Distances, in voxels: how far a counterpart is sought, and how far from its plane is on it.
-const REACH: f64 = 1.5;
+/// Distances, in voxels: how far a counterpart is sought, and the width of the loss at the end.
+pub(crate) const REACH: f64 = 1.5;
 pub(crate) const ON_PLANE: f64 = 0.25;
+/// Surfaces coincide within this many voxels, which allows for the noise of a depth camera.
+const COINCIDENT: f64 = 0.4;
 /// Normals agree within about 30 degrees.
 const PARALLEL: f64 = 0.86;
 const MOST_STEPS: usize = 30;
@@ -26,13 +30,13 @@ pub(crate) struct Pair {
     pub normal: Vector3<f64>,
     /// From the plane, in voxels.
     pub height: f64,
-    is_parallel: bool,
+    pub is_parallel: bool,
 }
 
 impl Pair {
     /// Whether the surfaces lie on one another here, and do not merely cross.
     pub fn coincides(&self) -> bool {
-        self.is_parallel && self.height.abs() < ON_PLANE
+        self.is_parallel && self.height.abs() < COINCIDENT
     }
 }
 
@@ -44,13 +48,25 @@ pub(crate) fn evenly(count: usize, most: usize) -> impl ExactSizeIterator<Item =
 pub(crate) struct Refiner<'a> {
     pub source: &'a Surface,
     pub target: &'a Surface,
-    grid: Grid,
+    grid: &'a Grid,
+    pub freedom: Freedom,
     pub voxel: f64,
 }
 
 impl<'a> Refiner<'a> {
-    pub fn new(source: &'a Surface, target: &'a Surface, voxel: f64) -> Self {
-        Self { source, target, grid: Grid::new(&target.points, 2.0 * REACH * voxel), voxel }
+    pub fn new(
+        source: &'a Prepared<'_>,
+        target: &'a Prepared<'_>,
+        freedom: Freedom,
+        voxel: f64,
+    ) -> Self {
+        Self {
+            source: &source.surface,
+            target: &target.surface,
+            grid: &target.grid,
+            freedom,
+            voxel,
+        }
     }
 
     /// For at most `most` points of the source, evenly spread.
@@ -102,7 +118,8 @@ impl<'a> Refiner<'a> {
         let mut width = 1.0_f64;
         let mut pairs = self.pairs(&transform, used);
         for count in 1..=most_steps {
-            let system = System::new(pairs.iter().filter(|pair| pair.is_parallel), width);
+            let system = System::new(pairs.iter().filter(|pair| pair.is_parallel), width)
+                .within(&self.freedom);
             // The damping keeps a free motion still.
             let damped = system.stiffness + Matrix6::identity() * (1e-6 * system.stiffness.trace());
             let Some(step) = damped.cholesky().map(|factor| -factor.solve(&system.force)) else {
@@ -129,8 +146,8 @@ impl<'a> Refiner<'a> {
 pub(crate) struct System {
     pub stiffness: Matrix6<f64>,
     force: Vector6<f64>,
-    centre: Vector3<f64>,
-    radius: f64,
+    pub centre: Vector3<f64>,
+    pub radius: f64,
 }
 
 impl System {
@@ -141,14 +158,32 @@ impl System {
             / count)
             .sqrt()
             .max(1e-150);
-        let (mut stiffness, mut force) = (Matrix6::zeros(), Vector6::zeros());
-        for Pair { point, normal, height, .. } in pairs {
-            let torque = (point - centre).cross(normal) / radius;
-            let row = Vector6::new(normal.x, normal.y, normal.z, torque.x, torque.y, torque.z);
-            let weighted = row * GemanMcClure.weight((height / width).powi(2), 1.0);
-            stiffness += weighted * row.transpose();
-            force += weighted * *height;
+        let mut system =
+            Self { stiffness: Matrix6::zeros(), force: Vector6::zeros(), centre, radius };
+        for pair in pairs {
+            let row = system.row(pair);
+            let weighted = row * GemanMcClure.weight((pair.height / width).powi(2), 1.0);
+            system.stiffness += weighted * row.transpose();
+            system.force += weighted * pair.height;
         }
-        Self { stiffness, force, centre, radius }
+        system
+    }
+
+    /// How a step changes the height of a pair.
+    #[inline]
+    pub fn row(&self, Pair { point, normal, .. }: &Pair) -> Vector6<f64> {
+        let torque = (point - self.centre).cross(normal) / self.radius;
+        Vector6::new(normal.x, normal.y, normal.z, torque.x, torque.y, torque.z)
+    }
+
+    /// The same, with the motions that are not allowed held stiffly.
+    pub fn within(self, freedom: &Freedom) -> Self {
+        let allowed = freedom.projection();
+        let held = (Matrix6::identity() - allowed) * self.stiffness.trace();
+        Self {
+            stiffness: allowed * self.stiffness * allowed + held,
+            force: allowed * self.force,
+            ..self
+        }
     }
 }

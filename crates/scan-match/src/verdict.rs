@@ -9,24 +9,16 @@ use reg_point::Transform;
 
 use crate::contact::Contact;
 
-/// The lead in evidence that the best of many poses of unrelated scans does not reach.
-const LEAD: f64 = 24.0;
-/// The best of many chance poses is seldom more than this many times the next.
-const CHANCE_RATIO: f64 = 1.5;
-/// A first search finds weaker rivals, so its lead must be this many times larger.
-const AFTER_FIRST_SEARCH: f64 = 2.5;
-/// The share of the source that a rival must leave off the target, beyond what the best pose does.
-const OFF_SURFACE: f64 = 0.01;
-/// A twin coincides within this share of the best pose, which itself coincides on this much.
-const TWIN_COINCIDENCE: [f64; 2] = [0.03, 0.7];
+/// The lead in score, in points, that the best of many wrong poses does not reach.
+const LEAD: f64 = 65.0;
+/// The scores of two poses that fit equally well differ by up to this ratio, from sampling alone.
+const SAME_SCORE: f64 = 1.1;
+/// The overlap and the coincidence above which the surfaces plainly agree, so that a failure is due
+/// to their shape. They only choose which refusal is given.
+const CLEAN_OVERLAP: f64 = 0.5;
+const CLEAN_COINCIDENCE: f64 = 0.8;
 /// With less resistance than this, a motion is free.
 const LEAST_STIFFNESS: f64 = 0.002;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Searched {
-    First,
-    Fully,
-}
 
 pub(crate) struct Verdict {
     pub status: Status,
@@ -34,70 +26,73 @@ pub(crate) struct Verdict {
     pub twin: Option<Transform<3>>,
 }
 
-/// `rivals` are in order of merit. `as_given` turns a pose into one from the user's source.
+/// How far the first of some ranked poses is ahead, as a multiple of what `ok` needs.
+pub(crate) fn lead(ranked: &[Contact]) -> f64 {
+    let score = |rank: usize| ranked.get(rank).map_or(0.0, |contact| contact.score.max(0.0));
+    (score(0) - SAME_SCORE * score(1)) / LEAD
+}
+
+/// `ranked` is not empty. `as_given` turns a pose into one from the user's source.
 pub(crate) fn judge(
-    best: &Contact,
-    rivals: &[Contact],
-    searched: Searched,
+    ranked: &[Contact],
     as_given: &dyn Fn(&Transform<3>) -> Transform<3>,
 ) -> Verdict {
+    let (best, is_ahead) = (&ranked[0], lead(ranked) >= 1.0);
     let refuse =
         |status: Status, reason: String| Verdict { status, reason: Some(reason), twin: None };
-    let lead = best.evidence
-        - CHANCE_RATIO * rivals.iter().fold(0.0, |most, rival| rival.evidence.max(most));
-    let needed = if searched == Searched::First { AFTER_FIRST_SEARCH * LEAD } else { LEAD };
-    let is_clean = best.coincidence >= TWIN_COINCIDENCE[1] && best.on_surface > 0.5;
-
-    if best.softest.0 < LEAST_STIFFNESS && (is_clean || lead >= needed) {
-        let motion = best.softest.1;
-        let (shift, turn) = (motion.xyz(), motion.fixed_rows::<3>(3).into_owned());
-        let (name, axis) =
-            if turn.norm() < 0.3 { ("slide along", shift) } else { ("turn about", turn) };
-        // The motion is in the frame of the larger scan, which may be the source.
-        let pose = as_given(&best.transform);
-        let axis = if pose == best.transform { axis } else { pose.rotation * axis };
-        let direction = format_direction(axis.normalize().as_slice());
-        return refuse(
-            Status::Degenerate,
-            format!(
-                "the overlap is free to {name} the target's direction {direction}; scan something that holds it, such as a corner"
-            ),
-        );
+    let is_clean = best.overlap > CLEAN_OVERLAP && best.coincidence > CLEAN_COINCIDENCE;
+    if best.softest.stiffness < LEAST_STIFFNESS && (is_clean || is_ahead) {
+        return refuse(Status::Degenerate, free_motion(best, &as_given(&best.transform)));
     }
-    let is_twin = |rival: &&Contact| match best.is_contained() {
-        true => rival.on_surface > best.on_surface - OFF_SURFACE,
-        false => {
-            is_clean
-                && rival.coincidence > best.coincidence - TWIN_COINCIDENCE[0]
-                && rival.evidence > 0.6 * best.evidence
-        }
-    };
-    if let Some(rival) = rivals.iter().find(is_twin) {
-        let (pose, twin) = (as_given(&best.transform), as_given(&rival.transform));
-        let listed = |values: &[f64]| {
-            values.iter().map(|value| format!("{value:.6}")).collect::<Vec<_>>().join(" ")
-        };
-        let reason = format!(
-            "a twin pose, turned by {:.0} degrees from this one, fits as well, so the shape is symmetric or \
-             repeats; its rotation is [{}] by rows, and its translation [{}]",
-            degrees_between(&pose.rotation, &twin.rotation),
-            listed(twin.rotation.transpose().as_slice()),
-            listed(twin.translation.as_slice()),
-        );
-        return Verdict { twin: Some(twin), ..refuse(Status::Degenerate, reason) };
-    }
-    // A small scan has too few points for a lead, but nothing else may hold all of it.
-    if lead >= needed
-        || (best.is_contained() && searched == Searched::Fully && best.evidence >= LEAD)
-    {
+    if is_ahead {
         return Verdict { status: Status::Ok, reason: None, twin: None };
     }
-    refuse(
-        Status::NoConsensus,
-        format!(
-            "the surfaces agree on little more detail than under other poses (a lead of {:.0}, where {needed:.0} is \
-             needed): the scans may be unrelated or overlap too little; try another voxel",
-            lead.max(0.0)
-        ),
+    // A rival that would be `ok` alone is a twin.
+    match ranked
+        .get(1)
+        .filter(|rival| is_clean && rival.score > LEAD.max(best.score - LEAD) / SAME_SCORE)
+    {
+        Some(rival) => {
+            let twin = as_given(&rival.transform);
+            let reason = twin_pose(&as_given(&best.transform), &twin);
+            Verdict { twin: Some(twin), ..refuse(Status::Degenerate, reason) }
+        }
+        None => refuse(Status::NoConsensus, weak_agreement(best)),
+    }
+}
+
+fn free_motion(best: &Contact, as_given: &Transform<3>) -> String {
+    let motion = best.softest.motion;
+    let (shift, turn) = (motion.xyz(), motion.fixed_rows::<3>(3).into_owned());
+    let (name, axis) =
+        if turn.norm() < 0.3 { ("slide along", shift) } else { ("turn about", turn) };
+    // The motion is in the frame of the larger scan, which may be the source.
+    let axis = if *as_given == best.transform { axis } else { as_given.rotation * axis };
+    let direction = format_direction(axis.normalize().as_slice());
+    format!(
+        "the overlap is free to {name} the target's direction {direction}; scan something that holds \
+         it, such as a corner"
+    )
+}
+
+fn twin_pose(pose: &Transform<3>, twin: &Transform<3>) -> String {
+    let listed = |values: &[f64]| {
+        values.iter().map(|value| format!("{value:.6}")).collect::<Vec<_>>().join(" ")
+    };
+    format!(
+        "a twin pose, turned by {:.0} degrees from this one, fits as well, so the shape is symmetric or \
+         repeats; its rotation is [{}] by rows, and its translation [{}]",
+        degrees_between(&pose.rotation, &twin.rotation),
+        listed(twin.rotation.transpose().as_slice()),
+        listed(twin.translation.as_slice()),
+    )
+}
+
+fn weak_agreement(best: &Contact) -> String {
+    format!(
+        "the surfaces agree little better under this pose than under others, and for each 100 points \
+         that coincide, {:.0} lie where the other scan saw empty space: the scans may be unrelated, \
+         or overlap too little",
+        100.0 * best.contradiction
     )
 }

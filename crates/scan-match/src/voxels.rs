@@ -4,7 +4,7 @@ use consensus::draws::Draws;
 use gnc::input::LARGEST_COORDINATE;
 use gnc::{Error, Result};
 use gnc_kernels::median;
-use nalgebra::{Vector3, Vector4};
+use nalgebra::{Matrix3, Vector3, Vector4};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,6 +16,8 @@ const MOST_VOXELS: usize = 2_000_000;
 /// Scans of this many points are thinned by several threads, each with its own voxels.
 const FEWEST_SHARED: usize = 25_000;
 const MOST_SHARDS: usize = 4;
+/// A scan lies in one plane if its thickness is under this share of its width, as rounding leaves it.
+const FLAT: f64 = 1e-4;
 pub(crate) const FEWEST_VOXELS: usize = 20;
 
 pub(crate) type Key = [i64; 3];
@@ -38,7 +40,7 @@ pub(crate) fn key(offset: Vector3<f64>, inverse_size: f64) -> Key {
 /// A scan as the user gave it.
 pub(crate) struct Scan<'a> {
     points: &'a [[f64; 3]],
-    name: &'static str,
+    name: &'a str,
     /// A random sample of it, without repeats or holes.
     sample: Vec<Vector3<f64>>,
     /// A point amid the scan. The grid is laid from it, so that the origin does not matter.
@@ -47,7 +49,7 @@ pub(crate) struct Scan<'a> {
 }
 
 impl<'a> Scan<'a> {
-    pub fn new(points: &'a [[f64; 3]], name: &'static str) -> Result<Self> {
+    pub fn new(points: &'a [[f64; 3]], name: &'a str) -> Result<Self> {
         let (stride, mut draws) = (points.len().div_ceil(12_000).max(1), Draws::new(0));
         let picks = points.chunks(stride).filter_map(|chunk| {
             let (before, after) = chunk.split_at(draws.below(chunk.len()));
@@ -72,6 +74,18 @@ impl<'a> Scan<'a> {
             return Err(too_few());
         }
         Ok(Self { points, name, radius: median(&mut distances), sample, middle })
+    }
+
+    /// The normal of the plane that the scan lies in, if it does.
+    pub fn plane(&self) -> Option<Vector3<f64>> {
+        let offsets = self.sample.iter().map(|point| (point - self.sample[0]) / self.radius);
+        let scatter: Matrix3<f64> = offsets.map(|offset| offset * offset.transpose()).sum();
+        let eigen = scatter.try_symmetric_eigen(f64::EPSILON, 100)?;
+        let mut variances: [f64; 3] = eigen.eigenvalues.into();
+        variances.sort_by(f64::total_cmp);
+        let [thickness, width, length] = variances;
+        let is_flat = thickness < FLAT * FLAT * width && width > FLAT * FLAT * length;
+        is_flat.then(|| eigen.eigenvectors.column(eigen.eigenvalues.imin()).into())
     }
 
     /// The size that gives about [`WANTED_VOXELS`], and the least that leaves few voxels empty.
@@ -154,7 +168,10 @@ impl<'a> Scan<'a> {
     }
 }
 
-/// The size that suits the smaller scan, unless the other is too sparse or too large for it.
-pub(crate) fn choose_voxel(a: (f64, f64), b: (f64, f64)) -> f64 {
-    a.0.min(b.0).max(a.1).max(b.1)
+/// The size that suits the smaller of two scans, or the median of many, unless one is too sparse or
+/// too large for it. `sizes` are as [`Scan::natural_voxel`] gives them.
+pub(crate) fn choose_voxel(mut sizes: Vec<(f64, f64)>) -> f64 {
+    sizes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let usual = sizes[(sizes.len() - 1) / 2].0;
+    sizes.iter().fold(usual, |voxel, &(_, finest)| voxel.max(finest))
 }

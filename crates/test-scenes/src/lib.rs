@@ -2,6 +2,7 @@
 //! Their functions panic on a failed solve.
 #![allow(missing_docs)]
 
+pub mod buildings;
 pub mod cameras;
 pub mod graphs;
 pub mod meshes;

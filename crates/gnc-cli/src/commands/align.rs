@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use gnc_perception::gnc::Status;
-use gnc_perception::{AlignJob, Result};
+use gnc_perception::{AlignJob, Input, Result};
 
 use crate::output::Output;
 use crate::settings::{Robust, Tables};
@@ -18,6 +18,12 @@ pub struct Arguments {
     /// Side of the voxels that the scans are thinned to [default: from the data]
     #[arg(long, value_name = "V", allow_hyphen_values = true)]
     voxel: Option<f64>,
+    /// Both scans are level: turn about z only
+    #[arg(long)]
+    yaw_only: bool,
+    /// A guess at the pose, as a 4x4 matrix or the JSON of an earlier result. It is judged like any other
+    #[arg(long, value_name = "FILE")]
+    initial: Option<PathBuf>,
     /// Write the moved source (.ply, .pcd, .las, .laz, .xyz, .csv, .obj, .off or .stl) with its colours and other attributes, and with each point's distance if the target is a mesh
     #[arg(short = 'o', long = "output", value_name = "FILE")]
     moved: Option<PathBuf>,
@@ -36,5 +42,6 @@ pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     let printer = output.printer(&[&arguments.moved, &arguments.matches])?;
     (job.voxel, job.output, job.matches_csv) =
         (arguments.voxel, arguments.moved, arguments.matches);
+    (job.yaw_only, job.initial) = (arguments.yaw_only, arguments.initial.map(Input::file));
     printer.run(gnc_perception::align, job, arguments.robust.settings()?)
 }

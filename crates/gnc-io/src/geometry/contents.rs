@@ -85,6 +85,8 @@ pub(crate) struct Contents {
     pub native_only: Vec<String>,
     /// What is lost in every format.
     pub unread: Vec<String>,
+    /// What was left out when several shapes were joined.
+    pub unshared: Vec<String>,
     /// The names that were guessed for columns with no header.
     pub guessed: Vec<&'static str>,
     /// Whether some columns had no header.

@@ -4,6 +4,7 @@ pub(crate) mod attribute;
 pub(crate) mod contents;
 #[cfg(feature = "e57")]
 mod e57;
+mod join;
 #[cfg(feature = "las")]
 mod las;
 mod leica;
@@ -52,6 +53,11 @@ impl Geometry {
     /// A cloud with no attributes.
     pub fn new(points: Vec<[f64; 3]>) -> Self {
         Self { points, ..Self::default() }
+    }
+
+    /// Where the sensor stood, if the file says so.
+    pub fn viewpoint(&self) -> Option<[f64; 3]> {
+        self.contents.viewpoint.map(|pose| pose.translation.vector.into())
     }
 
     /// This shape under a transform, with its normals turned. It has left its reference system.

@@ -4,20 +4,21 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use gnc_io::{Geometry, Source};
-use gnc_plot::scenes;
-use nalgebra::{Matrix6, Vector3};
-use scan_match::{Deviation, Shape};
+use gnc_plot::{Panel, clouds, scenes};
+use scan_match::{Deviation, Shape, Transform};
 use serde::Serialize;
 
 use crate::certified::CertifiedCost;
 use crate::error::Result;
 use crate::input::{Input, Provenance, Side};
 use crate::outcome::{Outcome, Presentation};
-use crate::pose::{Pose, Precision, matrix_rows};
+use crate::pose::{Pose, Precision};
 use crate::settings::{Settings, Solved, Stage};
 use crate::summary::{Line, brief};
 
 const DRAWN_POINTS: usize = 4000;
+/// The width of a colour of deviations, in their medians. The middle one then holds 95% of noise.
+const BAND: f64 = 6.0;
 
 /// What [`align`] is to do.
 #[derive(Clone, Debug)]
@@ -33,16 +34,29 @@ pub struct AlignJob {
     pub output: Option<PathBuf>,
     /// Where to write the feature matches, as the table that [`register`](crate::register) reads.
     pub matches_csv: Option<PathBuf>,
+    /// Whether both scans are level, so that the pose turns about z only.
+    pub yaw_only: bool,
+    /// A guess at the pose, as [`gnc_io::read_transform`] reads it. It is judged like any other pose.
+    pub initial: Option<Input<Transform<3>>>,
 }
 
 impl AlignJob {
     /// The job that writes no file.
     pub fn new(source: Input<Geometry>, target: Input<Geometry>) -> Self {
-        Self { source, target, voxel: None, output: None, matches_csv: None }
+        Self {
+            source,
+            target,
+            voxel: None,
+            output: None,
+            matches_csv: None,
+            yaw_only: false,
+            initial: None,
+        }
     }
 }
 
-/// The answer of [`align`]. The outcome's inliers, costs and certificate are those of the matches.
+/// The answer of [`align`]. The outcome's covariance is that of this pose. Its inliers, costs and
+/// certificate are those of the feature matches.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct AlignedScans {
@@ -74,11 +88,17 @@ pub struct AlignedScans {
 }
 
 impl AlignedScans {
-    fn lines(&self, precision: Precision<'_>) -> Vec<Line> {
-        let mut lines = self.pose.lines(&Precision { rms: self.rmse, ..precision });
+    fn overlap_line(&self) -> Line {
         let (percent, rmse, voxel) =
             (100.0 * self.overlap, brief(self.rmse, 3), brief(self.voxel, 3));
-        lines.push(("overlap", format!("{percent:.1}%, with RMSE {rmse} at a voxel of {voxel}")));
+        (
+            "overlap",
+            format!("{percent:.1}% of the smaller scan, with RMSE {rmse} at a voxel of {voxel}"),
+        )
+    }
+
+    fn lines(&self, precision: &Precision<'_>) -> Vec<Line> {
+        let mut lines = self.pose.lines(precision);
         if let Some(Deviation { rms, p50, p95, p99, max, .. }) = self.deviation {
             let [rms, p50, p95, p99, max] = [rms, p50, p95, p99, max].map(|size| brief(size, 3));
             let sizes = format!(
@@ -86,9 +106,6 @@ impl AlignedScans {
             );
             lines.push(("deviation", format!("from the mesh: {sizes}")));
         }
-        let owner =
-            "the inliers, std. dev., cost and certificate are theirs, before the refinement";
-        lines.push(("matches", owner.into()));
         lines
     }
 
@@ -98,7 +115,7 @@ impl AlignedScans {
 }
 
 /// A shape, and the name of its file.
-fn read(input: Input<Geometry>, side: Side) -> Result<(Geometry, Option<String>)> {
+pub(super) fn read(input: Input<Geometry>, side: Side) -> Result<(Geometry, Option<String>)> {
     let of_file = |source: Source| {
         let source = side.prepared(source);
         Ok((gnc_io::read_geometry(&source)?, Some(source.name().into())))
@@ -106,21 +123,55 @@ fn read(input: Input<Geometry>, side: Side) -> Result<(Geometry, Option<String>)
     input.read_or(of_file, |geometry| (geometry, None))
 }
 
-/// The covariance of a pose that is as uncertain at a point, once the pose's rotation has moved that
-/// point by `shift`. At a far origin, the translation's error is mostly the lever of the turn's.
-fn with_lever_moved(covariance: &[Vec<f64>], shift: Vector3<f64>) -> Vec<Vec<f64>> {
-    let mut jacobian = Matrix6::identity();
-    jacobian.fixed_view_mut::<3, 3>(3, 0).copy_from(&shift.cross_matrix());
-    let moved = jacobian * Matrix6::from_fn(|r, c| covariance[r][c]) * jacobian.transpose();
-    matrix_rows(&moved.symmetric_part())
+pub(super) fn shape(geometry: &Geometry) -> Shape<'_> {
+    Shape::mesh(&geometry.points, &geometry.faces).seen_from(geometry.viewpoint())
+}
+
+/// What the picture shows.
+struct Drawn {
+    source: Vec<[f64; 3]>,
+    target: Vec<[f64; 3]>,
+    transform: Transform<3>,
+    /// Points of the scan with their distances from the mesh, and the median size of those.
+    deviations: Option<(Vec<([f64; 3], f64)>, f64)>,
+}
+
+impl Drawn {
+    fn new(
+        [source, target]: [&Geometry; 2],
+        transform: Transform<3>,
+        answer: &AlignedScans,
+    ) -> Self {
+        let scan = if target.faces.is_empty() { target } else { source };
+        let measured = scan.points.iter().copied().zip(answer.distances.iter().copied());
+        let sample = measured.step_by(scan.points.len().div_ceil(DRAWN_POINTS).max(1));
+        let sample = sample.filter(|(_, distance)| distance.is_finite());
+        let deviations = answer.deviation.map(|sizes| (sample.collect(), sizes.p50));
+        let [source, target] =
+            [source, target].map(|geometry| shape(geometry).preview(DRAWN_POINTS));
+        Self { source, target, transform, deviations }
+    }
+
+    fn panels(&self) -> Vec<Panel> {
+        let moved: Vec<_> = self.source.iter().map(|&point| self.transform.apply(point)).collect();
+        let mut panels = scenes::clouds(&self.source, &moved, &self.target);
+        if let Some((points, median)) = &self.deviations {
+            panels.push(clouds::deviations(points, (BAND * median).max(f64::MIN_POSITIVE)));
+        }
+        panels
+    }
 }
 
 /// Aligns two raw scans, or a scan and a mesh, with no matches given.
 pub fn align(job: AlignJob, settings: &Settings) -> Result<Outcome<AlignedScans>> {
-    settings
-        .check_outputs(&[job.source.path(), job.target.path()], &[&job.output, &job.matches_csv])?;
+    let inputs = [job.source.path(), job.target.path(), job.initial.as_ref().and_then(Input::path)];
+    settings.check_outputs(&inputs, &[&job.output, &job.matches_csv])?;
     let mut chosen = scan_match::Settings::default();
     (chosen.voxel, chosen.options) = (job.voxel, settings.options_for(3)?);
+    chosen.yaw_only = job.yaw_only;
+    let read_guess =
+        |guess: Input<_>| guess.read_or(|file| gnc_io::read_transform(&file), |pose| pose);
+    chosen.initial = job.initial.map(read_guess).transpose()?;
     let borrowed = job.source.columns();
     let (source, source_file) =
         read(job.source, Side::Source { is_written: job.output.is_some() })?;
@@ -133,9 +184,8 @@ pub fn align(job: AlignJob, settings: &Settings) -> Result<Outcome<AlignedScans>
 
     let started = Instant::now();
     let _ = settings.observe(Stage::Describing(source.points.len() + target.points.len()));
-    let shapes = [&source, &target].map(|shape| Shape::mesh(&shape.points, &shape.faces));
     let observer = |progress: &gnc::Progress| settings.observe(Stage::Solving(*progress));
-    let found = scan_match::align_shapes(shapes[0], shapes[1], &chosen, observer)
+    let found = scan_match::align_shapes(shape(&source), shape(&target), &chosen, observer)
         .map_err(|error| provenance.locate(error))?;
     let mut solved = Solved { report: found.report, seconds: started.elapsed().as_secs_f64() };
 
@@ -152,18 +202,16 @@ pub fn align(job: AlignJob, settings: &Settings) -> Result<Outcome<AlignedScans>
         source_matches: found.source_matches,
         target_matches: found.target_matches,
     };
-    let matched = |index: usize| answer.source_matches[index];
-    let shift = (transform.rotation - report.estimate.rotation)
-        * Precision::of_inliers(report, matched).point;
-    report.covariance =
-        report.covariance.as_ref().map(|covariance| with_lever_moved(covariance, shift));
-
-    let lines = answer.lines(Precision::of_inliers(report, matched));
-    let [before, fixed] = shapes.map(|shape| shape.preview(DRAWN_POINTS));
-    let mut presentation = Presentation::new(provenance, lines, move |_| {
-        let after: Vec<_> = before.iter().map(|&point| transform.apply(point)).collect();
-        scenes::clouds(&before, &after, &fixed)
+    report.covariance = found.covariance;
+    let lines = answer.lines(&Precision {
+        point: found.overlap_centre.unwrap_or(answer.source_matches[0]).into(),
+        name: "the overlap's centre",
+        rms: answer.rmse,
+        covariance: report.covariance.as_deref(),
     });
+    let drawn = Drawn::new([&source, &target], transform, &answer);
+    let mut presentation = Presentation::new(provenance, lines, move |_| drawn.panels());
+    presentation.headline = Some((answer.overlap_line(), "matches"));
     presentation.certified_cost = CertifiedCost::FeatureMatches;
     // Most feature matches are wrong, and nobody needs their names.
     presentation.lists_rejected = false;

@@ -1,6 +1,7 @@
 //! One module for each job.
 
 pub(crate) mod align;
+pub(crate) mod merge;
 mod panels;
 pub(crate) mod pgo;
 pub(crate) mod pnp;

@@ -17,11 +17,12 @@ from ._results import (
     CameraResult,
     CustomResult,
     GraphResult,
+    MergeResult,
     PoseResult,
     Result,
     ShapeResult,
 )
-from ._scans import align
+from ._scans import align, merge
 from ._settings import Robust
 from ._terms import Priors, Sightings
 
@@ -35,6 +36,7 @@ __all__ = [
     "Deviation",
     "GraphResult",
     "Helmert",
+    "MergeResult",
     "Points",
     "PoseResult",
     "Priors",
@@ -45,6 +47,7 @@ __all__ = [
     "Sightings",
     "Step",
     "align",
+    "merge",
     "mesh_primitives",
     "pgo",
     "pnp",

@@ -6,6 +6,7 @@ from ._graphs import GraphSettings
 from ._inputs import Mesh, Readable
 from ._points import PointSettings, Side
 from ._poses import Primitives, Seen
+from ._scans import AlignSettings
 from ._settings import Settings
 from ._terms import Graph
 
@@ -49,8 +50,11 @@ def align(
     target: Readable | Mesh,
     voxel: float | None,
     output: Path | None,
-    matches_csv: Path | None,
+    extra: AlignSettings,
     settings: Settings,
+) -> dict[str, Any]: ...
+def merge(
+    scans: list[Readable | Mesh], voxel: float | None, output: Path | None, settings: Settings
 ) -> dict[str, Any]: ...
 def read_geometry(
     path: Path, columns: list[str] | None

@@ -229,7 +229,7 @@ class CameraResult(PoseResult):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class AlignResult(PoseResult):
-    """A refined pose. The inliers, costs and certificate are those of the matches, before that.
+    """A refined pose with its covariance. The inliers, costs and certificate are the matches'.
 
     ``before_refinement`` is the matrix of their pose, and ``twin`` that of another that fits as
     well. With a mesh, ``distances`` has each scan point's distance from it, and ``deviation`` sums
@@ -248,6 +248,24 @@ class AlignResult(PoseResult):
 
     def _details(self) -> list[str]:
         return [*super()._details(), f"overlap={self.overlap:.2f}", f"rmse={self.rmse:.3g}"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MergeResult(Result):
+    """A homogeneous matrix for each scan, into the frame of the first scan of its part.
+
+    ``parts`` numbers the part of each scan, and ``files`` has its file, if any. The inliers, costs
+    and certificate are those of the registered ``pairs``, before the poses were refined together.
+    """
+
+    poses: Floats
+    parts: NDArray[np.int64]
+    files: list[str | None]
+    pairs: NDArray[np.int64]
+    voxel: float
+
+    def _details(self) -> list[str]:
+        return [f"scans={len(self.parts)}", f"parts={self.parts.max() + 1}"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -152,6 +152,12 @@ impl<'a> Pending<'a> {
                 lost.join(", ")
             ));
         }
+        if !contents.unshared.is_empty() {
+            notes.push(format!(
+                "lacks what the scans do not all hold alike: {}",
+                contents.unshared.join(", ")
+            ));
+        }
         if !contents.unread.is_empty() {
             notes.push(format!(
                 "lacks what was not read from the source: {}",

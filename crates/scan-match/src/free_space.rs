@@ -1,0 +1,75 @@
+//! The space that a scan saw to be empty: all that lies between its viewpoint and its points.
+
+use gnc_kernels::median;
+use nalgebra::Vector3;
+
+use crate::features::Surface;
+use crate::refine::evenly;
+
+/// A point is in free space if the scan saw this many voxels past it. That allows for noise, for
+/// the thinning, and for a pose that is not yet refined.
+const CLEARANCE: f64 = 2.0;
+/// The most pixels from the middle of a face of the cube to its edge.
+const MOST_PIXELS: f64 = 128.0;
+
+/// A depth image on the six faces of a cube. A pixel is about a voxel wide at the scan's median range.
+pub(crate) struct FreeSpace {
+    viewpoint: Vector3<f64>,
+    /// The pixels from the middle of a face to its edge, and along a side with its border.
+    half: f64,
+    side: usize,
+    /// One more than the index of the nearest point at or beside each pixel, or zero.
+    nearest: Vec<u32>,
+    clearance: f64,
+}
+
+impl FreeSpace {
+    pub fn new(surface: &Surface, viewpoint: Vector3<f64>, voxel: f64) -> Self {
+        let ranges: Vec<f64> =
+            surface.points.iter().map(|point| (point - viewpoint).norm()).collect();
+        let typical =
+            median(&mut evenly(ranges.len(), 101).map(|at| ranges[at]).collect::<Vec<_>>());
+        let half = (typical / voxel).clamp(1.0, MOST_PIXELS);
+        let side = 2 * half as usize + 5;
+        let nearest = vec![0; 6 * side * side];
+        let mut space = Self { viewpoint, half, side, nearest, clearance: CLEARANCE * voxel };
+        for (index, point) in surface.points.iter().enumerate() {
+            let pixel = space.pixel(&(point - viewpoint));
+            for row in [pixel - side, pixel, pixel + side] {
+                for shown in &mut space.nearest[row - 1..=row + 1] {
+                    if *shown == 0 || ranges[*shown as usize - 1] > ranges[index] {
+                        *shown = index as u32 + 1;
+                    }
+                }
+            }
+        }
+        space
+    }
+
+    #[inline]
+    fn pixel(&self, ray: &Vector3<f64>) -> usize {
+        let axis = ray.iamax();
+        let scale = self.half / ray[axis].abs().max(f64::MIN_POSITIVE.sqrt());
+        let along = |step: usize| (ray[(axis + step) % 3] * scale + self.half + 1.0) as usize;
+        let face = 2 * axis + usize::from(ray[axis] < 0.0);
+        (face * self.side + along(1)) * self.side + along(2)
+    }
+
+    /// Whether the scan, whose surface is `own`, saw through a point of another surface. A normal of
+    /// zero is unknown.
+    #[inline]
+    pub fn contains(&self, own: &Surface, point: &Vector3<f64>, normal: &Vector3<f64>) -> bool {
+        let ray = point - self.viewpoint;
+        let Some(index) = (self.nearest[self.pixel(&ray)] as usize).checked_sub(1) else {
+            return false;
+        };
+        let seen = own.points[index];
+        // At a grazing angle, one surface is far behind itself within a pixel.
+        let is_apart = |normal: &Vector3<f64>| {
+            *normal == Vector3::zeros() || normal.dot(&(seen - point)).abs() > self.clearance
+        };
+        (seen - self.viewpoint).norm() > ray.norm() + self.clearance
+            && is_apart(normal)
+            && is_apart(&own.normals[index].cast())
+    }
+}

@@ -1,0 +1,191 @@
+//! Where a scan was taken from.
+//!
+//! A sensor sees no point through another, and few at a grazing angle. So it stood where the fewest
+//! points hide one another. An object that was seen from one side looks much the same from behind,
+//! so the best place on each side is kept.
+
+use consensus::draws::Draws;
+use gnc_kernels::simd::vectorized;
+use nalgebra::Vector3;
+
+use crate::features::Surface;
+use crate::refine::evenly;
+
+/// The points that stand for the surface as discs, and those whose lines of sight are followed.
+const DISCS: usize = 384;
+const RAYS: usize = 96;
+/// A disc hides only what lies this many voxels behind its plane.
+const BEHIND: f32 = 2.0;
+/// The squared radius of a disc for each voxel that it stands for: the circle within a square.
+const SQUARED_RADIUS: f32 = 0.25;
+/// What rays at a grazing angle cost, and what it costs to be e times as far away, in shares of hidden
+/// rays. They choose among places from which nothing is hidden.
+const SLANT_COST: f32 = 0.2;
+const RANGE_COST: f32 = 0.02;
+/// No single sensor stood at a place from which this share of the rays is hidden.
+const MOST_HIDDEN: f32 = 0.3;
+/// Hidden shares that differ by less than this cannot be told apart with so few rays.
+const SAMPLING_ERROR: f32 = 0.1;
+/// Places among the points, and around them, from which the search starts.
+const STARTS: usize = 32;
+/// How far the outer places are from the middle, in radii of the scan.
+const OUTSIDE: [f32; 2] = [1.5, 5.0];
+/// The steps of the descent, as shares of the distance from the place to the points.
+const STEPS: [f32; 3] = [0.3, 0.15, 0.07];
+
+type Point = Vector3<f32>;
+
+/// A sample of a surface, in voxels from its middle.
+struct Discs {
+    /// The three coordinates of the centres, then those of the normals.
+    columns: [Vec<f32>; 6],
+    squared_radius: f32,
+    /// The end of each ray, and the normal there.
+    rays: Vec<(Point, Point)>,
+}
+
+#[derive(Clone, Copy)]
+struct Place {
+    at: Point,
+    /// The share of the rays that are hidden.
+    hidden: f32,
+    cost: f32,
+}
+
+impl Discs {
+    fn new(surface: &Surface, middle: &Vector3<f64>, voxel: f64, is_planar: bool) -> Self {
+        let surfel = |at: usize| {
+            let index = surface.described[at];
+            (((surface.points[index] - middle) / voxel).cast::<f32>(), surface.normals[index])
+        };
+        let discs: Vec<_> = evenly(surface.described.len(), DISCS).map(surfel).collect();
+        let column = |at: usize| {
+            discs
+                .iter()
+                .map(|(centre, normal)| if at < 3 { centre[at] } else { normal[at - 3] })
+                .collect()
+        };
+        // Each disc has the area of the voxels that it stands for, or in a plane their length.
+        let voxels = surface.described.len() as f32 / discs.len() as f32;
+        let squared_radius =
+            if is_planar { (voxels / 2.0).powi(2) } else { voxels * SQUARED_RADIUS };
+        let rays = evenly(surface.described.len(), RAYS).map(surfel).collect();
+        Self { columns: std::array::from_fn(column), squared_radius, rays }
+    }
+
+    /// Whether the line from `end` to `eye` passes through a disc.
+    #[inline(always)]
+    fn hide(&self, eye: [f32; 3], end: [f32; 3]) -> bool {
+        let count = self.columns[0].len();
+        let [x, y, z, nx, ny, nz] = &self.columns;
+        let (x, y, z) = (&x[..count], &y[..count], &z[..count]);
+        let (nx, ny, nz) = (&nx[..count], &ny[..count], &nz[..count]);
+        let ray = [eye[0] - end[0], eye[1] - end[1], eye[2] - end[2]];
+        let mut hits = 0_u32;
+        for at in 0..count {
+            let to = [x[at] - end[0], y[at] - end[1], z[at] - end[2]];
+            let depth = nx[at] * to[0] + ny[at] * to[1] + nz[at] * to[2];
+            let rise = nx[at] * ray[0] + ny[at] * ray[1] + nz[at] * ray[2];
+            // The ray meets the disc's plane at the share `depth / rise` of its length.
+            let miss = (ray[0] * depth - to[0] * rise).powi(2)
+                + (ray[1] * depth - to[1] * rise).powi(2)
+                + (ray[2] * depth - to[2] * rise).powi(2);
+            let is_between = (depth * rise > depth * depth) & (depth.abs() > BEHIND);
+            hits += u32::from(is_between & (miss < self.squared_radius * rise * rise));
+        }
+        hits > 0
+    }
+
+    fn judged(&self, at: Point) -> Place {
+        let hidden = vectorized(
+            #[inline(always)]
+            || {
+                let mut hidden = 0;
+                for (end, _) in &self.rays {
+                    hidden += usize::from(self.hide(at.data.0[0], end.data.0[0]));
+                }
+                hidden
+            },
+        );
+        let slant = |(end, normal): &(Point, Point)| {
+            1.0 - (normal.dot(&(at - end)) / (at - end).norm().max(1.0)).abs()
+        };
+        let count = self.rays.len() as f32;
+        let (hidden, slant) =
+            (hidden as f32 / count, self.rays.iter().map(slant).sum::<f32>() / count);
+        Place {
+            at,
+            hidden,
+            cost: hidden + SLANT_COST * slant + RANGE_COST * self.distance_from(&at).ln(),
+        }
+    }
+
+    fn distance_from(&self, at: &Point) -> f32 {
+        self.rays.iter().map(|(end, _)| (at - end).norm()).sum::<f32>() / self.rays.len() as f32
+    }
+
+    fn are_on_one_side(&self, a: &Place, b: &Place) -> bool {
+        let agrees = |(end, normal): &&(Point, Point)| {
+            normal.dot(&(a.at - end)) * normal.dot(&(b.at - end)) > 0.0
+        };
+        2 * self.rays.iter().filter(agrees).count() > self.rays.len()
+    }
+
+    fn starts(&self, flatten: impl Fn(Point) -> Point) -> Vec<Place> {
+        let (mut draws, radius) = (Draws::new(0), self.distance_from(&Point::zeros()));
+        let mut places = Vec::new();
+        for start in 0..STARTS {
+            let [(first, normal), (second, _), (third, _)] =
+                [0; 3].map(|_| self.rays[draws.below(self.rays.len())]);
+            let away = normal * radius * OUTSIDE[start % OUTSIDE.len()];
+            places.extend([(first + second + third) / 3.0, away, -away]);
+        }
+        places.into_iter().map(|at| self.judged(flatten(at))).collect()
+    }
+
+    /// A compass search.
+    fn descend(&self, start: Place, flatten: impl Fn(Point) -> Point) -> Place {
+        let mut best = start;
+        for share in STEPS.into_iter().flat_map(|share| [share; 2]) {
+            let step = share * self.distance_from(&best.at);
+            for (axis, sign) in (0..3).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+                let next = self.judged(flatten(best.at + Point::ith(axis, sign * step)));
+                if next.cost < best.cost && self.are_on_one_side(&next, &start) {
+                    best = next;
+                    break;
+                }
+            }
+        }
+        best
+    }
+}
+
+/// The places that the scan could have been taken from: none for a map of many scans. `plane` is
+/// the normal of a scan that lies in one plane.
+pub(crate) fn places(
+    surface: &Surface,
+    stated: Option<Vector3<f64>>,
+    voxel: f64,
+    plane: Option<Vector3<f64>>,
+) -> Vec<Vector3<f64>> {
+    let middle = surface.centre;
+    let discs = Discs::new(surface, &middle, voxel, plane.is_some());
+    // Some files state a viewpoint in another frame than that of their points.
+    let can_see =
+        |at: &Vector3<f64>| discs.judged(((at - middle) / voxel).cast()).hidden < MOST_HIDDEN;
+    if let Some(stated) = stated.filter(can_see) {
+        return vec![stated];
+    }
+    let across: Point = plane.unwrap_or_default().cast();
+    let flatten = |at: Point| at - across * across.dot(&at);
+    let mut starts = discs.starts(flatten);
+    starts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    let front = discs.descend(starts[0], flatten);
+    let back = starts.iter().find(|start| !discs.are_on_one_side(start, &front));
+    let back = back.map(|&start| discs.descend(start, flatten));
+    let least = back.map_or(front.hidden, |back| back.hidden.min(front.hidden));
+    let is_plausible =
+        |place: &Place| place.hidden < MOST_HIDDEN && place.hidden < least + SAMPLING_ERROR;
+    let places = [Some(front), back].into_iter().flatten().filter(is_plausible);
+    places.map(|place| middle + place.at.cast() * voxel).collect()
+}
