@@ -1,6 +1,9 @@
 //! How two surfaces lie on one another under a pose, and the one score that ranks and judges poses.
 //!
-//! `score = detail · (1 − contradicted / coinciding · CANCELLED) · firmness`
+//! `score = detail · (1 − contradicted / coinciding · CANCELLED) · coincidence² · firmness`
+//!
+//! Free space speaks against a pose from afar. Close up, the same is said by surfaces that come near
+//! one another and then cross, which lowers the coincidence.
 
 use nalgebra::{Vector3, Vector6};
 use reg_point::Transform;
@@ -79,15 +82,17 @@ impl<'a> Judge<'a> {
         let firmness = (softest.stiffness / FIRM).min(1.0).sqrt();
         // A pose in a plane has half the parameters to fit by chance, so its points count twice.
         let worth = if self.source.plane.is_some() { 2.0 } else { 1.0 };
+        let coincidence = coinciding.len() as f64 / near.len().max(1) as f64;
+        let uncontradicted = 1.0 - CANCELLED * contradiction;
         let squares: f64 = near.iter().map(|pair| pair.height.powi(2)).sum();
         Contact {
             transform,
             overlap: near.len() as f64 / count as f64,
             rmse: self.refiner.voxel * (squares / near.len().max(1) as f64).sqrt(),
-            coincidence: coinciding.len() as f64 / near.len().max(1) as f64,
+            coincidence,
             contradiction,
             softest,
-            score: detail * (1.0 - CANCELLED * contradiction) * firmness * worth,
+            score: worth * detail * uncontradicted * coincidence.powi(2) * firmness,
             is_polished: false,
         }
     }

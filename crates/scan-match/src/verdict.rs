@@ -10,7 +10,7 @@ use reg_point::Transform;
 use crate::contact::Contact;
 
 /// The lead in score, in points, that the best of many wrong poses does not reach.
-const LEAD: f64 = 65.0;
+const LEAD: f64 = 35.0;
 /// The scores of two poses that fit equally well differ by up to this ratio, from sampling alone.
 const SAME_SCORE: f64 = 1.1;
 /// The overlap and the coincidence above which the surfaces plainly agree, so that a failure is due
