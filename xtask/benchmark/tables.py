@@ -13,6 +13,7 @@ import cameras as views
 import numpy as np
 import problems
 import solvers
+import tours
 import world as drives
 from problems import Floats, Pair, Rng
 from scipy.linalg import orthogonal_procrustes
@@ -134,6 +135,20 @@ def scans(gnc: Command, data: Path) -> None:
         )
 
 
+def merges(gnc: Command, _: Path) -> None:
+    heading("Scans", "gnc merge", "Pairs kept", "Open3D multiway")
+    for count in (10, 25, 100):
+        tour = tours.street(np.random.default_rng(count), count)
+        found = gnc.run("merge", *tours.files(tour, gnc.scratch), "--voxel", tours.VOXEL)
+        error = tour.largest_error([np.array(scan["transform"]) for scan in found["poses"]])
+        ours = f"{duration(found['solve_seconds'])}, {found['status']}, {error:.3f} m"
+        theirs = "not run"
+        if count <= 10:
+            poses, seconds = tours.open3d_multiway(tour)
+            theirs = f"{duration(seconds)}, {tour.largest_error(poses):.3f} m"
+        row(count, ours, len(found["inliers"]), theirs)
+
+
 def middle_run(solve: Callable[[Path], Answer], graph: Path) -> Answer:
     return sorted((solve(graph) for _ in range(3)), key=lambda answer: answer[1])[1]
 
@@ -250,7 +265,7 @@ def scale(gnc: Command, data: Path) -> None:
 def main(binary: str, data: str, *chosen: str) -> None:
     cores = os.sched_getaffinity(0)
     with tempfile.TemporaryDirectory() as scratch:
-        for table in (points, proofs, cameras, scans, graphs, world, scale):
+        for table in (points, proofs, cameras, scans, merges, graphs, world, scale):
             if table.__name__ in chosen:
                 os.sched_setaffinity(0, cores if table is scale else {max(cores)})
                 table(Command(Path(binary), Path(scratch)), Path(data))

@@ -73,7 +73,7 @@ def files(tour: Tour, folder: Path) -> list[Path]:
 
 
 def open3d_multiway(tour: Tour) -> tuple[list[Floats], float]:
-    """As in Open3D's tutorials: FPFH and ICP on all pairs, then its pose graph with line processes."""
+    """As in Open3D's tutorials: FPFH and ICP on all pairs, then its robust pose graph."""
     registration, reach = open3d.pipelines.registration, 1.5 * VOXEL
 
     def solve() -> Any:

@@ -69,7 +69,11 @@ def test_the_faces_agree(name, files, keywords, tmp_path):
         assert_same(result.poses[:, :-1, -1], [pose["translation"] for pose in poses])
     if name == "merge":
         poses = expected.pop("poses")
-        for ours, key in (result.poses, "transform"), (result.parts, "part"), (result.files, "file"):
+        for ours, key in (
+            (result.poses, "transform"),
+            (result.parts, "part"),
+            (result.files, "file"),
+        ):
             assert_same(ours, [pose[key] for pose in poses])
     assert_same(result, expected)
 

@@ -66,6 +66,10 @@ impl Attribute {
         self.end_item();
     }
 
+    pub fn reserve_cells(&mut self, count: usize) -> Result<(), &'static str> {
+        self.ends.try_reserve_exact(count).map_err(|_| OUT_OF_MEMORY)
+    }
+
     /// Adds a cell of text. Short cells take more memory here than in their file, so this can fail.
     #[inline]
     pub fn push_cell(&mut self, cell: &str) -> Result<(), &'static str> {

@@ -117,6 +117,7 @@ impl Geometry {
         if self.faces.len() == MOST_FACES {
             return Err("it has more than the limit of 30 million faces".into());
         }
+        self.faces.try_reserve(1).map_err(|_| OUT_OF_MEMORY)?;
         self.faces.push(corners);
         Ok(())
     }

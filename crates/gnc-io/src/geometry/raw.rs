@@ -4,6 +4,7 @@ use super::attribute::{Attribute, Kind};
 use super::contents::Native;
 use super::scalar::Scalar;
 use super::{Geometry, Parsed};
+use crate::limits::OUT_OF_MEMORY;
 use crate::table::{self, Rows, Schema, normalise};
 use crate::{Result, Source};
 
@@ -19,7 +20,12 @@ const ABSURD: f32 = 1e15;
 pub(super) fn read_table(source: &Source) -> Result<Geometry> {
     let schema = Schema { layouts: &[&["x", "y", "z"]], rows: Rows::Cloud };
     let mut geometry = Geometry::default();
-    let reading = table::read_table(source, &schema, |row| geometry.push_point(row.numbers(0)?))?;
+    let reading = table::read_table(source, &schema, |row| {
+        if geometry.points.is_empty() {
+            geometry.points.try_reserve_exact(row.most_rows).map_err(|_| OUT_OF_MEMORY)?;
+        }
+        geometry.push_point(row.numbers(0)?)
+    })?;
     geometry.warnings = reading.warnings;
     geometry.contents.attributes = reading.other_columns;
     geometry.contents.native = Native::Table;

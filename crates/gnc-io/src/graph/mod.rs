@@ -10,6 +10,7 @@ use pgo_sesync::{Edge, Pose, PoseGraph, Poses, Report, Status};
 
 pub use self::read::{read_graph, read_id_pairs};
 pub use self::write::{write_g2o, write_kitti, write_tum};
+use crate::geometry::motion::quaternion_of;
 
 /// The contents of a pose-graph file.
 #[derive(Clone, Debug, PartialEq)]
@@ -87,7 +88,5 @@ fn pose_from_numbers<const D: usize>(numbers: &[f64]) -> Result<Pose<D>, String>
 
 fn spatial_numbers<const D: usize>(pose: &Pose<D>) -> Vec<f64> {
     let Pose { rotation, translation } = pose.spatial();
-    let quaternion =
-        UnitQuaternion::from_rotation_matrix(&Rotation3::from_matrix_unchecked(rotation));
-    [translation.as_slice(), quaternion.coords.as_slice()].concat()
+    [translation.as_slice(), quaternion_of(&rotation).coords.as_slice()].concat()
 }

@@ -51,6 +51,8 @@ pub(crate) struct Reading {
 pub(crate) struct Row<'a> {
     pub layout: usize,
     pub line: usize,
+    /// The table has no more rows than this.
+    pub most_rows: usize,
     schema: &'a Schema,
     columns: &'a Columns,
     cells: &'a [&'a str],
@@ -125,6 +127,11 @@ pub(crate) fn read_table(
     let mut others: Vec<(usize, Attribute)> = (unused.iter().take(MOST_KEPT_COLUMNS))
         .map(|&cell| (cell, Attribute::new(columns.title(cell), Kind::Text)))
         .collect();
+    // A table that cannot fit in memory is refused now, and not after half a minute of parsing.
+    let most_rows = crate::text::line_count(body);
+    for (_, column) in &mut others {
+        column.reserve_cells(most_rows).map_err(|cause| source.error(cause))?;
+    }
     start.separator.for_each_row(body, start.line, |line, cells| {
         for (cell, column) in &mut others {
             let text = cells.get(*cell).copied().unwrap_or_default();
@@ -134,7 +141,7 @@ pub(crate) fn read_table(
         let outcome = if cells.len() > columns.width {
             Err(format!("it has {} cells where {} are expected", cells.len(), columns.width))
         } else {
-            visit(&mut Row { layout, line, schema, columns, cells, numbers })
+            visit(&mut Row { layout, line, most_rows, schema, columns, cells, numbers })
         };
         outcome.map_err(|cause| source.error_at(line, cause))
     })?;

@@ -132,8 +132,9 @@ struct Drawn {
     source: Vec<[f64; 3]>,
     target: Vec<[f64; 3]>,
     transform: Transform<3>,
-    /// Points of the scan with their distances from the mesh, and the median size of those.
-    deviations: Option<(Vec<([f64; 3], f64)>, f64)>,
+    /// Points of the scan with their distances from the mesh, if there is one.
+    deviations: Vec<([f64; 3], f64)>,
+    median_deviation: Option<f64>,
 }
 
 impl Drawn {
@@ -145,18 +146,19 @@ impl Drawn {
         let scan = if target.faces.is_empty() { target } else { source };
         let measured = scan.points.iter().copied().zip(answer.distances.iter().copied());
         let sample = measured.step_by(scan.points.len().div_ceil(DRAWN_POINTS).max(1));
-        let sample = sample.filter(|(_, distance)| distance.is_finite());
-        let deviations = answer.deviation.map(|sizes| (sample.collect(), sizes.p50));
+        let deviations = sample.filter(|(_, distance)| distance.is_finite()).collect();
+        let median_deviation = answer.deviation.map(|sizes| sizes.p50);
         let [source, target] =
             [source, target].map(|geometry| shape(geometry).preview(DRAWN_POINTS));
-        Self { source, target, transform, deviations }
+        Self { source, target, transform, deviations, median_deviation }
     }
 
     fn panels(&self) -> Vec<Panel> {
         let moved: Vec<_> = self.source.iter().map(|&point| self.transform.apply(point)).collect();
         let mut panels = scenes::clouds(&self.source, &moved, &self.target);
-        if let Some((points, median)) = &self.deviations {
-            panels.push(clouds::deviations(points, (BAND * median).max(f64::MIN_POSITIVE)));
+        if let Some(median) = self.median_deviation {
+            panels
+                .push(clouds::deviations(&self.deviations, (BAND * median).max(f64::MIN_POSITIVE)));
         }
         panels
     }
