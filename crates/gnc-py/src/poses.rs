@@ -1,7 +1,5 @@
 //! The other problems whose answer is one pose.
 
-use std::path::PathBuf;
-
 use gnc_perception::gnc_io::CameraMatches;
 use gnc_perception::reg_mesh::{Match, Primitive};
 use gnc_perception::{CameraJob, MeshJob, ShapeJob};

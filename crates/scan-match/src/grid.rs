@@ -11,6 +11,8 @@ use crate::voxels::{Key, key};
 
 pub(crate) struct Grid {
     origin: Vector3<f64>,
+    /// The key of the cell that begins at the origin.
+    origin_key: Key,
     size: f64,
     /// The indices of the points, cell by cell.
     members: Vec<u32>,
@@ -33,6 +35,7 @@ impl Grid {
         }
         Self {
             origin,
+            origin_key: key(Vector3::repeat(0.5), 1.0),
             size,
             members: keyed.iter().map(|entry| entry.1).collect(),
             by_key: cells.iter().cloned().collect(),
@@ -44,27 +47,42 @@ impl Grid {
         &self.members[range.clone()]
     }
 
-    /// The points of the `span`³ cells from `corner` on.
+    /// The points of the cell that is `step` cells from `corner`.
     #[inline]
-    fn block(&self, corner: Key, span: i64) -> impl Iterator<Item = &[u32]> {
-        let steps = (0..span.pow(3))
-            .map(move |cell| [cell / (span * span), cell / span % span, cell % span]);
-        let keys =
-            steps.map(move |step| [0, 1, 2].map(|axis| corner[axis].wrapping_add(step[axis])));
-        keys.filter_map(|key| self.by_key.get(&key)).map(|range| self.members(range))
+    fn beside(&self, [x, y, z]: Key, step: [i64; 3]) -> &[u32] {
+        let cell = [x.wrapping_add(step[0]), y.wrapping_add(step[1]), z.wrapping_add(step[2])];
+        self.by_key.get(&cell).map_or(&[], |range| self.members(range))
     }
 
     /// The points of a cell and of those that touch it.
     pub fn around(&self, cell: Key) -> Vec<u32> {
-        self.block(cell.map(|k| k.wrapping_sub(1)), 3).collect::<Vec<_>>().concat()
+        let step = |at: i64| [at / 9 - 1, at / 3 % 3 - 1, at % 3 - 1];
+        (0..27).map(|at| self.beside(cell, step(at))).collect::<Vec<_>>().concat()
     }
 
     /// The nearest of `points` within half a cell.
     pub fn nearest(&self, points: &[Vector3<f64>], query: &Vector3<f64>) -> Option<usize> {
-        let corner = key((query - self.origin).add_scalar(-0.5 * self.size), 1.0 / self.size);
+        let offset = query - self.origin;
+        let own = key(offset, 1.0 / self.size);
+        // Along each axis only the neighbour on the nearer side can be in reach.
+        let (mut sides, mut squared_gaps) = ([0; 3], [0.0; 3]);
+        for axis in 0..3 {
+            let cells = own[axis].wrapping_sub(self.origin_key[axis]) as f64;
+            let from_middle = offset[axis] - (cells + 0.5) * self.size;
+            sides[axis] = if from_middle < 0.0 { -1 } else { 1 };
+            squared_gaps[axis] = (0.5 * self.size - from_middle.abs()).powi(2);
+        }
         let (mut nearest, mut least) = (None, 0.25 * self.size * self.size);
-        for cell in self.block(corner, 2) {
-            for &index in cell {
+        for corner in 0..8 {
+            let (mut step, mut gap) = ([0; 3], 0.0);
+            for axis in (0..3).filter(|axis| corner >> axis & 1 == 1) {
+                step[axis] = sides[axis];
+                gap += squared_gaps[axis];
+            }
+            if gap >= least {
+                continue;
+            }
+            for &index in self.beside(own, step) {
                 let distance = (points[index as usize] - query).norm_squared();
                 (nearest, least) = if distance < least {
                     (Some(index as usize), distance)
