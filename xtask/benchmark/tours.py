@@ -88,8 +88,11 @@ def open3d_multiway(tour: Tour) -> tuple[list[Floats], float]:
             fits[source, target] = fit
             edge = registration.PoseGraphEdge(source, target, fit.transformation, information, True)
             graph.edges.append(edge)
-        for pose in _spanning_poses(fits, len(described)):
+        poses, tree = _spanning_tree(fits, len(described))
+        for pose in poses:
             graph.nodes.append(registration.PoseGraphNode(pose))
+        for edge, pair in zip(graph.edges, fits, strict=True):
+            edge.uncertain = pair not in tree
         registration.global_optimization(
             graph,
             registration.GlobalOptimizationLevenbergMarquardt(),
@@ -101,15 +104,18 @@ def open3d_multiway(tour: Tour) -> tuple[list[Floats], float]:
     return solvers.timed(solve)
 
 
-def _spanning_poses(fits: dict[tuple[int, int], Any], count: int) -> list[Floats]:
-    """The scans have no order to chain, so the start follows the fits with the most overlap."""
-    poses = {0: np.eye(4)}
+def _spanning_tree(
+    fits: dict[tuple[int, int], Any], count: int
+) -> tuple[list[Floats], set[tuple[int, int]]]:
+    """The scans have no order to chain, so the fits with most overlap stand for odometry."""
+    poses, tree = {0: np.eye(4)}, set()
     while len(poses) < count:
         across = [pair for pair in fits if (pair[0] in poses) != (pair[1] in poses)]
         source, target = max(across, key=lambda pair: fits[pair].fitness)
+        tree.add((source, target))
         motion = fits[source, target].transformation
         if source in poses:
             poses[target] = poses[source] @ np.linalg.inv(motion)
         else:
             poses[source] = poses[target] @ motion
-    return [poses[scan] for scan in range(count)]
+    return [poses[scan] for scan in range(count)], tree

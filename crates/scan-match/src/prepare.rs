@@ -99,8 +99,7 @@ impl<'a> Prepared<'a> {
         if self.mesh.is_some() {
             return self;
         }
-        let viewpoints =
-            viewpoint::places(&self.surface, stated.map(Vector3::from), voxel, self.plane);
+        let viewpoints = viewpoint::places(&self, stated.map(Vector3::from), voxel);
         let seen_from = |viewpoint| FreeSpace::new(&self.surface, viewpoint, voxel);
         self.free_spaces = viewpoints.into_iter().map(seen_from).collect();
         self

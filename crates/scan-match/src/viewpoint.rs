@@ -1,15 +1,17 @@
 //! Where a scan was taken from.
 //!
-//! A sensor sees no point through another, and few at a grazing angle. So it stood where the fewest
-//! points hide one another. An object that was seen from one side looks much the same from behind,
-//! so the best place on each side is kept.
+//! A sensor sees no point through another, and few at a grazing angle. Its returns are densest on
+//! surfaces that are near it and face it. The viewpoint is the place that agrees best with all this.
+//! An object that was seen from one side looks much the same from behind, so the best place on each
+//! side is kept.
 
 use consensus::draws::Draws;
 use gnc_kernels::simd::vectorized;
 use nalgebra::Vector3;
 
-use crate::features::Surface;
+use crate::prepare::Prepared;
 use crate::refine::evenly;
+use crate::voxels::is_point;
 
 /// The points that stand for the surface as discs, and those whose lines of sight are followed.
 const DISCS: usize = 384;
@@ -18,20 +20,23 @@ const RAYS: usize = 96;
 const BEHIND: f32 = 2.0;
 /// The squared radius of a disc for each voxel that it stands for: the circle within a square.
 const SQUARED_RADIUS: f32 = 0.25;
-/// What rays at a grazing angle cost, and what it costs to be e times as far away, in shares of hidden
-/// rays. They choose among places from which nothing is hidden.
+/// What rays at a grazing angle cost, and what one nat of misfit to the density of the returns costs,
+/// in shares of hidden rays. They choose among places from which nothing is hidden.
 const SLANT_COST: f32 = 0.2;
-const RANGE_COST: f32 = 0.02;
+const DENSITY_COST: f32 = 0.3;
+/// The density of returns levels off below this cosine, since normals are only so precise.
+const LEAST_COSINE: f32 = 0.1;
 /// No single sensor stood at a place from which this share of the rays is hidden.
 const MOST_HIDDEN: f32 = 0.3;
-/// Hidden shares that differ by less than this cannot be told apart with so few rays.
+/// Costs that differ by less than this cannot be told apart with so few rays.
 const SAMPLING_ERROR: f32 = 0.1;
 /// Places among the points, and around them, from which the search starts.
-const STARTS: usize = 32;
+const STARTS: usize = 20;
 /// How far the outer places are from the middle, in radii of the scan.
 const OUTSIDE: [f32; 2] = [1.5, 5.0];
 /// The steps of the descent, as shares of the distance from the place to the points.
-const STEPS: [f32; 3] = [0.3, 0.15, 0.07];
+const STEPS: [f32; 4] = [0.3, 0.15, 0.07, 0.03];
+const MOST_SWEEPS: usize = 4;
 
 type Point = Vector3<f32>;
 
@@ -42,6 +47,8 @@ struct Discs {
     squared_radius: f32,
     /// The end of each ray, and the normal there.
     rays: Vec<(Point, Point)>,
+    /// The same, drawn from the points before they were thinned.
+    returns: Vec<(Point, Point)>,
 }
 
 #[derive(Clone, Copy)]
@@ -53,11 +60,15 @@ struct Place {
 }
 
 impl Discs {
-    fn new(surface: &Surface, middle: &Vector3<f64>, voxel: f64, is_planar: bool) -> Self {
-        let surfel = |at: usize| {
-            let index = surface.described[at];
-            (((surface.points[index] - middle) / voxel).cast::<f32>(), surface.normals[index])
+    fn new(scan: &Prepared<'_>, voxel: f64) -> Self {
+        let (surface, is_planar) = (&scan.surface, scan.plane.is_some());
+        let at_point = |index: usize| {
+            (
+                ((surface.points[index] - surface.centre) / voxel).cast::<f32>(),
+                surface.normals[index],
+            )
         };
+        let surfel = |at: usize| at_point(surface.described[at]);
         let discs: Vec<_> = evenly(surface.described.len(), DISCS).map(surfel).collect();
         let column = |at: usize| {
             discs
@@ -69,8 +80,30 @@ impl Discs {
         let voxels = surface.described.len() as f32 / discs.len() as f32;
         let squared_radius =
             if is_planar { (voxels / 2.0).powi(2) } else { voxels * SQUARED_RADIUS };
-        let rays = evenly(surface.described.len(), RAYS).map(surfel).collect();
-        Self { columns: std::array::from_fn(column), squared_radius, rays }
+        let rays: Vec<_> = evenly(surface.described.len(), RAYS).map(surfel).collect();
+        let mut draws = Draws::new(1);
+        let drawn = (0..RAYS).map(|_| scan.points[draws.below(scan.points.len())]).filter(is_point);
+        let nearest = drawn.filter_map(|point| scan.grid.nearest(&surface.points, &point.into()));
+        let mut returns: Vec<_> =
+            nearest.filter(|&index| surface.feature_of(index).is_some()).map(at_point).collect();
+        if returns.is_empty() {
+            returns.clone_from(&rays);
+        }
+        Self { columns: std::array::from_fn(column), squared_radius, rays, returns }
+    }
+
+    /// The nats for each return by which a sensor at this place explains their density worse than an
+    /// even one does. It gives a surface returns in proportion to its solid angle.
+    fn density_misfit(&self, at: &Point) -> f32 {
+        let solid_angle = |(end, normal): (Point, Point)| {
+            let range = (at - end).norm().max(1.0);
+            (normal.dot(&(at - end)).abs() / range).max(LEAST_COSINE) / (range * range)
+        };
+        let [x, y, z, nx, ny, nz] = &self.columns;
+        let disc = |k: usize| (Point::new(x[k], y[k], z[k]), Point::new(nx[k], ny[k], nz[k]));
+        let mean = (0..x.len()).map(disc).map(solid_angle).sum::<f32>() / x.len() as f32;
+        let misfits = self.returns.iter().map(|&surfel| libm::logf(mean / solid_angle(surfel)));
+        misfits.sum::<f32>() / self.returns.len() as f32
     }
 
     /// Whether the line from `end` to `eye` passes through a disc.
@@ -116,7 +149,7 @@ impl Discs {
         Place {
             at,
             hidden,
-            cost: hidden + SLANT_COST * slant + RANGE_COST * self.distance_from(&at).ln(),
+            cost: hidden + SLANT_COST * slant + DENSITY_COST * self.density_misfit(&at),
         }
     }
 
@@ -133,10 +166,12 @@ impl Discs {
 
     fn starts(&self, flatten: impl Fn(Point) -> Point) -> Vec<Place> {
         let (mut draws, radius) = (Draws::new(0), self.distance_from(&Point::zeros()));
-        let mut places = Vec::new();
+        let densest =
+            self.returns.iter().map(|(end, _)| end).sum::<Point>() / self.returns.len() as f32;
+        let mut places = vec![densest];
         for start in 0..STARTS {
             let [(first, normal), (second, _), (third, _)] =
-                [0; 3].map(|_| self.rays[draws.below(self.rays.len())]);
+                [0; 3].map(|_| self.returns[draws.below(self.returns.len())]);
             let away = normal * radius * OUTSIDE[start % OUTSIDE.len()];
             places.extend([(first + second + third) / 3.0, away, -away]);
         }
@@ -146,12 +181,16 @@ impl Discs {
     /// A compass search.
     fn descend(&self, start: Place, flatten: impl Fn(Point) -> Point) -> Place {
         let mut best = start;
-        for share in STEPS.into_iter().flat_map(|share| [share; 2]) {
-            let step = share * self.distance_from(&best.at);
-            for (axis, sign) in (0..3).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
-                let next = self.judged(flatten(best.at + Point::ith(axis, sign * step)));
-                if next.cost < best.cost && self.are_on_one_side(&next, &start) {
-                    best = next;
+        for share in STEPS {
+            for _ in 0..MOST_SWEEPS {
+                let (before, step) = (best.cost, share * self.distance_from(&best.at));
+                for (axis, sign) in (0..3).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+                    let next = self.judged(flatten(best.at + Point::ith(axis, sign * step)));
+                    if next.cost < best.cost && self.are_on_one_side(&next, &start) {
+                        best = next;
+                    }
+                }
+                if best.cost == before {
                     break;
                 }
             }
@@ -160,32 +199,29 @@ impl Discs {
     }
 }
 
-/// The places that the scan could have been taken from: none for a map of many scans. `plane` is
-/// the normal of a scan that lies in one plane.
+/// The places that the scan could have been taken from: none for a map of many scans.
 pub(crate) fn places(
-    surface: &Surface,
+    scan: &Prepared<'_>,
     stated: Option<Vector3<f64>>,
     voxel: f64,
-    plane: Option<Vector3<f64>>,
 ) -> Vec<Vector3<f64>> {
-    let middle = surface.centre;
-    let discs = Discs::new(surface, &middle, voxel, plane.is_some());
+    let (discs, middle) = (Discs::new(scan, voxel), scan.surface.centre);
     // Some files state a viewpoint in another frame than that of their points.
     let can_see =
         |at: &Vector3<f64>| discs.judged(((at - middle) / voxel).cast()).hidden < MOST_HIDDEN;
     if let Some(stated) = stated.filter(can_see) {
         return vec![stated];
     }
-    let across: Point = plane.unwrap_or_default().cast();
+    let across: Point = scan.plane.unwrap_or_default().cast();
     let flatten = |at: Point| at - across * across.dot(&at);
     let mut starts = discs.starts(flatten);
     starts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     let front = discs.descend(starts[0], flatten);
     let back = starts.iter().find(|start| !discs.are_on_one_side(start, &front));
     let back = back.map(|&start| discs.descend(start, flatten));
-    let least = back.map_or(front.hidden, |back| back.hidden.min(front.hidden));
+    let least = back.map_or(front.cost, |back| back.cost.min(front.cost));
     let is_plausible =
-        |place: &Place| place.hidden < MOST_HIDDEN && place.hidden < least + SAMPLING_ERROR;
+        |place: &Place| place.hidden < MOST_HIDDEN && place.cost < least + SAMPLING_ERROR;
     let places = [Some(front), back].into_iter().flatten().filter(is_plausible);
     places.map(|place| middle + place.at.cast() * voxel).collect()
 }

@@ -67,6 +67,14 @@ impl Hall {
         self.returns(seed, Vector3::new(x, 0.3, 1.5), 20_000, Vector3::new(1.0, 1.0, 0.4))
     }
 
+    /// The same with no walls and no roof, out to a range of 25.
+    pub fn scan_in_the_open(&self, seed: u64, x: f64) -> Vec<[f64; 3]> {
+        let walls = [Vector3::new(-1e3, -1e3, 0.0), Vector3::repeat(1e3)];
+        let mut points = Self { walls, furniture: self.furniture.clone() }.scan(seed, x);
+        points.retain(|point| (point[0] - x).hypot(point[1]) < 25.0 && point[2] < 25.0);
+        points
+    }
+
     /// The same for a planar laser scanner, at a height of 0.5.
     pub fn slice(&self, seed: u64, x: f64) -> Vec<[f64; 3]> {
         self.returns(seed, Vector3::new(x, 0.3, 0.5), 1500, Vector3::new(1.0, 1.0, 0.0))
