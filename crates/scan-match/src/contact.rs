@@ -22,6 +22,9 @@ const MOST_TARGET_POINTS: usize = 10 * MOST_POINTS;
 /// The coinciding points that one point in free space cancels. Right poses have up to one such point
 /// in ten, at edges and on things that moved, and a room that is turned has one in four or more.
 const CANCELLED: f64 = 4.0;
+/// The contradiction that it costs to appeal to the less likely side of a scan, for each share of its
+/// rays that are hidden from there. Without it, any street would be judged from below the ground.
+const DOUBT: f64 = 0.5;
 /// The score is discounted below this resistance to the softest motion, which is a tenth of the
 /// most that there can be. Such a pose could slide until some detail fitted.
 const FIRM: f64 = 0.03;
@@ -77,7 +80,7 @@ impl<'a> Judge<'a> {
         let near = self.refiner.pairs(&transform, count);
         let coinciding: Vec<&Pair> = near.iter().filter(|pair| pair.coincides()).collect();
         let detail: f64 = coinciding.iter().filter_map(|pair| self.rarity(pair)).sum();
-        let contradiction = self.contradicted(&transform, count) / coinciding.len().max(1) as f64;
+        let contradiction = self.contradiction(&transform, count, coinciding.len().max(1) as f64);
         let softest = self.softest(&coinciding);
         let firmness = (softest.stiffness / FIRM).min(1.0).sqrt();
         // A pose in a plane has half the parameters to fit by chance, so its points count twice.
@@ -115,34 +118,42 @@ impl<'a> Judge<'a> {
         Softest { stiffness, motion: eigen.eigenvectors.column(least).into() }
     }
 
-    /// The area of both scans that is in the other's free space, in points of a sample of `count`
-    /// from the source.
-    fn contradicted(&self, transform: &Transform<3>, count: usize) -> f64 {
+    /// The area of both scans that is in the other's free space, over that of the `coinciding` points
+    /// in a sample of `count` from the source.
+    fn contradiction(&self, transform: &Transform<3>, count: usize, coinciding: f64) -> f64 {
         let [source, target] = [self.source, self.target];
         let as_dense =
             count as f64 * target.surface.points.len() as f64 / source.surface.points.len() as f64;
         let of_target = (as_dense.ceil() as usize).min(MOST_TARGET_POINTS);
-        count as f64 * share_in_free_space(source, transform, target, count)
-            + as_dense * share_in_free_space(target, &inverse(transform), source, of_target)
+        let back = inverse(transform);
+        least_over_viewpoints(target, |space| {
+            count as f64 / coinciding * share_in(space, target, source, transform, count)
+        }) + least_over_viewpoints(source, |space| {
+            as_dense / coinciding * share_in(space, source, target, &back, of_target)
+        })
     }
 }
 
-/// The share of a shape that `pose` puts where a witness saw empty space, judged on `most` points.
-/// Of the places that the witness could have stood at, the one that contradicts least counts.
-fn share_in_free_space(
+/// Of the places that a witness could have stood at, the one counts that contradicts least, once its
+/// own doubt is added.
+fn least_over_viewpoints(witness: &Prepared<'_>, contradiction: impl Fn(&FreeSpace) -> f64) -> f64 {
+    let with_doubt = |space: &FreeSpace| contradiction(space) + DOUBT * space.doubt;
+    witness.free_spaces.iter().map(with_doubt).reduce(f64::min).unwrap_or(0.0)
+}
+
+/// The share of a shape that `pose` puts into a witness's free space, judged on `most` points.
+fn share_in(
+    space: &FreeSpace,
+    witness: &Prepared<'_>,
     shape: &Prepared<'_>,
     pose: &Transform<3>,
-    witness: &Prepared<'_>,
     most: usize,
 ) -> f64 {
     let surface = &shape.surface;
-    let chosen = evenly(surface.points.len(), most);
-    let share = |space: &FreeSpace| {
-        let is_contradicted = |&index: &usize| {
-            let normal: Vector3<f64> = pose.rotation * surface.normals[index].cast();
-            space.contains(&witness.surface, &moved(pose, &surface.points[index]), &normal)
-        };
-        chosen.clone().filter(is_contradicted).count() as f64 / chosen.len() as f64
+    let is_contradicted = |&index: &usize| {
+        let normal: Vector3<f64> = pose.rotation * surface.normals[index].cast();
+        space.contains(&witness.surface, &moved(pose, &surface.points[index]), &normal)
     };
-    witness.free_spaces.iter().map(share).reduce(f64::min).unwrap_or(0.0)
+    let chosen = evenly(surface.points.len(), most);
+    chosen.clone().filter(is_contradicted).count() as f64 / chosen.len() as f64
 }

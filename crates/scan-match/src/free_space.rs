@@ -5,6 +5,7 @@ use nalgebra::Vector3;
 
 use crate::features::Surface;
 use crate::refine::evenly;
+use crate::viewpoint::Viewpoint;
 
 /// A point is in free space if the scan saw this many voxels past it. That allows for noise, for
 /// the thinning, and for a pose that is not yet refined.
@@ -15,6 +16,8 @@ const MOST_PIXELS: f64 = 128.0;
 /// A depth image on the six faces of a cube. A pixel is about a voxel wide at the scan's median range.
 pub(crate) struct FreeSpace {
     viewpoint: Vector3<f64>,
+    /// As for its [`Viewpoint`].
+    pub doubt: f64,
     /// The pixels from the middle of a face to its edge, and along a side with its border.
     half: f64,
     side: usize,
@@ -24,7 +27,11 @@ pub(crate) struct FreeSpace {
 }
 
 impl FreeSpace {
-    pub fn new(surface: &Surface, viewpoint: Vector3<f64>, voxel: f64) -> Self {
+    pub fn new(
+        surface: &Surface,
+        Viewpoint { at: viewpoint, doubt }: Viewpoint,
+        voxel: f64,
+    ) -> Self {
         let ranges: Vec<f64> =
             surface.points.iter().map(|point| (point - viewpoint).norm()).collect();
         let typical =
@@ -32,7 +39,8 @@ impl FreeSpace {
         let half = (typical / voxel).clamp(1.0, MOST_PIXELS);
         let side = 2 * half as usize + 5;
         let nearest = vec![0; 6 * side * side];
-        let mut space = Self { viewpoint, half, side, nearest, clearance: CLEARANCE * voxel };
+        let mut space =
+            Self { viewpoint, doubt, half, side, nearest, clearance: CLEARANCE * voxel };
         for (index, point) in surface.points.iter().enumerate() {
             let pixel = space.pixel(&(point - viewpoint));
             for row in [pixel - side, pixel, pixel + side] {

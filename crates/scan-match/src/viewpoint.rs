@@ -28,8 +28,6 @@ const DENSITY_COST: f32 = 0.3;
 const LEAST_COSINE: f32 = 0.1;
 /// No single sensor stood at a place from which this share of the rays is hidden.
 const MOST_HIDDEN: f32 = 0.3;
-/// Costs that differ by less than this cannot be told apart with so few rays.
-const SAMPLING_ERROR: f32 = 0.1;
 /// Places among the points, and around them, from which the search starts.
 const STARTS: usize = 20;
 /// How far the outer places are from the middle, in radii of the scan.
@@ -199,18 +197,25 @@ impl Discs {
     }
 }
 
-/// The places that the scan could have been taken from: none for a map of many scans.
+/// A place that a scan could have been taken from.
+pub(crate) struct Viewpoint {
+    pub at: Vector3<f64>,
+    /// How much worse it suits the scan than the best place does, in shares of hidden rays.
+    pub doubt: f64,
+}
+
+/// There are none for a map of many scans.
 pub(crate) fn places(
     scan: &Prepared<'_>,
     stated: Option<Vector3<f64>>,
     voxel: f64,
-) -> Vec<Vector3<f64>> {
+) -> Vec<Viewpoint> {
     let (discs, middle) = (Discs::new(scan, voxel), scan.surface.centre);
     // Some files state a viewpoint in another frame than that of their points.
     let can_see =
         |at: &Vector3<f64>| discs.judged(((at - middle) / voxel).cast()).hidden < MOST_HIDDEN;
     if let Some(stated) = stated.filter(can_see) {
-        return vec![stated];
+        return vec![Viewpoint { at: stated, doubt: 0.0 }];
     }
     let across: Point = scan.plane.unwrap_or_default().cast();
     let flatten = |at: Point| at - across * across.dot(&at);
@@ -220,8 +225,10 @@ pub(crate) fn places(
     let back = starts.iter().find(|start| !discs.are_on_one_side(start, &front));
     let back = back.map(|&start| discs.descend(start, flatten));
     let least = back.map_or(front.cost, |back| back.cost.min(front.cost));
-    let is_plausible =
-        |place: &Place| place.hidden < MOST_HIDDEN && place.cost < least + SAMPLING_ERROR;
-    let places = [Some(front), back].into_iter().flatten().filter(is_plausible);
-    places.map(|place| middle + place.at.cast() * voxel).collect()
+    let viewpoint = |place: Place| Viewpoint {
+        at: middle + place.at.cast() * voxel,
+        doubt: f64::from(place.cost - least),
+    };
+    let places = [Some(front), back].into_iter().flatten();
+    places.filter(|place| place.hidden < MOST_HIDDEN).map(viewpoint).collect()
 }

@@ -10,6 +10,7 @@ use super::Scans;
 use crate::motion::{after, inverse, shift};
 use crate::prepare::Prepared;
 use crate::refine::evenly;
+use crate::search::STRONG_LEAD;
 
 /// An edge is rejected if the graph moves its scan by more than this many voxels from it.
 const BOUND: f64 = 3.0;
@@ -30,6 +31,12 @@ pub(super) struct Placement {
     pub parts: Vec<usize>,
     /// Its inliers are the links that were kept.
     pub report: Report<Poses<3>>,
+}
+
+/// The links that are far ahead of their rivals. Of the many pairs that a merge tries, one can pass
+/// the verdict by chance, but hardly by that much.
+pub(super) fn strong(links: &[Link]) -> Vec<Link> {
+    links.iter().copied().filter(|link| link.lead >= STRONG_LEAD).collect()
 }
 
 /// The scans that each scan is linked to.

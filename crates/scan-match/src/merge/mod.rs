@@ -1,7 +1,7 @@
 //! Many scans into one frame.
 //!
 //! Pairs that look alike are registered, and those that are `ok` become the edges of a pose graph.
-//! What hangs on one weak edge, or on none, is then registered against the merged cloud. Last, all the
+//! What hangs on weak edges, or on none, is then registered against the merged cloud. Last, all the
 //! poses are refined together.
 
 mod graph;
@@ -91,7 +91,7 @@ pub fn merge(
     let watch = &mut Watch { observer: &mut observer, is_cancelled: false };
 
     let mut links: Vec<Link> = pairs::register(&scans, watch)?;
-    unions::check_weak_bridges(&scans, &mut links, watch)?;
+    unions::check_weak_links(&scans, &mut links, watch)?;
     unions::join_parts(&scans, &mut links, watch)?;
     let placement = graph::solve(&scans, &links)?;
     let poses = joint::refine(&scans, &links, &placement)?;

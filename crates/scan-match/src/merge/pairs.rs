@@ -18,7 +18,7 @@ use crate::search::Pairing;
 /// Each scan is first paired with the next, since scans often come in order, and with so many that
 /// look most like it.
 const FIRST_PARTNERS: usize = 2;
-/// While there are several parts, pairs across them are tried, up to this many in all for each scan.
+/// While strong links leave several parts, pairs across them are tried, up to this many in all for each scan.
 const MOST_PAIRS_PER_SCAN: usize = 6;
 /// The features of a scan that make up its signature.
 const SAMPLED_FEATURES: usize = 1000;
@@ -88,7 +88,7 @@ pub(super) fn register(scans: &Scans<'_>, watch: &mut Watch<'_>) -> Result<Vec<L
             links.extend(found.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten());
         }
         tried.append(&mut round);
-        let parts = graph::parts(count, &links);
+        let parts = graph::parts(count, &graph::strong(&links));
         for &own in graph::members(&parts)[1..].iter().flatten() {
             let across = partners[own].iter().filter(|&&other| parts[other] != parts[own]);
             let new = across.map(|&other| ordered(own, other)).filter(|pair| !tried.contains(pair));

@@ -1,5 +1,6 @@
 //! Registrations of merged clouds, which hold more than any one pair of their scans.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use gnc::{Result, Status};
@@ -9,10 +10,10 @@ use super::graph::{self, Link, Placement};
 use super::{Scans, Watch};
 use crate::motion::{after, are_alike, inverse, moved};
 use crate::prepare::{Prepared, prepare};
-use crate::search::{Pairing, Registered, STRONG_LEAD};
+use crate::search::{Pairing, Registered};
 use crate::shape::Shape;
 
-/// The scans on each side of a bridge that are merged to check it, which keeps the work linear.
+/// The scans on each side of a link that are merged to check it, which keeps the work linear.
 const NEAREST_SCANS: usize = 8;
 /// A part that was placed can be what another needs, so the parts are tried this many times.
 const PASSES: usize = 2;
@@ -40,53 +41,57 @@ fn with_union<T>(
     work(&prepare(&[(Shape::cloud(&points), "merged cloud")], Some(scans.voxel))?.0[0])
 }
 
+/// `None` unless the best pose is `ok`, or is the `initial` one, which has passed a verdict already.
 fn register(
     scans: &Scans<'_>,
     [source, target]: [&Prepared<'_>; 2],
     initial: Option<Transform<3>>,
 ) -> Result<Option<Registered>> {
     let pairing = Pairing { initial, ..Pairing::new(source, target, scans.voxel) };
-    pairing.register(scans.options, &mut |_| ControlFlow::Continue(()))
+    let found = pairing.register(scans.options, &mut |_| ControlFlow::Continue(()))?;
+    let is_confirmed = |found: &Registered| {
+        initial
+            .is_some_and(|guess| are_alike(&guess, &found.transform, &source.surface, scans.voxel))
+    };
+    Ok(found.filter(|found| found.verdict.status == Status::Ok || is_confirmed(found)))
 }
 
-/// A link that no loop confirms is corrected, or dropped, if the scans on its two sides fit better
-/// in another way.
-pub(super) fn check_weak_bridges(
+/// Wrong links between neighbouring scans agree with one another, so a loop does not confirm them.
+/// A weak link between two strongly linked groups stays only if their merged clouds agree.
+pub(super) fn check_weak_links(
     scans: &Scans<'_>,
     links: &mut Vec<Link>,
     watch: &mut Watch<'_>,
 ) -> Result<()> {
-    let placement = graph::solve(scans, links)?;
-    let mut dropped = Vec::new();
-    for &index in &placement.report.inliers {
-        if links[index].lead >= STRONG_LEAD || watch.must_stop() {
-            continue;
-        }
-        let others = placement.report.inliers.iter().filter(|&&other| other != index);
-        let others: Vec<Link> = others.map(|&other| links[other]).collect();
-        let (link, neighbours) = (links[index], graph::neighbours(scans.all.len(), &others));
-        let mut sides = [link.source, link.target].map(|end| graph::reached(&neighbours, end));
-        if sides[0].contains(&link.target) || sides.iter().all(|side| side.len() == 1) {
-            continue;
-        }
-        sides.iter_mut().for_each(|side| side.truncate(NEAREST_SCANS));
-        let found = with_union(scans, &placement, &sides[0], |source| {
-            with_union(scans, &placement, &sides[1], |target| {
-                register(scans, [source, target], Some(link.transform))
-            })
-        })?;
-        let surface = &scans.all[link.source].surface;
-        match found {
-            Some(found) if are_alike(&found.transform, &link.transform, surface, scans.voxel) => {}
-            Some(Registered { transform, lead, verdict, .. }) if verdict.status == Status::Ok => {
-                links[index] = Link { transform, lead, ..link };
+    let strong = graph::strong(links);
+    let (placement, neighbours) =
+        (graph::solve(scans, &strong)?, graph::neighbours(scans.all.len(), &strong));
+    let side = |end: usize| {
+        let mut nearest = graph::reached(&neighbours, end);
+        nearest.retain(|&scan| placement.parts[scan] == placement.parts[end]);
+        nearest.truncate(NEAREST_SCANS);
+        nearest
+    };
+    let (mut kept, mut joined) = (Vec::new(), BTreeSet::new());
+    for link in links.drain(..) {
+        let [from, to] = [link.source, link.target].map(|end| placement.parts[end]);
+        let (groups, sides) =
+            ([from.min(to), from.max(to)], [side(link.source), side(link.target)]);
+        if from == to || sides.iter().all(|side| side.len() == 1) {
+            kept.push(link);
+        } else if !joined.contains(&groups) && !watch.must_stop() {
+            let found = with_union(scans, &placement, &sides[0], |source| {
+                with_union(scans, &placement, &sides[1], |target| {
+                    register(scans, [source, target], Some(link.transform))
+                })
+            })?;
+            if let Some(Registered { transform, lead, .. }) = found {
+                kept.push(Link { transform, lead, ..link });
+                joined.insert(groups);
             }
-            _ => dropped.push(index),
         }
     }
-    for index in dropped.into_iter().rev() {
-        links.remove(index);
-    }
+    *links = kept;
     Ok(())
 }
 
@@ -108,7 +113,6 @@ pub(super) fn join_parts(
                 let found = with_union(scans, &placement, part, |source| {
                     register(scans, [source, target], None)
                 })?;
-                let found = found.filter(|found| found.verdict.status == Status::Ok);
                 links.extend(
                     found.map(|found| link_to_nearest(scans, &placement, part[0], largest, &found)),
                 );
