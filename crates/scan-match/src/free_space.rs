@@ -10,6 +10,8 @@ use crate::viewpoint::Viewpoint;
 /// A point is in free space if the scan saw this many voxels past it. That allows for noise, for
 /// the thinning, and for a pose that is not yet refined.
 const CLEARANCE: f64 = 2.0;
+/// The pixels beside a face: one, and a little more so that rounding cannot leave none.
+const BORDER: f64 = 1.001;
 /// The most pixels from the middle of a face of the cube to its edge.
 const MOST_PIXELS: f64 = 128.0;
 
@@ -58,7 +60,7 @@ impl FreeSpace {
     fn pixel(&self, ray: &Vector3<f64>) -> usize {
         let axis = ray.iamax();
         let scale = self.half / ray[axis].abs().max(f64::MIN_POSITIVE.sqrt());
-        let along = |step: usize| (ray[(axis + step) % 3] * scale + self.half + 1.0) as usize;
+        let along = |step: usize| (ray[(axis + step) % 3] * scale + self.half + BORDER) as usize;
         let face = 2 * axis + usize::from(ray[axis] < 0.0);
         (face * self.side + along(1)) * self.side + along(2)
     }
