@@ -66,7 +66,7 @@ impl Cycle {
     pub fn log_density(&self, noise: &Noise) -> f64 {
         let variances = self.variances(noise);
         let widths = self.measured_parts().map(|k| variances[k].powi(self.freedom[k] as i32));
-        Tails::OF_LINK.log_density(self.cost(noise), self.total_freedom())
+        Tails::of_link(self.role).log_density(self.cost(noise), self.total_freedom())
             - 0.5 * libm::log(widths.product())
     }
 

@@ -28,6 +28,7 @@ const CANDIDATES_PER_CHANGE: usize = 8;
 pub(super) struct Decision {
     /// In order.
     pub links: Vec<usize>,
+    pub role: Role,
     pub is_kept: bool,
     /// Whether they are kept, and nothing else in the graph bears on them.
     pub is_bridge: bool,
@@ -116,15 +117,18 @@ fn decide<const D: usize>(
     let (link, is_kept) = (&model.links[first], hypothesis.kept[first]);
     let is_lone_link = links.len() == 1 && !link.is_odometry();
     let own_weight = match is_lone_link && is_kept {
-        true => Tails::OF_LINK.log_prior(hypothesis.weights[first], 0.0),
+        true => Tails::of_link(link.role).log_prior(hypothesis.weights[first], 0.0),
         false => 0.0,
     };
     let if_true = |tails: Tails| match is_bridge {
         true => 0.0,
         false => test.log_ratio(link, tails, &model.spread) + own_weight,
     };
-    let tails =
-        if is_lone_link { Tails::OF_LINK } else { Tails::of_chain(fitted.residuals.usual_chain) };
+    let tails = if is_lone_link {
+        Tails::of_link(link.role)
+    } else {
+        Tails::of_chain(fitted.residuals.usual_chain)
+    };
     let sign = if is_kept { 1.0 } else { -1.0 };
     let if_false = log_ratio_if_false(fitted, first, &test, is_bridge);
     let prior_gain = sign * (if_false - fitted.labels.log_odds(model, first, is_kept));
@@ -133,6 +137,7 @@ fn decide<const D: usize>(
         hoped_gain: prior_gain - sign * if_true(Tails::of_chain(usize::MAX)),
         rigid_gain: prior_gain - sign * if_true(Tails::LIGHT),
         prior_gain,
+        role: link.role,
         links,
         is_kept,
         is_bridge,

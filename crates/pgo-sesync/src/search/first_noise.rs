@@ -175,7 +175,8 @@ impl Sums {
     fn add(&mut self, cycle: &Cycle, noise: &Noise, probability: f64) {
         self.closing += probability;
         let variances = cycle.variances(noise);
-        let weight = Tails::OF_LINK.weight(cycle.cost(noise), cycle.total_freedom() as f64);
+        let weight =
+            Tails::of_link(cycle.role).weight(cycle.cost(noise), cycle.total_freedom() as f64);
         for part in cycle.measured_parts() {
             for (role, unit) in [(cycle.role, cycle.own[part]), (Role::Odometry, cycle.drift[part])]
             {

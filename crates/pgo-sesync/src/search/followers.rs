@@ -63,9 +63,9 @@ fn fitting<const D: usize>(
     let fits = |&index: &usize| {
         let link = &model.links[index];
         let if_false = false_links.log_ratio(link, squared_misses(link, poses), 0.0);
-        analysis
-            .test(&[index])
-            .is_some_and(|test| test.log_ratio(link, Tails::OF_LINK, &model.spread) > if_false)
+        analysis.test(&[index]).is_some_and(|test| {
+            test.log_ratio(link, Tails::of_link(link.role), &model.spread) > if_false
+        })
     };
     let all = (0..links.len()).into_par_iter().with_min_len(1024);
     Ok(all.filter(follows_kept).filter(fits).collect())

@@ -25,6 +25,8 @@ const FALL_PER_DOUBLING: f64 = 8.0;
 const TRUSTED_ODDS: f64 = 1e-4;
 /// The share of the lone links that agree with another by luck, and so make a false pair.
 const LUCKY_PAIRS: f64 = 0.01;
+/// A step with this much confirmation, in nats, counts as one of a pair.
+const CONFIRMED: f64 = 1.0;
 
 /// The false and the true links of one role and class.
 #[derive(Clone, Copy, Default)]
@@ -51,12 +53,11 @@ pub(super) struct Labels {
 
 fn class<const D: usize>(model: &Model<D>, link: usize) -> usize {
     let known = &model.known[link];
-    if known.step.is_jump {
-        LONE
-    } else if known.is_trusted {
-        TRUSTED
-    } else {
-        (known.cluster_size.next_power_of_two().ilog2() as usize).min(SIZES - 1)
+    match known.step {
+        step if step.is_jump => LONE,
+        _ if known.is_trusted => TRUSTED,
+        step if step.confirmation > CONFIRMED => PAIR,
+        _ => (known.cluster_size.next_power_of_two().ilog2() as usize).min(SIZES - 1),
     }
 }
 

@@ -191,7 +191,8 @@ impl<const D: usize> Scored<D> {
             next.set(&decision.links, !decision.is_kept);
             if let [only] = decision.links[..] {
                 let freedom = Pose::<D>::FREEDOM as f64;
-                next.weights[only] = Tails::OF_LINK.weight(decision.test.rise, freedom).min(1.0);
+                next.weights[only] =
+                    Tails::of_link(decision.role).weight(decision.test.rise, freedom).min(1.0);
             }
         }
         next

@@ -4,11 +4,13 @@ use sesync::Role;
 
 use super::hypothesis::Hypothesis;
 use super::model::Model;
-use super::noise::{ByClass, Noise, PARTS};
+use super::noise::{ByClass, Noise, PARTS, ROTATION, TRANSLATION};
 use super::tails::{self, Tails};
 
 /// The noise and the weights depend on each other, so they are updated in turn this many times.
 const ALTERNATIONS: usize = 3;
+/// However precise most steps are, any may be within this factor of the variance that it states.
+const STATED_SLACK: f64 = 10.0;
 
 /// The kept links that share one weight.
 struct Chain {
@@ -20,13 +22,15 @@ struct Chain {
     /// The mean of their weights, which differ just after two chains have become one.
     weight: f64,
     length: usize,
+    /// The weight under which a step has about the variance that it states.
+    stated_weight: f64,
 }
 
 impl Chain {
     fn tails(&self) -> Tails {
         match self.role {
-            Role::Odometry => Tails::of_chain(self.length),
-            _ => Tails::OF_LINK,
+            Role::Odometry => Tails::of_chain(self.length).down_to(self.stated_weight),
+            role => Tails::of_link(role),
         }
     }
 
@@ -64,6 +68,11 @@ impl Residuals {
         redundancy: impl Fn(usize) -> [f64; 2],
     ) -> Self {
         let first = tails::chains(model.nodes, &model.links, &hypothesis.kept);
+        let share_of_stated = |part: usize| {
+            hypothesis.noise[Role::Odometry][part] / model.prior.stated[Role::Odometry][part]
+        };
+        let stated_weight =
+            STATED_SLACK * share_of_stated(ROTATION).max(share_of_stated(TRANSLATION));
         let (mut chains, mut chain_of) = (Vec::new(), vec![None; first.len()]);
         for (index, link) in model.links.iter().enumerate() {
             if !hypothesis.kept[index] || link.role == Role::Constraint {
@@ -78,6 +87,7 @@ impl Residuals {
                     redundancies: zero,
                     weight: 0.0,
                     length: 0,
+                    stated_weight,
                 });
             }
             chain_of[index] = Some(at);

@@ -4,13 +4,18 @@
 //! Nothing tells apart the steps of the odometry between two junctions, so they share one weight.
 //! A slip anywhere among them is then as likely as a poor closure.
 
-use sesync::Link;
+use sesync::{Link, Role};
 
-/// The degrees of freedom of a residual. With fewer, a run of false links that bends the map passes
-/// for a run of poor ones.
-const DEGREES: f64 = 8.0;
-/// A true link has at least this weight, or 2.2 times the usual noise.
-const LEAST_WEIGHT: f64 = 0.2;
+/// The degrees of freedom of a closure's or a sighting's residual.
+const HEAVY_DEGREES: f64 = 4.0;
+/// Those of a chain, whose steps average out, and of a fix. Successive fixes share their errors, so
+/// heavier tails would let a run that is off by ten standard deviations pass for poor fixes.
+const MILD_DEGREES: f64 = 8.0;
+/// A true link has at least this weight, or 2.6 times the usual noise. With less, a cluster of near
+/// misses passes for one of poor closures.
+const LEAST_LINK_WEIGHT: f64 = 0.15;
+/// A true fix has at most twice the usual noise.
+const LEAST_FIX_WEIGHT: f64 = 0.25;
 /// The errors of steps repeat over at most this many of them.
 const LONGEST_REPETITION: f64 = 333.0;
 
@@ -23,8 +28,17 @@ pub(super) struct Tails {
 }
 
 impl Tails {
-    /// Those of a closure, a fix or a sighting.
-    pub const OF_LINK: Self = Self { degrees: DEGREES, least_weight: LEAST_WEIGHT };
+    pub fn of_link(role: Role) -> Self {
+        match role {
+            Role::Prior => Self { degrees: MILD_DEGREES, least_weight: LEAST_FIX_WEIGHT },
+            _ => Self { degrees: HEAVY_DEGREES, least_weight: LEAST_LINK_WEIGHT },
+        }
+    }
+
+    /// These tails, cut off no sooner than at this weight.
+    pub fn down_to(self, weight: f64) -> Self {
+        Self { least_weight: self.least_weight.min(weight), ..self }
+    }
 
     /// Almost a Gaussian.
     pub const LIGHT: Self = Self { degrees: 1e6, least_weight: 1.0 };
@@ -32,7 +46,7 @@ impl Tails {
     /// Errors that repeat along a chain of steps multiply its variance by up to its length.
     pub fn of_chain(steps: usize) -> Self {
         let repeats = (steps as f64).min(LONGEST_REPETITION);
-        Self { degrees: DEGREES, least_weight: repeats.recip() }
+        Self { degrees: MILD_DEGREES, least_weight: repeats.recip() }
     }
 
     /// The most probable weight for links with this cost at weight 1, of which the graph checks
@@ -88,8 +102,8 @@ mod tests {
     fn the_density_is_students_t_until_the_cut_and_falls_faster_beyond() {
         for freedom in [1, 3, 6] {
             let excess = |cost: f64| {
-                Tails::OF_LINK.log_density(cost, freedom)
-                    - log_student(cost, freedom as f64, DEGREES)
+                Tails::of_link(Role::Closure).log_density(cost, freedom)
+                    - log_student(cost, freedom as f64, HEAVY_DEGREES)
             };
             assert!(
                 [0.0, 1.0, 5.0, 25.0].iter().all(|&cost| excess(cost).abs() < 0.05),
