@@ -26,6 +26,8 @@ pub(crate) struct Tally {
     pub support: usize,
     /// The robust cost, with all but the nearest inlier at each target put at their bound.
     pub cost: f64,
+    /// The mean relative squared residual of the inliers.
+    pub roughness: f64,
 }
 
 impl Rival {

@@ -78,8 +78,12 @@ impl<'a, Estimate> Search<'a, Estimate> {
         let residual = |index: usize| fit.relative_residuals[index];
         let repeats = targets::repeats(&fit.inliers, |index| problem.target(index), residual);
         let forgone: f64 = repeats.iter().map(|&at| objective.cost_to_bound(residual(at))).sum();
-        let tally =
-            Tally { support: fit.inliers.len() - repeats.len(), cost: fit.robust_cost + forgone };
+        let squares: f64 = fit.inliers.iter().map(|&at| residual(at)).sum();
+        let tally = Tally {
+            support: fit.inliers.len() - repeats.len(),
+            cost: fit.robust_cost + forgone,
+            roughness: squares / fit.inliers.len().max(1) as f64,
+        };
         // A closer fit to the same inliers is no new evidence.
         let same = self.ranking.best.as_ref().filter(|best| best.fit.inliers == fit.inliers);
         let weighed = || Some(objective.loss.and_then(|_| problem.evidence(&fit))? - self.discount);

@@ -136,17 +136,7 @@ fn bad_input_names_the_cause() {
 /// Matches to the next window of a facade fit a pose with the true rotation, and fit it as precisely.
 #[test]
 fn a_weak_fit_is_refused_if_a_shifted_pose_has_about_as_many_inliers() {
-    assert_facades_are_refused(&[0, 1, 3, 4, 5]);
-}
-
-#[test]
-#[ignore = "a known fault: 11 inliers against 10 are `ok` here"]
-fn the_rival_on_this_facade_is_not_overlooked() {
-    assert_facades_are_refused(&[2]);
-}
-
-fn assert_facades_are_refused(seeds: &[u64]) {
-    for &seed in seeds {
+    for seed in 0..20 {
         let mut scene = scene(seed, 120, 21, camera(), true);
         let pitch =
             (Vector3::from(scene.model[0]) - Vector3::from(scene.model[1])).normalize() * 0.4;

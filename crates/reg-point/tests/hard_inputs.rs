@@ -210,6 +210,16 @@ fn two_equally_good_poses_are_not_ok() {
 }
 
 #[test]
+fn a_pose_with_as_many_inliers_is_no_rival_if_it_is_far_rougher() {
+    let (mut precise, rough) = (scene(11, 60, 30, 1e-4, Motion::Rigid), rigid(12, 60, 30));
+    precise.source.extend(rough.source);
+    precise.target.extend(rough.target);
+    let report = precise.solve(&Options::new(BOUND));
+    assert_eq!(report.status, Status::Ok, "{:?}", report.warnings);
+    assert!(precise.degrees_off(&report.estimate) < 1.0);
+}
+
+#[test]
 fn precise_marks_with_a_blunder_pass_on_any_site_and_with_any_bound_that_fits() {
     for (seed, extent) in (0..40).zip([20.0, 800.0, 1e5, 1e6].into_iter().cycle()) {
         let scene = test_scenes::points::survey(seed, 6, 5, extent);

@@ -167,6 +167,20 @@ fn heavy_tails_do_not_collapse_the_bound() {
     }
 }
 
+/// The precision of these rows spans two orders of magnitude, with no gap between good and bad.
+#[test]
+fn noise_of_every_size_is_not_taken_for_a_few_precise_rows() {
+    let log_normal = |_, draw: Vector3<f64>| 0.1 * (1.2 * draw.x).exp();
+    for seed in 0..12 {
+        let report = camera_with_noise(seed, [100, 100], log_normal).solve(&Options::default());
+        assert!(
+            report.status == Status::Ok && report.inliers.len() >= 70,
+            "{seed}: {:?}",
+            report.inliers.len()
+        );
+    }
+}
+
 /// Near points hold the position, and here they are also the rough ones.
 #[test]
 fn fits_to_two_halves_agree_within_their_covariances_under_unequal_noise() {

@@ -7,7 +7,7 @@
 mod mixture;
 mod residuals;
 
-use self::residuals::Residuals;
+use self::residuals::{FEW_INLIERS, Residuals};
 use crate::objective::BOUND_RANGE;
 use crate::ranking::{Candidate, Ranking};
 use crate::verdict::beats_chance;
@@ -28,7 +28,6 @@ const TIGHTENING: f64 = 0.65;
 /// The log-odds that it takes to call some of many inliers blunders. Among few, any odds do, since
 /// a blunder that is kept spoils the fit and a true one that is lost hardly does.
 const DECISIVE: f64 = 3.0;
-const FEW_INLIERS: usize = 12;
 const MOST_SETTLING_STEPS: usize = 8;
 /// The smallest share of the inliers that is looked for as a precise set among blunders.
 const SMALLEST_PART: f64 = 1.0 / 12.0;

@@ -5,10 +5,10 @@ use statrs::function::gamma::gamma_lr;
 use super::mixture::{Bin, Mixture, log_per_sphere, quantile};
 use crate::{Problem, targets};
 
+/// So few inliers cannot show a tail, and one blunder among them spoils the fit.
+pub(super) const FEW_INLIERS: usize = 12;
 /// The mixture is fitted out to this many bounds.
 const WINDOW: f64 = 2.5;
-/// The log-odds against blunders that all have one size.
-const ONE_SIZE: f64 = 3.0;
 /// The log-range of sizes that a blunder can have: three decades.
 const BLUNDER_RANGE: f64 = 7.0;
 /// Squared residuals are binned by their exponent and one more bit, over 32 halvings.
@@ -190,18 +190,27 @@ impl Residuals {
             (before.is_within(looser_bound) && now.r2 > bound * bound)
                 .then_some(Residual { r2: now.r2, ..*before })
         });
-        let (kept, dropped) = (self.count_within(bound) as f64, Totals::of(blunders.clone()));
-        // A blunder has any size, or else they all share one.
+        let (kept, dropped) = (self.count_within(bound) as f64, blunders.clone().count() as f64);
         let of_any_size = |blunder: Residual| {
             log_per_sphere(blunder.r2, blunder.dimensions) - libm::log(BLUNDER_RANGE)
         };
-        let of_one_size = dropped.log_likelihood(0.0) - ONE_SIZE;
-        let labels = libm::lgamma(kept + 1.0) + libm::lgamma(dropped.count + 1.0)
-            - libm::lgamma(kept + dropped.count + 1.0);
-        let split = self.log_likelihood(bound)
-            + blunders.map(of_any_size).sum::<f64>().max(of_one_size)
-            + labels;
-        split - looser.log_likelihood(looser_bound)
+        let labels = libm::lgamma(kept + 1.0) + libm::lgamma(dropped + 1.0)
+            - libm::lgamma(kept + dropped + 1.0);
+        let split = self.log_likelihood(bound) + blunders.map(of_any_size).sum::<f64>() + labels;
+        let mut as_one_noise = looser.log_likelihood(looser_bound);
+        // Under heavy tails the precise fit can be the likelier one for all the rows, too.
+        if looser.count_within(looser_bound) > FEW_INLIERS {
+            let all_rows = self.of_rows_within(looser, looser_bound);
+            as_one_noise = as_one_noise.max(all_rows.log_likelihood(1.001 * all_rows.largest()));
+        }
+        split - as_one_noise
+    }
+
+    /// These residuals, but only those of the rows that another fit has within its bound.
+    fn of_rows_within(&self, other: &Self, bound: f64) -> Self {
+        let rows = self.all.iter().zip(&other.all).filter(|(_, other)| other.is_within(bound));
+        let all = rows.map(|(own, other)| Residual { r2: own.r2, ..*other }).collect();
+        Self { all, parameters: self.parameters }
     }
 }
 
