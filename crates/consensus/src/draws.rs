@@ -48,8 +48,41 @@ impl Draws {
 /// The indices in order of their keys. Draws from this order do not depend on the order of the rows,
 /// nor, if the keys are coordinates, on units or origin.
 pub fn canonical_order(len: usize, key: impl Fn(usize) -> [f64; 3]) -> Vec<usize> {
-    let mut keyed: Vec<(f64, usize)> = (0..len).map(|index| (key(index)[0], index)).collect();
-    let tie = |a: usize, b: usize| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal);
-    keyed.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then_with(|| tie(a.1, b.1)));
-    keyed.into_iter().map(|(_, index)| index).collect()
+    // One word holds the leading bits of a key and its index, and words sort fastest.
+    let index_bits = usize::BITS - len.leading_zeros();
+    let word =
+        |index: usize| ordered_bits(key(index)[0]) >> index_bits << index_bits | index as u64;
+    let mut words: Vec<u64> = (0..len).map(word).collect();
+    words.sort_unstable();
+    let index_of = |word: u64| (word & ((1 << index_bits) - 1)) as usize;
+    for ties in words.chunk_by_mut(|a, b| a >> index_bits == b >> index_bits) {
+        if ties.len() > 1 {
+            ties.sort_unstable_by_key(|&word| key(index_of(word)).map(ordered_bits));
+        }
+    }
+    words.into_iter().map(index_of).collect()
+}
+
+/// Bits that sort as the number does.
+fn ordered_bits(value: f64) -> u64 {
+    if value < 0.0 { !value.to_bits() } else { value.to_bits() | 1 << 63 }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_order_is_that_of_the_whole_keys() {
+        let mut draws = Draws::new(0);
+        // Many first coordinates are equal, or differ in their last bits only.
+        let mut key = || {
+            let first = (draws.below(9) as f64 - 4.0) * (1.0 + 1e-15 * draws.below(3) as f64);
+            [first, draws.noise(), draws.noise()]
+        };
+        let keys: Vec<[f64; 3]> = (0..300).map(|_| key()).collect();
+        let mut expected: Vec<usize> = (0..300).collect();
+        expected.sort_by(|&a, &b| keys[a].partial_cmp(&keys[b]).unwrap());
+        assert_eq!(canonical_order(300, |index| keys[index]), expected);
+    }
 }

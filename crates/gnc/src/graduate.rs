@@ -12,6 +12,8 @@ const CONVERGED: f64 = 1e-9;
 /// The same for the solves at the first μ of a run that starts near an answer.
 const SETTLED: f64 = 1e-2;
 const MOST_SETTLING_SOLVES: usize = 8;
+/// Once such a run hardly moves, its factor on μ is squared at each solve, up to this.
+const LONGEST_STRIDE: f64 = 1e3;
 
 pub(crate) type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + 'a;
 
@@ -113,7 +115,7 @@ impl Loop<'_> {
         // Settling first makes every start in a basin end at the same answer.
         let mut settling = if reach.is_some() { MOST_SETTLING_SOLVES } else { 0 };
         // The basin is already chosen, so such a run can also take longer strides.
-        let factor = reach.map_or(self.options.mu_factor, |_| self.options.mu_factor.powi(3));
+        let mut factor = self.options.mu_factor.powi(if reach.is_some() { 3 } else { 1 });
         let mut next_weights = vec![0.0; run.weights.len()];
         loop {
             loss.weights(&run.relative, mu, &mut next_weights);
@@ -124,6 +126,9 @@ impl Loop<'_> {
             std::mem::swap(&mut run.weights, &mut next_weights);
             let change = self.update_estimate(problem, run, Some(mu))?;
             settling = if change < SETTLED { 0 } else { settling.saturating_sub(1) };
+            if reach.is_some() && change < SETTLED {
+                factor = (factor * factor).min(LONGEST_STRIDE.max(factor));
+            }
             match loss.next_mu(mu, factor) {
                 _ if settling > 0 => {}
                 Some(next) => mu = next,

@@ -6,7 +6,7 @@ use gnc::{Certificate, Error, Fit, Problem, Result, Search};
 use gnc_kernels::points::Columns;
 use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{Matrix3, Vector3};
-use small_sdp::rigid::{self, Quadratic, Row};
+use small_sdp::rigid::{self, Quadratic, Row, WeightedRows};
 use small_sdp::{Landscape, Minimiser};
 
 use crate::rays::{Ray, Rays};
@@ -47,18 +47,15 @@ impl CameraRegistration {
     pub fn new(model: &[[f64; 3]], pixels: &[[f64; 2]], camera: &Camera) -> Result<Self> {
         camera.check()?;
         check(model, pixels, "pixels")?;
-        let rays: Vec<Ray> = model
-            .iter()
-            .zip(pixels)
-            .map(|(&point, &pixel)| Ray::of_pixel(point, camera.unproject(pixel)))
-            .collect();
-        if rays.iter().filter(|ray| ray.forward.z > 0.0).count() < 4 {
+        let ray = |index: usize| Ray::of_pixel(model[index], camera.unproject(pixels[index]));
+        let rays = Rays::from_fn(model.len(), ray);
+        if (0..rays.count()).filter(|&index| rays.is_seen(index)).nth(3).is_none() {
             let cause = "the distortion sends no ray to nearly all the pixels; check its coefficients and their order";
             return Err(Error::InvalidOption(cause.into()));
         }
         let places =
             Columns::from_fn(pixels.len(), |index| [pixels[index][0], pixels[index][1], 0.0]);
-        Ok(Self { rays: Rays::new(rays), places, minimiser: Minimiser::default() })
+        Ok(Self { rays, places, minimiser: Minimiser::default() })
     }
 
     /// The same for any central camera, from the direction of each match in the camera's frame. A
@@ -70,17 +67,18 @@ impl CameraRegistration {
     ) -> Result<Self> {
         Camera::pinhole([pixels_per_radian; 2], [0.0; 2]).check()?;
         check(model, bearings, "bearings")?;
-        let ray = |index: usize| {
+        if let Some(index) = bearings.iter().position(|bearing| *bearing == [0.0; 3]) {
+            return Err(Error::measurement(index, "its bearing has zero length"));
+        }
+        let unit = |index: usize| {
             let bearing = Vector3::from(bearings[index]);
-            let unit = (bearing.amax() > 0.0).then(|| (bearing / bearing.amax()).normalize());
-            let unit =
-                unit.ok_or_else(|| Error::measurement(index, "its bearing has zero length"))?;
-            Ok(Ray::of_bearing(model[index], unit, pixels_per_radian))
+            (bearing / bearing.amax()).normalize()
         };
-        let rays: Vec<Ray> = (0..model.len()).map(ray).collect::<Result<_>>()?;
+        let ray = |index: usize| Ray::of_bearing(model[index], unit(index), pixels_per_radian);
+        let rays = Rays::from_fn(model.len(), ray);
         let places =
-            Columns::from_fn(rays.len(), |index| (rays[index].bearing * pixels_per_radian).into());
-        Ok(Self { rays: Rays::new(rays), places, minimiser: Minimiser::default() })
+            Columns::from_fn(model.len(), |index| (unit(index) * pixels_per_radian).into());
+        Ok(Self { rays, places, minimiser: Minimiser::default() })
     }
 
     /// Whether every global solve goes through the full relaxation. By default that happens only
@@ -94,40 +92,24 @@ impl CameraRegistration {
     /// The pose that the certificate belongs to: the minimum of the point-to-ray cost next to
     /// `estimate`.
     pub fn ray_pose(&self, weights: &[f64], estimate: &Transform) -> Result<Transform> {
-        check_weights(weights, self.rays.all.len())?;
-        Ok(nearest_minimum(&self.rows(weights, Some(estimate)), estimate))
-    }
-
-    /// The matches that have weight, as points on lines. A pose gives their depths.
-    fn rows(&self, weights: &[f64], pose: Option<&Transform>) -> (Vec<Row>, Vec<f64>) {
-        let row = |(ray, &weight): (&Ray, &f64)| {
-            let depth = pose.map_or(1.0, |pose| ray.weighing_depth(pose));
-            let flat = ray.across * depth.recip();
-            let across =
-                Matrix3::from_fn(|row, axis| if row < 2 { flat[(row, axis)] } else { 0.0 });
-            (Row { point: ray.point, anchor: Vector3::zeros(), across, dimensions: 2 }, weight)
-        };
-        let count = weights.iter().filter(|&&weight| weight > 0.0).count();
-        let mut rows = (Vec::with_capacity(count), Vec::with_capacity(count));
-        rows.extend(
-            self.rays.all.iter().zip(weights).filter(|&(_, &weight)| weight > 0.0).map(row),
-        );
-        rows
+        check_weights(weights, self.rays.count())?;
+        let inverse_depths = self.rays.inverse_depths(estimate);
+        Ok(nearest_minimum(&ray_cost(&self.rays, weights, &inverse_depths), estimate))
     }
 
     /// The global minimum of the point-to-ray cost. A line also passes behind the camera, so if the
     /// points end up there, it is the best local minimum in front.
     fn solve_rays(&mut self, weights: &[f64], previous: Option<&Transform>) -> Result<Transform> {
-        let cost = ray_cost(&self.rows(weights, previous));
+        let inverse_depths = match previous {
+            Some(pose) => self.rays.inverse_depths(pose),
+            None => vec![1.0; weights.len()],
+        };
+        let cost = ray_cost(&self.rays, weights, &inverse_depths);
         let warm = previous.map(|previous| nearest_rotation(&previous.rotation));
         let best = pose_of(&cost, self.minimiser.solve(&cost, warm)?);
         let is_in_front = |pose: &Transform| {
-            let sides = self
-                .rays
-                .all
-                .iter()
-                .zip(weights)
-                .map(|(ray, weight)| weight.copysign(ray.depth(pose)));
+            let side = |index: usize| weights[index].copysign(self.rays.get(index).depth(pose));
+            let sides = (0..weights.len()).map(side);
             sides.sum::<f64>() > 0.0
         };
         if is_in_front(&best) {
@@ -141,13 +123,28 @@ impl CameraRegistration {
     }
 }
 
-fn ray_cost((rows, weights): &(Vec<Row>, Vec<f64>)) -> Quadratic {
-    Quadratic::new(rows.iter().zip(weights.iter().copied()))
+/// The matches that have weight, as points on lines.
+fn rows(rays: &Rays, weights: &[f64], inverse_depths: &[f64]) -> impl WeightedRows {
+    (0..weights.len()).filter(|&index| weights[index] > 0.0).map(
+        #[inline(always)]
+        |index| {
+            let Ray { point, across, .. } = rays.get(index);
+            let [[a, d], [b, e], [c, f]] = (across * inverse_depths[index]).into();
+            let across = Matrix3::new(a, b, c, d, e, f, 0.0, 0.0, 0.0);
+            (Row { point, anchor: Vector3::zeros(), across, dimensions: 2 }, weights[index])
+        },
+    )
 }
 
-fn nearest_minimum(rows: &(Vec<Row>, Vec<f64>), start: &Transform) -> Transform {
-    let cost = ray_cost(rows);
-    pose_of(&cost, cost.descend(&nearest_rotation(&start.rotation)).0)
+/// Every line passes through the camera, and the near points weigh most.
+fn ray_cost(rays: &Rays, weights: &[f64], inverse_depths: &[f64]) -> Quadratic {
+    let pull = |(weight, inverse): (&f64, &f64)| weight * inverse * inverse;
+    let centre = rays.centroid(&weights.iter().zip(inverse_depths).map(pull).collect::<Vec<_>>());
+    Quadratic::about(centre, Vector3::zeros(), rows(rays, weights, inverse_depths))
+}
+
+fn nearest_minimum(cost: &Quadratic, start: &Transform) -> Transform {
+    pose_of(cost, cost.descend(&nearest_rotation(&start.rotation)).0)
 }
 
 fn pose_of(cost: &Quadratic, rotation: Matrix3<f64>) -> Transform {
@@ -158,7 +155,7 @@ impl Problem for CameraRegistration {
     type Estimate = Transform;
 
     fn measurement_count(&self) -> usize {
-        self.rays.all.len()
+        self.rays.count()
     }
 
     fn solve_weighted(
@@ -166,7 +163,7 @@ impl Problem for CameraRegistration {
         weights: &[f64],
         previous: Option<&Transform>,
     ) -> Result<Transform> {
-        check_weights(weights, self.rays.all.len())?;
+        check_weights(weights, self.rays.count())?;
         let previous = previous.copied().map_or_else(|| self.solve_rays(weights, None), Ok)?;
         let pose = self.solve_rays(weights, Some(&previous))?;
         Ok(Reprojection::new(&self.rays, weights, &pose).minimise(pose, EXACT).0)
@@ -216,11 +213,12 @@ impl Problem for CameraRegistration {
     }
 
     fn certify(&mut self, weights: &[f64], pose: &Transform) -> Option<Certificate> {
-        check_weights(weights, self.rays.all.len()).ok()?;
-        let weighted = self.rows(weights, Some(pose));
-        let Transform { rotation, translation } = nearest_minimum(&weighted, pose);
-        let (rows, weights) = weighted;
-        Some(rigid::certify(&mut self.minimiser, &rows, &weights, (&rotation, &translation)))
+        check_weights(weights, self.rays.count()).ok()?;
+        let inverse_depths = self.rays.inverse_depths(pose);
+        let cost = ray_cost(&self.rays, weights, &inverse_depths);
+        let rows = rows(&self.rays, weights, &inverse_depths);
+        let Transform { rotation, translation } = nearest_minimum(&cost, pose);
+        Some(rigid::certify(&mut self.minimiser, &cost, rows, (&rotation, &translation)))
     }
 }
 

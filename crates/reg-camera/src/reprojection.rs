@@ -106,11 +106,7 @@ impl<'a> Reprojection<'a> {
     pub fn new(rays: &'a Rays, weights: &[f64], pose: &Transform) -> Self {
         let roots = rays.roots_in_front(weights, pose);
         let count = sum_by(&roots, &roots, |root, _| f64::from(root > 0.0)) as usize;
-        let all = sum_by(&roots, &roots, |root, _| root * root).max(f64::MIN_POSITIVE);
-        let points = rays.columns.slices(0, roots.len());
-        let centre = Vector3::from_fn(|axis, _| {
-            sum_by(&roots, points[axis], |root, x| root * root * x) / all
-        });
+        let centre = rays.centroid(&roots);
         if SPARSE * count >= roots.len() {
             return Self { rays: Cow::Borrowed(&rays.columns), roots, centre };
         }
@@ -226,7 +222,7 @@ mod tests {
             rotation: Rotation3::new(vector()).into_inner(),
             translation: Vector3::z() * 8.0,
         };
-        let rays = Rays::new(rays.to_vec());
+        let rays = Rays::from_fn(rays.len(), |index| rays[index]);
         let cost = Reprojection::new(&rays, &[0.5, 1.0, 2.0, 1.0, 0.1, 1.0], &pose);
         for axis in 0..6 {
             let [ahead, behind] = [1e-6, -1e-6]

@@ -18,17 +18,17 @@ const TWIN_DEGREES: f64 = 5.0;
 const DECISIVE: f64 = 12.0;
 
 pub(crate) fn evidence(problem: &CameraRegistration, fit: &Fit<Transform>) -> f64 {
-    let rays = &problem.rays.all;
+    let rays = &problem.rays;
     let pixels = chance::places(fit, |index| problem.places.point(index));
     // Many points at one pixel, or many pixels for one point, are one observation.
     let scale = fit
         .inliers
         .first()
-        .map_or(1.0, |&index| rays[index].gain() / rays[index].depth(&fit.estimate));
-    let points = chance::places(fit, |index| rays[index].point * scale);
+        .map_or(1.0, |&index| rays.get(index).gain() / rays.get(index).depth(&fit.estimate));
+    let points = chance::places(fit, |index| rays.get(index).point * scale);
     let chance = chance::chance_among_targets(fit, &problem.places, 2);
     let group = Group::new(
-        rays.len(),
+        rays.count(),
         2,
         chance,
         fit.inliers.iter().map(|&index| fit.relative_residuals[index]),
@@ -38,8 +38,8 @@ pub(crate) fn evidence(problem: &CameraRegistration, fit: &Fit<Transform>) -> f6
 }
 
 pub(crate) fn degeneracy(problem: &CameraRegistration, fit: &Fit<Transform>) -> Option<String> {
-    let (rays, pose) = (&problem.rays.all, &fit.estimate);
-    if let Some(index) = fit.inliers.iter().find(|&&index| rays[index].depth(pose) <= 0.0) {
+    let (rays, pose) = (&problem.rays, &fit.estimate);
+    if let Some(index) = fit.inliers.iter().find(|&&index| rays.get(index).depth(pose) <= 0.0) {
         return Some(format!(
             "measurement {index} could not be rejected, and its point is not in front of the camera"
         ));
@@ -76,7 +76,7 @@ fn twin(
     limit: f64,
 ) -> Option<String> {
     let pose = &fit.estimate;
-    let arms = fit.inliers.iter().map(|&index| problem.rays.all[index].point - cost.centre);
+    let arms = fit.inliers.iter().map(|&index| problem.rays.get(index).point - cost.centre);
     let scatter = arms.map(|arm| arm * arm.transpose()).sum::<Matrix3<f64>>().symmetric_eigen();
     if scatter.eigenvalues.min() > FLAT * scatter.eigenvalues.max() {
         return None;

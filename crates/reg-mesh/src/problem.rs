@@ -52,7 +52,7 @@ impl MeshRegistration {
     }
 
     pub(crate) fn quadratic(&self, weights: &[f64]) -> Quadratic {
-        Quadratic::new(self.rows.all.iter().zip(weights.iter().copied()))
+        Quadratic::new(self.rows.all.iter().copied().zip(weights.iter().copied()))
     }
 }
 
@@ -131,7 +131,9 @@ impl Problem for MeshRegistration {
     fn certify(&mut self, weights: &[f64], transform: &Transform) -> Option<Certificate> {
         check_weights(weights, self.rows.all.len()).ok()?;
         let pose = (&transform.rotation, &transform.translation);
-        Some(small_sdp::rigid::certify(&mut self.minimiser, &self.rows.all, weights, pose))
+        let rows = self.rows.all.iter().copied().zip(weights.iter().copied());
+        let quadratic = self.quadratic(weights);
+        Some(small_sdp::rigid::certify(&mut self.minimiser, &quadratic, rows, pose))
     }
 }
 

@@ -15,10 +15,13 @@ use crate::{CameraRegistration, Transform};
 
 /// A fit as good as the best would have had this many triples among its inliers.
 const TRIPLES_TO_MISS: f64 = 3.0;
-const FEWEST_TRIPLES: f64 = 250.0;
+const FEWEST_TRIPLES: f64 = 128.0;
 /// A fit to one patch of the image can convince and still be degrees off. So each better fit is
 /// followed by this many triples of two of its inliers and one other match.
 const EXTENSIONS: usize = 200;
+/// Fewer are needed if the other matches are few: this many for each of them per inlier. Then ten
+/// of those triples would hit a further patch with a tenth as many matches.
+const EXTENSIONS_PER_ODDS: usize = 100;
 const MOST_TRIPLES: usize = 600_000;
 /// Most inputs are easy, so the search begins with so many matches and triples. They find a fit to
 /// this share of the matches.
@@ -36,6 +39,8 @@ const RIVAL_SCORE: f64 = 0.6;
 const FEWEST_RANKED: usize = 32;
 /// The share of the best fit's inliers that makes another fit its rival.
 const RIVAL_INLIERS: f64 = 0.8;
+/// The share of the triples of a weak fit whose pose, with their noise, reaches its other inliers.
+const USEFUL_TRIPLES: f64 = 0.4;
 /// How far, in noise bounds, the inliers of a start can be from it.
 const REACH: f64 = 2.0;
 /// With more matches than this, least squares on all of them is not tried first.
@@ -44,7 +49,7 @@ const MOST_TRIED_CLEAN: usize = 50;
 type Running<'a> = Search<'a, Transform>;
 
 pub(crate) fn run(problem: &mut CameraRegistration, search: &mut Running<'_>) -> Result<()> {
-    let count = problem.rays.all.len();
+    let count = problem.rays.count();
     if count <= MOST_TRIED_CLEAN && run_if_clean(problem, search)? {
         return Ok(());
     }
@@ -68,7 +73,7 @@ fn search_pool(
     search: &mut Running<'_>,
     stage: Stage,
 ) -> Result<bool> {
-    let count = problem.rays.all.len();
+    let count = problem.rays.count();
     let (size, most_samples) = match stage {
         Stage::First => (FIRST_POOL, FIRST_TRIPLES),
         Stage::Full => (MOST_MATCHES, MOST_TRIPLES.min(count.saturating_pow(3))),
@@ -130,7 +135,7 @@ impl Triples<'_> {
             0.0
         };
         let first = seed.triple[0];
-        let same_angle = SAME_BOUNDS * search.bound(first) / self.problem.rays.all[first].gain();
+        let same_angle = SAME_BOUNDS * search.bound(first) / self.problem.rays.get(first).gain();
         let middle = |pose: &Transform| pose.moved(&self.pool.centre);
         let is_known = |(other_score, other): &(f64, Transform)| {
             score <= *other_score
@@ -161,11 +166,11 @@ impl Sampler<Transform> for Triples<'_> {
                 [0; 2].map(|_| best.inliers[self.draws.below(best.inliers.len())]);
             triple = [first, second, other];
         }
-        let rays = triple.map(|index| &self.problem.rays.all[index]);
+        let rays = triple.map(|index| self.problem.rays.get(index));
         if !triple.iter().all(|&index| is_explained(search, index))
             || self.drawn < FEWEST_TRIPLES as usize
         {
-            p3p::for_each_pose(rays.map(|ray| ray.point), rays.map(|ray| ray.bearing), |pose| {
+            p3p::for_each_pose(rays.map(|ray| ray.point), rays.map(|ray| ray.bearing()), |pose| {
                 shortlist.offer(self.pool.score(&pose), Seed { pose, triple })
             });
         }
@@ -179,7 +184,7 @@ impl Sampler<Transform> for Triples<'_> {
         }
         self.followed.push((score, seed.pose));
         let rotation = nearest_rotation(&seed.pose.rotation);
-        let anchor = self.problem.rays.all[seed.triple[0]].point;
+        let anchor = self.problem.rays.get(seed.triple[0]).point;
         let translation = seed.pose.translation + (seed.pose.rotation - rotation) * anchor;
         let start = Start::Near(Transform { rotation, translation }, 1.5 * REACH);
         search.run(&mut Local::judged(self.problem), start)?;
@@ -187,7 +192,9 @@ impl Sampler<Transform> for Triples<'_> {
         let inliers =
             search.best().filter(|_| search.is_convincing()).map_or(0, |best| best.inliers.len());
         if 10 * inliers > 11 * self.extended {
-            (self.extended, self.extensions_left) = (inliers, EXTENSIONS);
+            let others = self.problem.rays.count() - inliers;
+            self.extended = inliers;
+            self.extensions_left = EXTENSIONS.min(EXTENSIONS_PER_ODDS * others / inliers);
         }
         Ok(())
     }
@@ -197,13 +204,13 @@ impl Sampler<Transform> for Triples<'_> {
         let rate = |&size: &usize| {
             let tier = self.pool.ranked[..size].iter();
             let explained = tier.filter(|&&index| is_explained(search, index)).count() as f64;
+            let chance = |sought: f64| ((sought - 1.0).max(0.0) / size as f64).powi(3);
             // The rival of a weak fit may have fewer inliers, and none of the promising matches.
-            let sought = match is_weak {
+            match is_weak {
                 true if size < self.pool.ranked.len() => 0.0,
-                true => RIVAL_INLIERS * explained,
-                false => explained,
-            };
-            ((sought - 1.0).max(0.0) / size as f64).powi(3)
+                true => USEFUL_TRIPLES * chance(RIVAL_INLIERS * explained),
+                false => chance(explained),
+            }
         };
         let fewest = FEWEST_TRIPLES.max((self.drawn + self.extensions_left) as f64 - 0.5);
         let mean = self.tiers.iter().map(rate).sum::<f64>() / self.tiers.len() as f64;

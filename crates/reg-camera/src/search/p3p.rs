@@ -13,12 +13,20 @@ fn adjugate(m: &Matrix3<f64>) -> Matrix3<f64> {
     Matrix3::from_columns(&[b.cross(&c), c.cross(&a), a.cross(&b)])
 }
 
+/// Of a positive number, by Halley's method from a third of its exponent. The standard one asks the
+/// processor for its features, which in a virtual machine takes as long as a hundred triples.
+fn cube_root(cube: f64) -> f64 {
+    let start = f64::from_bits(cube.to_bits() / 3 + 1f64.to_bits() / 3 * 2);
+    let step = |x: f64, _| x * ((x * x * x + 2.0 * cube) / (2.0 * x * x * x + cube));
+    (0..3).fold(start, step)
+}
+
 /// A real root of `x³ + a·x² + b·x + c`: the one furthest from the other two.
 fn cubic_root(a: f64, b: f64, c: f64) -> f64 {
     let (p, q) = (b / 3.0 - a * a / 9.0, a * a * a / 27.0 - a * b / 6.0 + c / 2.0);
     let discriminant = q * q + p * p * p;
     let depressed = if discriminant > 0.0 {
-        let u = (q.abs() + discriminant.sqrt()).cbrt();
+        let u = cube_root(q.abs() + discriminant.sqrt());
         u - p / u
     } else {
         // Newton's method from above, where the cubic is convex.

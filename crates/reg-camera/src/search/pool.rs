@@ -53,20 +53,20 @@ impl Pool {
         most: usize,
         draws: &mut Draws,
     ) -> Self {
-        let rays = &problem.rays.all;
-        let order = canonical_order(rays.len(), |index| {
-            rays[index].bearing.xy().push(rays[index].point.x).into()
+        let rays = &problem.rays;
+        let mut order = canonical_order(rays.count(), |index| {
+            let place = problem.places.point(index);
+            [place.x, place.y, rays.get(index).point.x]
         });
-        let order: Vec<usize> =
-            order.into_iter().filter(|&index| rays[index].forward != Vector3::zeros()).collect();
-        let mut rows: Vec<usize> =
+        order.retain(|&index| rays.is_seen(index));
+        let rows: Vec<usize> =
             draws.sample(order.len(), most).into_iter().map(|at| order[at]).collect();
         let middle = |value: &dyn Fn(&Vector3<f64>) -> f64| {
             median(
                 &mut rows
                     .iter()
                     .take(31)
-                    .map(|&index| value(&rays[index].point))
+                    .map(|&index| value(&rays.get(index).point))
                     .collect::<Vec<_>>(),
             )
         };
@@ -76,7 +76,9 @@ impl Pool {
             .unwrap_or(1.0);
 
         // Sorted across the image, a match's neighbours there lie in a few blocks.
-        rows.sort_by(|&a, &b| rays[a].bearing.x.total_cmp(&rays[b].bearing.x));
+        let across =
+            canonical_order(rows.len(), |at| [rays.get(rows[at]).bearing().x, at as f64, 0.0]);
+        let rows: Vec<usize> = across.into_iter().map(|at| rows[at]).collect();
         let empty = Block {
             point: [[f32::NAN; WIDTH]; 3],
             bearing: [[f32::NAN; WIDTH]; 3],
@@ -85,10 +87,11 @@ impl Pool {
         };
         let mut blocks = vec![empty; rows.len().div_ceil(WIDTH)];
         for (at, &index) in rows.iter().enumerate() {
-            let (ray, block, lane) = (&rays[index], &mut blocks[at / WIDTH], at % WIDTH);
+            let (ray, block, lane) = (rays.get(index), &mut blocks[at / WIDTH], at % WIDTH);
+            let bearing = ray.bearing();
             for axis in 0..3 {
                 block.point[axis][lane] = ((ray.point[axis] - centre[axis]) / size) as f32;
-                block.bearing[axis][lane] = ray.bearing[axis] as f32;
+                block.bearing[axis][lane] = bearing[axis] as f32;
             }
             block.reach[lane] = (REACH * search.bound(index) / ray.gain()).max(2e-6).powi(2) as f32;
         }

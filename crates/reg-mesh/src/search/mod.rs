@@ -86,7 +86,7 @@ impl Starts<'_> {
     }
 
     fn try_rotations(&mut self, search: &mut Running<'_>) -> Result<()> {
-        let all = Quadratic::new(self.pool.rows().iter().map(|row| (row, 1.0)));
+        let all = Quadratic::new(self.pool.rows().iter().map(|&row| (row, 1.0)));
         for _ in 0..ROTATIONS_IN_ROUND {
             let rotation = seeds::random_rotation(&mut self.draws);
             let typical =

@@ -92,7 +92,7 @@ pub(super) fn from_sample(rows: &[Row], draws: &mut Draws) -> Option<Transform> 
             (sample[size], size, equations) = (at, size + 1, equations + rows[at].dimensions);
         }
         if equations >= 6 && size >= 3 {
-            let quadratic = Quadratic::new(sample[..size].iter().map(|&at| (&rows[at], 1.0)));
+            let quadratic = Quadratic::new(sample[..size].iter().map(|&at| (rows[at], 1.0)));
             let (rotation, cost) = quadratic.descend(&random_rotation(draws));
             return (cost * quadratic.cost_unit < 1.0)
                 .then(|| Transform::best_for(&quadratic, rotation));

@@ -16,7 +16,7 @@ use self::pool::Pool;
 use self::trial::{Pivot, Seed, Trial, Workspace};
 use crate::{Motion, PointRegistration, Transform};
 
-/// A fit as good as the best would have had this many pivots among its inliers.
+/// The log-odds against a fit as good as the best having had no pivot among its inliers.
 const PIVOTS_TO_MISS: f64 = 8.0;
 const INLIERS_IN_POOL: f64 = 80.0;
 /// The work, in words of rows, after which a pass gives up: about half a second.
@@ -95,17 +95,16 @@ impl<'a, const D: usize> Pass<'a, D> {
         let count = problem.measurement_count();
         let most_trials = if self.needs_pairs { count.saturating_mul(count) } else { count };
         let mut pivots = Vec::new();
-        while self.trials < most_trials && self.work < budget && !search.is_cancelled() {
+        while self.work < budget && !search.is_cancelled() {
             let found =
                 if search.is_convincing() { search.support() as f64 / count as f64 } else { 0.0 };
-            let hit_rate = if self.needs_pairs { found * found / 2.0 } else { found };
-            if self.trials as f64 * hit_rate >= PIVOTS_TO_MISS {
+            let needed = self.trials_needed(found, count).min(most_trials);
+            if self.trials >= needed {
                 break;
             }
             let unseen = 2.0 / (self.trials + 2) as f64;
             let share = found.max(if self.needs_pairs { unseen.sqrt() } else { unseen });
-            let left =
-                ((PIVOTS_TO_MISS / hit_rate) as usize).min(most_trials - 1) + 1 - self.trials;
+            let left = needed - self.trials;
             let batch = if found > 0.0 { left } else { 1 + self.trials / 8 }.min(256).min(left);
             self.pool.grow(problem, search, (INLIERS_IN_POOL / share) as usize);
             self.draw_pivots(batch, &mut pivots);
@@ -114,6 +113,16 @@ impl<'a, const D: usize> Pass<'a, D> {
             }
         }
         Ok(self.work < budget)
+    }
+
+    /// The trials after which a fit to this share of the matches would hardly have been missed.
+    fn trials_needed(&self, share: f64, count: usize) -> usize {
+        if self.needs_pairs {
+            return (2.0 * PIVOTS_TO_MISS / (share * share)).ceil() as usize;
+        }
+        // No match is a pivot twice, so t of n pivots miss k inliers with the chance (1 − t/n)^k.
+        let tried = -libm::expm1(-PIVOTS_TO_MISS / (share * count as f64));
+        (tried * count as f64).ceil() as usize
     }
 
     fn draw_pivots(&mut self, batch: usize, pivots: &mut Vec<Pivot>) {

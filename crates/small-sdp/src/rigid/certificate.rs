@@ -10,57 +10,55 @@ use gnc_kernels::rotation::nearest_rotation;
 use gnc_kernels::rounding::{RoundedCost, largest_decrease, least_over_shifts, sum_error};
 use nalgebra::{Matrix3, Matrix3x4, SMatrix, SVector, Vector3};
 
-use super::Row;
 use super::quadratic::{Quadratic, lift};
+use super::{Row, WeightedRows};
 use crate::{Dual, Landscape, Minimiser};
 
-/// Compares the weighted cost of a pose with a lower bound on that of any.
+/// Compares the weighted cost of a pose with a lower bound on that of any. `quadratic` is that of
+/// the `rows`.
 pub fn certify(
     minimiser: &mut Minimiser,
-    rows: &[Row],
-    weights: &[f64],
+    quadratic: &Quadratic,
+    rows: impl WeightedRows,
     (rotation, translation): (&Matrix3<f64>, &Vector3<f64>),
 ) -> Certificate {
-    let quadratic = Quadratic::new(rows.iter().zip(weights.iter().copied()));
-    let given = Expansion::new(rows, weights, (rotation, translation), &quadratic).rounded;
     // The expansion needs an exact rotation, which the caller's may not be.
     let exact = nearest_rotation(rotation);
-    let around = Expansion::new(rows, weights, (&exact, translation), &quadratic);
-    let bounds = minimiser
-        .duals(&quadratic, exact)
-        .iter()
-        .filter_map(|dual| around.lower_bound(&quadratic, dual));
+    let (mut given, mut around) = (RoundedCost::default(), Expansion::at(&exact));
+    for (row, weight) in rows.filter(|&(_, weight)| weight > 0.0) {
+        let reach =
+            row.point.norm_squared() + translation.norm_squared() + row.anchor.norm_squared();
+        let size = row.across.norm_squared() * reach;
+        given.add(weight, residual(&row, rotation, translation).norm_squared(), size);
+        let residual = residual(&row, &exact, translation);
+        around.rounded.add(weight, residual.norm_squared(), size);
+        let arm = (row.point - quadratic.centre).push(1.0);
+        around.gradient += row.across.tr_mul(&residual) * weight * arm.transpose();
+        around.count += 1;
+    }
+    let duals = minimiser.duals(quadratic, exact).iter();
+    let bounds = duals.filter_map(|dual| around.lower_bound(quadratic, dual));
     Certificate::new(given.cost, bounds.fold(0.0, f64::max), given.negligible_cost())
+}
+
+#[inline]
+fn residual(row: &Row, rotation: &Matrix3<f64>, translation: &Vector3<f64>) -> Vector3<f64> {
+    row.across * (rotation * row.point + translation - row.anchor)
 }
 
 /// The cost and half its gradient at a pose.
 struct Expansion {
     lifted: SVector<f64, 10>,
     rounded: RoundedCost,
-    gradient: SVector<f64, 12>,
+    gradient: Matrix3x4<f64>,
     count: usize,
 }
 
 impl Expansion {
-    fn new(
-        rows: &[Row],
-        weights: &[f64],
-        (rotation, translation): (&Matrix3<f64>, &Vector3<f64>),
-        quadratic: &Quadratic,
-    ) -> Self {
-        let (mut rounded, mut gradient, mut count) =
-            (RoundedCost::default(), Matrix3x4::zeros(), 0);
-        for (row, &weight) in rows.iter().zip(weights).filter(|&(_, &w)| w > 0.0) {
-            let residual = row.across * (rotation * row.point + translation - row.anchor);
-            let size =
-                row.point.norm_squared() + translation.norm_squared() + row.anchor.norm_squared();
-            rounded.add(weight, residual.norm_squared(), row.across.norm_squared() * size);
-            let arm = (row.point - quadratic.centre).push(1.0);
-            gradient += row.across.tr_mul(&residual) * weight * arm.transpose();
-            count += 1;
-        }
-        let gradient = SVector::from_column_slice(gradient.as_slice());
-        Self { lifted: lift(rotation), rounded, gradient, count }
+    /// Before any row is added.
+    fn at(rotation: &Matrix3<f64>) -> Self {
+        let (rounded, gradient) = (RoundedCost::default(), Matrix3x4::zeros());
+        Self { lifted: lift(rotation), rounded, gradient, count: 0 }
     }
 
     fn lower_bound(&self, quadratic: &Quadratic, dual: &Dual) -> Option<f64> {
@@ -78,7 +76,8 @@ impl Expansion {
         let decrease = least_over_shifts(curvature_error.rows(0, 9).max(), |shift| {
             // The shift is one more multiplier, of the constraint ‖R‖² = 3.
             let shifted = combination - SMatrix::<f64, 10, 10>::identity() * shift;
-            let (mut gradient, mut curvature) = (self.gradient, quadratic.curvature);
+            let mut gradient = SVector::<f64, 12>::from_column_slice(self.gradient.as_slice());
+            let mut curvature = quadratic.curvature;
             gradient.rows_mut(0, 9).axpy(-1.0, &(shifted * self.lifted).rows(1, 9), 1.0);
             let mut block = curvature.fixed_view_mut::<9, 9>(0, 0);
             block -= shifted.fixed_view::<9, 9>(1, 1);

@@ -21,6 +21,11 @@ pub struct Row {
     pub dimensions: usize,
 }
 
+/// Rows with their weights, which can be gone through more than once.
+pub trait WeightedRows: Iterator<Item = (Row, f64)> + Clone {}
+
+impl<T: Iterator<Item = (Row, f64)> + Clone> WeightedRows for T {}
+
 impl Row {
     /// The residual that a unit of distance gives.
     pub fn gain(&self) -> f64 {

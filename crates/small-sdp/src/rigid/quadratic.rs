@@ -3,7 +3,7 @@
 use gnc_kernels::simd::{LANES, Lanes, accumulate, product, vectorized};
 use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 
-use super::Row;
+use super::WeightedRows;
 
 pub(crate) type Lifted = SVector<f64, 10>;
 
@@ -14,7 +14,7 @@ pub struct Quadratic {
     pub cost_unit: f64,
     /// The best position of `centre`, as a function of `(1, vec R)`.
     best_position: SMatrix<f64, 3, 10>,
-    /// The weighted centroid of the points.
+    /// A weighted centroid of the points.
     pub centre: Vector3<f64>,
     /// Half the Hessian over `vec R` and the position of `centre`, before the elimination.
     pub curvature: SMatrix<f64, 12, 12>,
@@ -36,15 +36,25 @@ fn invert(matrix: &Matrix3<f64>) -> Matrix3<f64> {
 }
 
 /// The place in a packed symmetric matrix.
+#[inline(always)]
 const fn packed(i: usize, j: usize) -> usize {
     if i > j { i * (i + 1) / 2 + j } else { j * (j + 1) / 2 + i }
 }
 
 impl Quadratic {
-    /// `rows` gives each row with its weight, and some weight must be positive.
-    pub fn new<'a>(rows: impl Iterator<Item = (&'a Row, f64)> + Clone) -> Self {
+    /// Some weight must be positive.
+    pub fn new(rows: impl WeightedRows) -> Self {
         let rows = rows.filter(|&(_, weight)| weight > 0.0);
-        let (centre, model_centre, inverse) = centres(rows.clone());
+        let (centre, model_centre) = centres(rows.clone());
+        Self::about(centre, model_centre, rows)
+    }
+
+    /// The same, with origins near the points and near the primitives, which keep the sums small.
+    pub fn about(
+        centre: Vector3<f64>,
+        model_centre: Vector3<f64>,
+        rows: impl WeightedRows,
+    ) -> Self {
         // With x̃ = (x, 1), C = acrossᵀ·across and p the anchor: Σ w·x̃x̃ᵀ ⊗ C, Σ w·x̃ ⊗ Cp, Σ w·pᵀCp.
         let (second, first, constant) = vectorized(
             #[inline(always)]
@@ -80,6 +90,7 @@ impl Quadratic {
             (i, j) => second[packed((i - 1) / 3, (j - 1) / 3)][packed((i - 1) % 3, (j - 1) % 3)],
         };
         let coupling = SMatrix::<f64, 3, 10>::from_fn(|i, j| entry(10 + i, j));
+        let inverse = invert(&Matrix3::from_fn(|i, j| entry(10 + i, 10 + j)));
         let mut best_position = -inverse * coupling;
         let whole = SMatrix::<f64, 10, 10>::from_fn(entry);
         let cost_unit = whole.trace().max(f64::MIN_POSITIVE);
@@ -95,11 +106,8 @@ impl Quadratic {
     }
 }
 
-/// Origins that keep the sums small: the centroid of the points, and the point nearest to the
-/// primitives. Also the inverse of `Σ w·C`.
-fn centres<'a>(
-    rows: impl Iterator<Item = (&'a Row, f64)> + Clone,
-) -> (Vector3<f64>, Vector3<f64>, Matrix3<f64>) {
+/// The centroid of the points, and the point nearest to the primitives.
+fn centres(rows: impl WeightedRows) -> (Vector3<f64>, Vector3<f64>) {
     let heaviest = rows.clone().reduce(|a, b| if b.1 > a.1 { b } else { a });
     let origin = heaviest.map_or_else(Vector3::zeros, |(row, _)| row.anchor);
     let (mut total, mut points, mut metric, mut pull) =
@@ -111,6 +119,5 @@ fn centres<'a>(
         metric += c;
         pull += c * (row.anchor - origin);
     }
-    let inverse = invert(&metric);
-    (points / total, origin + inverse * pull, inverse)
+    (points / total, origin + invert(&metric) * pull)
 }

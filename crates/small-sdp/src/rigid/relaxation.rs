@@ -128,7 +128,7 @@ mod tests {
             across: Matrix3::from_columns(&[vector(), vector(), vector()]),
             dimensions: 3,
         });
-        let quadratic = Quadratic::new(rows.iter().map(|row| (row, 1.0)));
+        let quadratic = Quadratic::new(rows.iter().map(|&row| (row, 1.0)));
         let rotation = Rotation3::new(vector()).into_inner();
         let cost = |turn: Vector3<f64>| quadratic.cost(&(Rotation3::new(turn * STEP) * rotation));
         let (gradient, hessian) = quadratic.derivatives(&rotation);
