@@ -22,9 +22,6 @@ const MOST_TARGET_POINTS: usize = 10 * MOST_POINTS;
 /// The coinciding points that one point in free space cancels. Right poses have up to one such point
 /// in ten, at edges and on things that moved, and a room that is turned has one in four or more.
 const CANCELLED: f64 = 4.0;
-/// The contradiction that it costs to appeal to the less likely side of a scan, for each share of its
-/// rays that are hidden from there. Without it, any street would be judged from below the ground.
-const DOUBT: f64 = 0.5;
 /// The score is discounted below this resistance to the softest motion, which is a tenth of the
 /// most that there can be. Such a pose could slide until some detail fitted.
 const FIRM: f64 = 0.03;
@@ -135,9 +132,9 @@ impl<'a> Judge<'a> {
 }
 
 /// Of the places that a witness could have stood at, the one counts that contradicts least, once its
-/// own doubt is added.
+/// own doubt is added. Without that, any street would be judged from below the ground.
 fn least_over_viewpoints(witness: &Prepared<'_>, contradiction: impl Fn(&FreeSpace) -> f64) -> f64 {
-    let with_doubt = |space: &FreeSpace| contradiction(space) + DOUBT * space.doubt;
+    let with_doubt = |space: &FreeSpace| contradiction(space) + space.doubt;
     witness.free_spaces.iter().map(with_doubt).reduce(f64::min).unwrap_or(0.0)
 }
 

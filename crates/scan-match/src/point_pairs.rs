@@ -52,6 +52,16 @@ fn thinned(surface: &Surface, spacing: f64) -> Vec<Oriented> {
     surface.described.iter().filter_map(oriented).collect()
 }
 
+/// `atan2` in whole turns, to a quarter of a degree, which is enough for a bin.
+#[inline]
+fn turns(sine: f32, cosine: f32) -> f32 {
+    let ratio = sine.abs().min(cosine.abs()) / sine.abs().max(cosine.abs()).max(f32::MIN_POSITIVE);
+    // A parabola through the arctangent's values at 0 and 1.
+    let octant = ratio * (0.125 + 0.0435 * (1.0 - ratio));
+    let quadrant = if sine.abs() > cosine.abs() { 0.25 - octant } else { octant };
+    (if cosine < 0.0 { 0.5 - quadrant } else { quadrant }).copysign(sine)
+}
+
 /// `None` for points in one plane, which fit anywhere.
 fn pair(first: &Oriented, second: &Oriented) -> Option<Pair> {
     let offset = second.place - first.place;
@@ -65,12 +75,12 @@ fn pair(first: &Oriented, second: &Oriented) -> Option<Pair> {
     // The bins are centred on right angles, which parts are full of.
     let bin = |share: f32, count: usize| (share * (count - 1) as f32 + 0.5) as usize;
     let [a, b] = slants.map(|slant| bin(slant.abs().min(1.0), SLANTS));
-    let twist = bin(twist.clamp(-1.0, 1.0).acos() / (TAU / 2.0), TWISTS + 1);
+    let twist = bin(2.0 * turns((1.0 - twist * twist).max(0.0).sqrt(), twist), TWISTS + 1);
     let bin = ((length as usize * SLANTS + a) * SLANTS + b) * (TWISTS + 1) + twist;
     Some(Pair {
         bin,
         is_flipped: slants[0] < 0.0,
-        turn: (local.z.atan2(local.y) * (256.0 / TAU)) as i32 as u8,
+        turn: (256.0 * turns(local.z, local.y)) as i32 as u8,
     })
 }
 
@@ -130,4 +140,17 @@ pub(crate) fn poses(source: &Surface, target: &Surface, voxel: f64) -> Vec<Trans
         peaks.iter().take(POSES_PER_REFERENCE).map(pose).collect::<Vec<_>>()
     };
     scene.par_iter().step_by(scene.len().div_ceil(REFERENCES)).flat_map_iter(vote).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_rough_angle_is_within_a_quarter_of_a_degree() {
+        for degrees in (-179..180_i16).map(f32::from) {
+            let (sine, cosine) = degrees.to_radians().sin_cos();
+            assert!((360.0 * turns(3.0 * sine, 3.0 * cosine) - degrees).abs() < 0.25, "{degrees}");
+        }
+    }
 }

@@ -79,30 +79,32 @@ impl<'a, 'n> Checked<'a, 'n> {
 }
 
 impl<'a> Prepared<'a> {
-    /// A surface with no known free space.
-    fn of_surface(surface: Surface, plane: Option<Vector3<f64>>, voxel: f64) -> Self {
+    fn new(
+        Checked { shape, mesh, .. }: Checked<'a, '_>,
+        points: Cow<'a, [[f64; 3]]>,
+        surface: Surface,
+        plane: Option<Vector3<f64>>,
+        voxel: f64,
+    ) -> Self {
         let features = &surface.features;
         let references: Vec<Feature> =
             evenly(features.len(), WIDTH).map(|at| features[at]).collect();
-        Self {
-            points: Cow::Borrowed(&[]),
-            mesh: None,
+        let mut prepared = Self {
+            points,
+            mesh,
             plane,
             grid: Grid::new(&surface.points, 2.0 * REACH * voxel),
             free_spaces: Vec::new(),
             references: Block::new(&references),
             surface,
+        };
+        if prepared.mesh.is_none() {
+            let viewpoints =
+                viewpoint::places(&prepared, shape.viewpoint.map(Vector3::from), voxel);
+            let seen_from = |viewpoint| FreeSpace::new(&prepared.surface, viewpoint, voxel);
+            prepared.free_spaces = viewpoints.into_iter().map(seen_from).collect();
         }
-    }
-
-    fn with_free_spaces(mut self, stated: Option<[f64; 3]>, voxel: f64) -> Self {
-        if self.mesh.is_some() {
-            return self;
-        }
-        let viewpoints = viewpoint::places(&self, stated.map(Vector3::from), voxel);
-        let seen_from = |viewpoint| FreeSpace::new(&self.surface, viewpoint, voxel);
-        self.free_spaces = viewpoints.into_iter().map(seen_from).collect();
-        self
+        prepared
     }
 }
 
@@ -153,10 +155,9 @@ pub(crate) fn prepare<'a>(
             "too few points on a surface; choose another, and check that the scans are in one unit",
         ));
     }
-    let parts = (surfaces, clouds, checked, indices).into_par_iter();
-    let prepared = parts.map(|(surface, points, Checked { shape, mesh, .. }, at)| {
-        let bare = Prepared::of_surface(surface, plane(at), voxel);
-        Prepared { points, mesh, ..bare }.with_free_spaces(shape.viewpoint, voxel)
+    let parts = (checked, clouds, surfaces, indices).into_par_iter();
+    let prepared = parts.map(|(shape, points, surface, at)| {
+        Prepared::new(shape, points, surface, plane(at), voxel)
     });
     Ok((prepared.collect(), voxel))
 }

@@ -50,17 +50,7 @@ fn halls_of_nearly_one_size_are_told_apart() {
 /// From below the ground hardly a point hides another, and nothing above it would be contradicted.
 #[test]
 fn boxes_in_the_open_are_not_taken_for_other_boxes() {
-    assert_streets_are_refused(0..3);
-}
-
-#[test]
-#[ignore = "a known fault: this wrong pose is `ok`"]
-fn boxes_in_the_open_that_happen_to_match_are_not_taken_for_one_another() {
-    assert_streets_are_refused(3..4);
-}
-
-fn assert_streets_are_refused(seeds: std::ops::Range<u64>) {
-    for seed in seeds {
+    for seed in 0..4 {
         let street = Hall::new(seed, [140.0, 28.0], 110);
         let [first, second] = [-30.0, 30.0].map(|x| street.scan_in_the_open(seed, x));
         let found = align(&in_frame(&first, &pose(seed)), &second, &Settings::default()).unwrap();

@@ -6,6 +6,7 @@
 
 mod graph;
 mod joint;
+mod likeness;
 mod pairs;
 mod unions;
 

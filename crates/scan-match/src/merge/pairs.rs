@@ -4,63 +4,28 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use gnc::{Result, Status};
-use nalgebra::SVector;
 use rayon::prelude::*;
 
 use super::graph::{self, Link};
+use super::likeness::Likeness;
 use super::{Scans, Watch};
-use crate::features::Feature;
-use crate::matching::{Block, WIDTH};
-use crate::prepare::Prepared;
-use crate::refine::evenly;
 use crate::search::Pairing;
 
-/// Each scan is first paired with the next, since scans often come in order, and with so many that
-/// look most like it.
+/// Each scan is first paired with so many that look most like it.
 const FIRST_PARTNERS: usize = 2;
-/// While strong links leave several parts, pairs across them are tried, up to this many in all for each scan.
-const MOST_PAIRS_PER_SCAN: usize = 6;
-/// The features of a scan that make up its signature.
-const SAMPLED_FEATURES: usize = 1000;
+/// While strong links leave several parts, each part is given so many pairs to the others in each
+/// further round.
+const PAIRS_PER_PART: usize = 4;
+const MOST_ROUNDS: usize = 5;
+/// The scans are taken to be in order if one link in so many joins two that are listed in turn.
+const LINKS_PER_SUCCESSIVE: usize = 5;
 /// The pairs between two calls of the observer.
 const BATCH: usize = 16;
 
-type Signature = SVector<f64, WIDTH>;
-
-/// For each scan, the roots of the shares of its features that are nearest to each of some common ones.
-fn signatures(all: &[Prepared<'_>]) -> Vec<Signature> {
-    let word = |at: usize| {
-        let features = &all[at * all.len() / WIDTH].surface.features;
-        // A large odd step spreads the words of one scan over it.
-        features[at * 7919 % features.len()]
-    };
-    let words = Block::new(&(0..WIDTH).map(word).collect::<Vec<Feature>>());
-    let signature = |scan: &Prepared<'_>| {
-        let (features, mut counts) = (&scan.surface.features, Signature::zeros());
-        for at in evenly(features.len(), SAMPLED_FEATURES) {
-            let distances = words.distances_from(&features[at]);
-            counts[(0..WIDTH).min_by_key(|&word| distances[word]).unwrap_or(0)] += 1.0;
-        }
-        counts.map(f64::sqrt).normalize()
-    };
-    all.par_iter().map(signature).collect()
-}
-
-/// For each scan, all the others from the most alike down.
-fn partners(all: &[Prepared<'_>]) -> Vec<Vec<usize>> {
-    let signatures = signatures(all);
-    let ranked = |own: usize| {
-        let likeness: Vec<f64> =
-            signatures.iter().map(|other| other.dot(&signatures[own])).collect();
-        let mut others: Vec<usize> = (0..all.len()).filter(|&other| other != own).collect();
-        others.sort_by(|&a, &b| likeness[b].total_cmp(&likeness[a]));
-        others
-    };
-    (0..all.len()).map(ranked).collect()
-}
-
-fn ordered(a: usize, b: usize) -> [usize; 2] {
-    [a.min(b), a.max(b)]
+/// One scan with each of the others, the earlier first.
+fn pairs_with(own: usize, count: usize) -> impl Iterator<Item = [usize; 2]> {
+    let others = (0..count).filter(move |&other| other != own);
+    others.map(move |other| [own.min(other), own.max(other)])
 }
 
 fn link(scans: &Scans<'_>, [target, source]: [usize; 2]) -> Result<Option<Link>> {
@@ -70,15 +35,34 @@ fn link(scans: &Scans<'_>, [target, source]: [usize; 2]) -> Result<Option<Link>>
     Ok(found.map(|found| Link { source, target, transform: found.transform, lead: found.lead }))
 }
 
+/// The pairs that could join the parts which the strong links leave.
+fn across_parts(
+    count: usize,
+    likeness: &Likeness,
+    links: &[Link],
+    tried: &BTreeSet<[usize; 2]>,
+) -> BTreeSet<[usize; 2]> {
+    let parts = graph::parts(count, &graph::strong(links));
+    let is_open = |pair: &[usize; 2]| parts[pair[0]] != parts[pair[1]] && !tried.contains(pair);
+    let mut pairs = BTreeSet::new();
+    for members in &graph::members(&parts)[1..] {
+        let all = members.iter().flat_map(|&own| pairs_with(own, count));
+        pairs.extend(likeness.best(all.filter(is_open), PAIRS_PER_PART));
+    }
+    let successive = links.iter().filter(|link| link.source == link.target + 1).count();
+    if LINKS_PER_SUCCESSIVE * successive >= links.len() {
+        pairs.extend((1..count).map(|at| [at - 1, at]).filter(is_open));
+    }
+    pairs
+}
+
 /// The registrations that are `ok`.
 pub(super) fn register(scans: &Scans<'_>, watch: &mut Watch<'_>) -> Result<Vec<Link>> {
-    let (count, partners) = (scans.all.len(), partners(scans.all));
-    let mut round: BTreeSet<[usize; 2]> = (1..count).map(|at| [at - 1, at]).collect();
-    for (own, others) in partners.iter().enumerate() {
-        round.extend(others.iter().take(FIRST_PARTNERS).map(|&other| ordered(own, other)));
-    }
+    let (count, likeness) = (scans.all.len(), Likeness::new(scans.all, scans.voxel));
+    let partners = |own: usize| likeness.best(pairs_with(own, count), FIRST_PARTNERS);
+    let mut round: BTreeSet<[usize; 2]> = (0..count).flat_map(partners).collect();
     let (mut tried, mut links) = (BTreeSet::new(), Vec::new());
-    while !round.is_empty() && tried.len() < MOST_PAIRS_PER_SCAN * count {
+    for _ in 0..MOST_ROUNDS {
         for batch in Vec::from_iter(round.iter().copied()).chunks(BATCH) {
             if watch.must_stop() {
                 return Ok(links);
@@ -88,12 +72,7 @@ pub(super) fn register(scans: &Scans<'_>, watch: &mut Watch<'_>) -> Result<Vec<L
             links.extend(found.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten());
         }
         tried.append(&mut round);
-        let parts = graph::parts(count, &graph::strong(&links));
-        for &own in graph::members(&parts)[1..].iter().flatten() {
-            let across = partners[own].iter().filter(|&&other| parts[other] != parts[own]);
-            let new = across.map(|&other| ordered(own, other)).filter(|pair| !tried.contains(pair));
-            round.extend(new.take(FIRST_PARTNERS));
-        }
+        round = across_parts(count, &likeness, &links, &tried);
     }
     Ok(links)
 }
