@@ -64,3 +64,8 @@ pub fn check_outputs(inputs: &[&Path], outputs: &[&Path]) -> Result<()> {
     }
     Ok(())
 }
+
+/// Numbers with all their digits, and a gap between them.
+pub(crate) fn joined(numbers: impl IntoIterator<Item = f64>, gap: &str) -> String {
+    numbers.into_iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(gap)
+}

@@ -111,3 +111,41 @@ fn a_moved_table_keeps_its_other_columns_and_a_formula_stays_text() {
     let expected = "name,x,y,z,code\n\"A1\",8.0,1.0,3.0,\"'=1+1\"\n\"B2\",5.0,4.0,6.0,\"kerb\"\n";
     assert_eq!(std::fs::read_to_string(path).unwrap(), expected);
 }
+
+#[test]
+fn a_ptx_scan_keeps_its_intensities_colours_and_holes() {
+    let header = "3\n1\n0 0 0\n1 0 0\n0 1 0\n0 0 1\n1 0 0 0\n0 1 0 0\n0 0 1 0\n0 0 5 1\n";
+    let rows = "1 2 3 0.25 10 20 30\n0 0 0 0.5 0 0 0\n4 5 6 0.75 40 50 60\n";
+    let moved = read("a.ptx", [header, rows].concat()).moved(&motion());
+    let again = read("b.pcd", written("b.pcd", &moved).0);
+    assert!(again.points[1][0].is_nan() && again.points[2] == [5.0, 4.0, 11.0]);
+    assert_eq!(column(&moved, &["intensity"]).unwrap(), [0.25, 0.5, 0.75]);
+    assert_eq!(column(&moved, &["green"]).unwrap(), [20.0, 0.0, 50.0]);
+}
+
+#[cfg(feature = "e57")]
+#[test]
+fn an_e57_scan_keeps_its_intensities_and_colours() {
+    use e57::{E57Writer, Record, RecordValue};
+
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.e57");
+    let mut file = E57Writer::from_file(&path, "file").unwrap();
+    let place = [Record::CARTESIAN_X_F64, Record::CARTESIAN_Y_F64, Record::CARTESIAN_Z_F64];
+    let colour = [Record::COLOR_RED_U8, Record::COLOR_GREEN_U8, Record::COLOR_BLUE_U8];
+    let fields = [&place[..], &colour, &[Record::INTENSITY_UNIT_F32]].concat();
+    let mut scan = file.add_pointcloud("scan", fields).unwrap();
+    for (x, green, intensity) in [(1.0, 51, 0.25), (4.0, 255, 0.75)] {
+        let place = [x, 2.0, 3.0].map(RecordValue::Double);
+        let colour = [0, green, 0].map(RecordValue::Integer);
+        scan.add_point([&place[..], &colour, &[RecordValue::Single(intensity)]].concat()).unwrap();
+    }
+    scan.finalize().unwrap();
+    file.finalize().unwrap();
+
+    let moved = read("a.e57", std::fs::read(path).unwrap()).moved(&motion());
+    let again = read("b.ply", written("b.ply", &moved).0);
+    assert_eq!(again.points, [[8.0, 1.0, 3.0], [8.0, 4.0, 3.0]]);
+    assert_eq!(column(&again, &["intensity"]).unwrap(), [0.25, 0.75]);
+    assert_eq!(column(&again, &["green"]).unwrap(), [51.0, 255.0]);
+}

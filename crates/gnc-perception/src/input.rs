@@ -1,5 +1,6 @@
 //! Where measurements come from, and what to call them.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use gnc_io::{Matches, Source};
@@ -62,6 +63,21 @@ impl<T> Input<T> {
             Self::Values(values) => return Ok(keep(values)),
         };
         Ok(read(columns.iter().fold(source, |source, names| source.with_columns(names)))?)
+    }
+
+    /// The same for an input that stays as it is. It also gives the name of the file.
+    pub(crate) fn read_or_borrow(
+        &self,
+        read: impl FnOnce(&Source) -> gnc_io::Result<T>,
+    ) -> Result<(Cow<'_, T>, Option<String>)>
+    where
+        T: Clone,
+    {
+        let of_file = |source: Source| Ok((Cow::Owned(read(&source)?), Some(source.name().into())));
+        match self {
+            Self::Values(values) => Ok((Cow::Borrowed(values), None)),
+            file => file.clone().read_or(of_file, |values| (Cow::Owned(values), None)),
+        }
     }
 
     /// The rows of a table of matches, and what else it held.

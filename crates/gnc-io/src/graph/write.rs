@@ -5,10 +5,11 @@ use pgo_sesync::{Edge, Pose, Poses, Role};
 
 use super::tags::{FIRST_NEW_SENSOR, begins_with};
 use super::{Graph, Spelling, pose_from_numbers, spatial_numbers};
+use crate::output::joined;
 use crate::{Result, write_atomically};
 
-fn joined(numbers: &[f64]) -> String {
-    numbers.iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(" ")
+fn spaced(numbers: &[f64]) -> String {
+    joined(numbers.iter().copied(), " ")
 }
 
 fn g2o_numbers<const D: usize>(pose: &Pose<D>) -> Vec<f64> {
@@ -34,8 +35,8 @@ fn absolute_line<const D: usize>(
         (0..information.len()).all(|at| of_position.contains(&at) || information[at] == 0.0);
     let entries = of_position.iter().filter_map(|&at| information.get(at));
     let position =
-        joined(&edge.pose.translation.iter().chain(entries).copied().collect::<Vec<_>>());
-    let pose = format!("{} {}", joined(&g2o_numbers(&edge.pose)), joined(information));
+        spaced(&edge.pose.translation.iter().chain(entries).copied().collect::<Vec<_>>());
+    let pose = format!("{} {}", spaced(&g2o_numbers(&edge.pose)), spaced(information));
     Ok(Some(match (edge.role, D, is_position) {
         (Some(Role::Sighting), 2, _) => format!("EDGE_SE2_XY {from} {landmark} {position}"),
         (Some(Role::Sighting), ..) => {
@@ -80,7 +81,7 @@ pub fn write_g2o<const D: usize>(
     write_atomically(path, |out| {
         for (id, pose) in poses.iter() {
             let numbers = g2o_numbers(pose);
-            writeln!(out, "VERTEX_{kind} {id} {}", joined(&numbers))?;
+            writeln!(out, "VERTEX_{kind} {id} {}", spaced(&numbers))?;
         }
         if first_landmark > 0 {
             writeln!(out, "# {first_landmark} was added to the id of each landmark")?;
@@ -91,7 +92,7 @@ pub fn write_g2o<const D: usize>(
                 out,
                 "VERTEX_{} {id} {}",
                 if D == 2 { "XY" } else { "TRACKXYZ" },
-                joined(position.as_slice())
+                spaced(position.as_slice())
             )?;
         }
         // Sensors of edges that were not read from a file get ids that its own cannot have.
@@ -104,7 +105,7 @@ pub fn write_g2o<const D: usize>(
                 D == 3 && is_new(index) && matches!(edge.role, Some(Role::Prior | Role::Sighting));
             if has_sensor && declared.insert(sensor_id(index)) {
                 let sensor = g2o_numbers(&edge.sensor.unwrap_or_else(Pose::identity));
-                writeln!(out, "PARAMS_SE3OFFSET {} {}", sensor_id(index), joined(&sensor))?;
+                writeln!(out, "PARAMS_SE3OFFSET {} {}", sensor_id(index), spaced(&sensor))?;
             }
         }
         // g2o needs vertices and parameters before the edges that name them.
@@ -116,8 +117,8 @@ pub fn write_g2o<const D: usize>(
         declarations.iter().try_for_each(|line| writeln!(out, "{line}"))?;
         for (index, edge) in graph.edges.iter().enumerate() {
             let with = |numbers: &[f64]| {
-                let information = joined(&edge.information);
-                format!("EDGE_{kind} {} {} {} {information}", edge.from, edge.to, joined(numbers))
+                let information = spaced(&edge.information);
+                format!("EDGE_{kind} {} {} {} {information}", edge.from, edge.to, spaced(numbers))
             };
             let line = match graph.spellings.get(index) {
                 Some(Spelling::Line(line)) => line.clone(),
@@ -145,7 +146,7 @@ pub fn write_tum<const D: usize>(path: impl AsRef<Path>, poses: &Poses<D>) -> Re
     let are_exact = poses.iter().all(|(id, _)| id <= 1 << 53);
     write_atomically(path, |out| {
         poses.iter().enumerate().try_for_each(|(number, (id, pose))| {
-            match joined(&spatial_numbers(pose)) {
+            match spaced(&spatial_numbers(pose)) {
                 numbers if are_exact => writeln!(out, "{id} {numbers}"),
                 numbers => writeln!(out, "# id {id}\n{number} {numbers}"),
             }
@@ -159,7 +160,7 @@ pub fn write_kitti<const D: usize>(path: impl AsRef<Path>, poses: &Poses<D>) -> 
         poses.iter().try_for_each(|(_, pose)| {
             let pose = pose.spatial();
             let matrix = nalgebra::stack![pose.rotation, pose.translation];
-            writeln!(out, "{}", joined(matrix.transpose().as_slice()))
+            writeln!(out, "{}", spaced(matrix.transpose().as_slice()))
         })
     })
 }

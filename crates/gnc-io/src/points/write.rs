@@ -14,12 +14,9 @@ use crate::geometry::scalar::Scalar;
 use crate::geometry::write::pending::Pending;
 use crate::geometry::write::table::{cell, header_cell, text_cell};
 use crate::geometry::write::write_parts;
+use crate::output::joined;
 use crate::source::extension_of;
 use crate::{Error, Result, write_atomically};
-
-fn joined(numbers: impl IntoIterator<Item = f64>, gap: &str) -> String {
-    numbers.into_iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(gap)
-}
 
 /// Writes points as the extension says, and returns warnings about what the format cannot hold.
 /// `csv` and standard output keep every column; `tum` and `kitti` are trajectories; the rest are as

@@ -114,15 +114,14 @@ impl GraphJob {
 }
 
 /// Optimises a 2D or 3D pose graph with false loop closures, GPS fixes or landmarks.
-pub fn pgo(mut job: GraphJob, settings: &Settings) -> Result<Outcome<OptimisedGraph>> {
+pub fn pgo(job: GraphJob, settings: &Settings) -> Result<Outcome<OptimisedGraph>> {
     // The graph that is written holds all that was read, so it alone may replace the input.
     settings.check_outputs(&[job.graph.path()], &[&job.tum, &job.kitti])?;
     settings.check_outputs(&[job.trusted_file.as_deref()], &[&job.output, &job.tum, &job.kitti])?;
-    let input = std::mem::replace(&mut job.graph, Input::file(""));
-    let of_file = |source: Source| Ok((gnc_io::read_graph(&source)?, Some(source.name().into())));
-    match input.read_or(of_file, |graph| (graph, None))? {
-        (GraphFile::Planar(graph), file) => optimise(&job, &graph, file, settings),
-        (GraphFile::Spatial(graph), file) => optimise(&job, &graph, file, settings),
+    let (graph, file) = job.graph.read_or_borrow(gnc_io::read_graph)?;
+    match &*graph {
+        GraphFile::Planar(graph) => optimise(&job, graph, file, settings),
+        GraphFile::Spatial(graph) => optimise(&job, graph, file, settings),
     }
 }
 
