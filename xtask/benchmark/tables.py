@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+import calibrations
 import cameras as views
 import numpy as np
 import problems
@@ -149,6 +150,28 @@ def merges(gnc: Command, _: Path) -> None:
         row(count, ours, len(found["inliers"]), theirs)
 
 
+def rigs(gnc: Command, _: Path) -> None:
+    methods = {"gnc": partial(calibrations.ours, gnc)}
+    methods |= {name: partial(calibrations.opencv, name) for name in calibrations.METHODS}
+
+    def cell(solve: Callable[[calibrations.Rig], Answer], cases: list[calibrations.Rig]) -> str:
+        answers = [(*solve(rig), rig.mount) for rig in cases]
+        degrees = np.median([degrees_off(pose, mount) for pose, _, mount in answers])
+        metres = np.median([np.linalg.norm((pose - mount)[:3, 3]) for pose, _, mount in answers])
+        seconds = float(np.median([seconds for _, seconds, _ in answers]))
+        return f"{duration(seconds)}, {degrees:.2f}°, {1e3 * metres:.1f} mm"
+
+    heading("Poses", *methods)
+    for title, make in calibrations.CASES.items():
+        cases = [make(rng) for rng in draws(9)]
+        row(title, *(cell(solve, cases) for solve in methods.values()))
+    heading("Ten minutes at 100 Hz", "Time", "Error of the offset")
+    for command in ("register", "calibrate"):
+        runs = [calibrations.on_two_clocks(gnc, command, rng) for rng in draws(5)]
+        seconds, errors = np.median(runs, axis=0)
+        row(f"`{command}`", duration(seconds), f"{1e3 * errors:.2f} ms")
+
+
 def middle_run(solve: Callable[[Path], Answer], graph: Path) -> Answer:
     return sorted((solve(graph) for _ in range(3)), key=lambda answer: answer[1])[1]
 
@@ -265,7 +288,7 @@ def scale(gnc: Command, data: Path) -> None:
 def main(binary: str, data: str, *chosen: str) -> None:
     cores = os.sched_getaffinity(0)
     with tempfile.TemporaryDirectory() as scratch:
-        for table in (points, proofs, cameras, scans, merges, graphs, world, scale):
+        for table in (points, proofs, cameras, scans, merges, rigs, graphs, world, scale):
             if table.__name__ in chosen:
                 os.sched_setaffinity(0, cores if table is scale else {max(cores)})
                 table(Command(Path(binary), Path(scratch)), Path(data))

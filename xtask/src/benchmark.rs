@@ -6,8 +6,8 @@ use anyhow::{Context, Result, ensure};
 
 use crate::in_project;
 
-const TABLES: [&str; 8] =
-    ["points", "proofs", "cameras", "scans", "merges", "graphs", "world", "scale"];
+const TABLES: [&str; 9] =
+    ["points", "proofs", "cameras", "scans", "merges", "rigs", "graphs", "world", "scale"];
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -42,12 +42,47 @@ pub fn covariance<E, const N: usize>(
     reported: &[usize],
 ) -> Option<Vec<Vec<f64>>> {
     let (whitening, free) = whitening(&cost.information)?;
-    let redundancy = cost.equations.checked_sub(free).filter(|&left| left > 0)? as f64;
-    // The variance of Student's t, since the noise is itself estimated.
-    let equal_noise = fit.cost / (redundancy - 2.0).max(redundancy / 3.0);
+    let equal_noise = variance(fit.cost, cost.equations, free)?;
     let spread = widened(&spread_of_pulls(fit, cost, &whitening), equal_noise, fit.inliers.len())?;
     let to_user = map * whitening.transpose() / stiffness(fit, cost.equations);
-    let all = to_user * spread * to_user.transpose();
+    rows(&(to_user * spread * to_user.transpose()), reported)
+}
+
+/// The cost of a fit whose measurements share their errors within groups.
+pub struct Grouped<const N: usize> {
+    /// As for [`Linearised`].
+    pub information: SMatrix<f64, N, N>,
+    /// How many independent numbers the inliers' residuals have.
+    pub equations: usize,
+    /// `Σ wᵢJᵢᵀrᵢ` over each group.
+    pub pulls: Vec<SVector<f64, N>>,
+}
+
+/// [`covariance`] with only the groups as independent (Liang and Zeger, Biometrika 1986).
+pub fn grouped_covariance<E, const N: usize>(
+    fit: &Fit<E>,
+    cost: &Grouped<N>,
+    map: &SMatrix<f64, N, N>,
+    reported: &[usize],
+) -> Option<Vec<Vec<f64>>> {
+    let (whitening, free) = whitening(&cost.information)?;
+    let equal_noise = variance(fit.cost, cost.equations, free)?;
+    let whitened = cost.pulls.iter().map(|pull| whitening * pull);
+    let spread: SMatrix<f64, N, N> = whitened.map(|pull| pull * pull.transpose()).sum();
+    let to_user = map * whitening.transpose();
+    rows(
+        &(to_user * widened(&spread, equal_noise, cost.equations)? * to_user.transpose()),
+        reported,
+    )
+}
+
+/// That of Student's t, since the noise is itself estimated.
+fn variance(cost: f64, equations: usize, parameters: usize) -> Option<f64> {
+    let redundancy = equations.checked_sub(parameters).filter(|&left| left > 0)? as f64;
+    Some(cost / (redundancy - 2.0).max(redundancy / 3.0))
+}
+
+fn rows<const N: usize>(all: &SMatrix<f64, N, N>, reported: &[usize]) -> Option<Vec<Vec<f64>>> {
     let row = |&r: &usize| reported.iter().map(|&c| all[(r.max(c), r.min(c))]).collect();
     let rows: Vec<Vec<f64>> = reported.iter().map(row).collect();
     rows.iter().flatten().all(|entry| entry.is_finite()).then_some(rows)

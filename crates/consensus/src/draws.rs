@@ -47,7 +47,7 @@ impl Draws {
 
 /// The indices in order of their keys. Draws from this order do not depend on the order of the rows,
 /// nor, if the keys are coordinates, on units or origin.
-pub fn canonical_order(len: usize, key: impl Fn(usize) -> [f64; 3]) -> Vec<usize> {
+pub fn canonical_order<const N: usize>(len: usize, key: impl Fn(usize) -> [f64; N]) -> Vec<usize> {
     // One word holds the leading bits of a key and its index, and words sort fastest.
     let index_bits = usize::BITS - len.leading_zeros();
     let word =

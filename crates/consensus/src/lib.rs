@@ -7,6 +7,7 @@
 //! | [`runs`] | The runs of the GNC loop that begin and end a search |
 //! | [`chance`] | The odds that a fit is real and not chance |
 //! | [`covariance`] | How precise a fit is |
+//! | [`serial`] | How many successive rows of a trajectory are worth one |
 //!
 //! The crate serves this workspace, and is not part of the stable API.
 #![allow(missing_docs)]
@@ -16,4 +17,5 @@ pub mod covariance;
 pub mod draws;
 pub mod runs;
 pub mod sampling;
+pub mod serial;
 pub mod shortlist;

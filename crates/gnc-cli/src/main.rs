@@ -44,6 +44,8 @@ enum Command {
     Align(commands::align::Arguments),
     /// Put many scans, in any order, into one frame
     Merge(commands::merge::Arguments),
+    /// Find the pose of one sensor on another from the poses of both (hand-eye calibration)
+    Calibrate(commands::calibrate::Arguments),
     /// Print a script that completes this command in a shell
     Completions {
         /// The shell
@@ -59,6 +61,7 @@ fn run(Cli { command, output }: Cli) -> Result<Status> {
         Command::Shape(arguments) => commands::shape::run(arguments, &output),
         Command::Pnp(arguments) => commands::pnp::run(arguments, &output),
         Command::Merge(arguments) => commands::merge::run(arguments, &output),
+        Command::Calibrate(arguments) => commands::calibrate::run(arguments, &output),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "gnc", &mut script);

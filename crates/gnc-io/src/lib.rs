@@ -26,7 +26,9 @@ pub use matches::{
 };
 pub use mesh_matches::{read_element_matches, read_primitive_matches};
 pub use output::{check_outputs, write_atomically};
-pub use pairing::{Pairs, pair_points};
+pub use pairing::{
+    Pairs, PosePairs, are_paired_by_time, pair_points, pair_points_at_offset, pair_poses,
+};
 pub use points::write::{write_points, write_residuals};
 pub use points::{Points, read_points};
 pub use source::Source;

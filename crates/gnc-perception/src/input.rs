@@ -68,12 +68,15 @@ impl<T> Input<T> {
     /// The same for an input that stays as it is. It also gives the name of the file.
     pub(crate) fn read_or_borrow(
         &self,
-        read: impl FnOnce(&Source) -> gnc_io::Result<T>,
+        read: impl FnOnce(Source) -> gnc_io::Result<T>,
     ) -> Result<(Cow<'_, T>, Option<String>)>
     where
         T: Clone,
     {
-        let of_file = |source: Source| Ok((Cow::Owned(read(&source)?), Some(source.name().into())));
+        let of_file = |source: Source| {
+            let name = source.name().into();
+            Ok((Cow::Owned(read(source)?), Some(name)))
+        };
         match self {
             Self::Values(values) => Ok((Cow::Borrowed(values), None)),
             file => file.clone().read_or(of_file, |values| (Cow::Owned(values), None)),

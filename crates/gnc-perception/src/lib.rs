@@ -37,6 +37,7 @@ pub use certified::CertifiedCost;
 pub use error::{Error, Result};
 pub use input::Input;
 pub use jobs::align::{AlignJob, AlignedScans, align};
+pub use jobs::calibrate::{CalibrateJob, Calibration, calibrate};
 pub use jobs::merge::{MergeJob, MergedScans, PlacedScan, merge};
 pub use jobs::pgo::{GraphJob, GraphPose, Landmark, OptimisedGraph, RejectedEdge, pgo};
 pub use jobs::pnp::{CameraJob, LocatedCamera, pnp};
@@ -47,5 +48,6 @@ pub use outcome::Outcome;
 pub use pose::Pose;
 pub use settings::{Observer, Settings, Stage};
 pub use {
-    gnc, gnc_io, nalgebra, pgo_sesync, reg_camera, reg_mesh, reg_point, scan_match, shape_sos,
+    gnc, gnc_io, hand_eye, nalgebra, pgo_sesync, reg_camera, reg_mesh, reg_point, scan_match,
+    shape_sos,
 };

@@ -47,5 +47,6 @@ pub fn read_points(
     out.set_item("names", points.names)?;
     out.set_item("times", points.times)?;
     out.set_item("bounds", points.bounds)?;
+    out.set_item("origin", points.origin)?;
     Ok((out, points.warnings))
 }

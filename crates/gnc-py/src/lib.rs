@@ -2,6 +2,7 @@
 //! objects; this one turns contiguous arrays into jobs, and their outcomes into dictionaries.
 #![cfg(feature = "python")]
 
+mod calibration;
 mod convert;
 mod custom;
 mod files;
@@ -14,6 +15,8 @@ mod scans;
 
 #[pyo3::pymodule]
 mod _core {
+    #[pymodule_export]
+    use crate::calibration::calibrate;
     #[pymodule_export]
     use crate::custom::solve;
     #[pymodule_export]

@@ -21,10 +21,11 @@ pub struct Side<'py> {
     times: Option<Vec<f64>>,
     rotations: Option<Array<'py>>,
     bounds: Option<Vec<f64>>,
+    origin: Option<[f64; 3]>,
 }
 
 impl Side<'_> {
-    fn points(self) -> PyResult<Points> {
+    pub fn points(self) -> PyResult<Points> {
         let mut points = Points::default();
         points.is_planar = self.positions.shape().last() == Some(&2);
         points.positions = match points.is_planar {
@@ -35,6 +36,7 @@ impl Side<'_> {
         points.rotations = rotations
             .map(|all| all.iter().map(|entries| Matrix3::from_row_slice(entries)).collect());
         (points.names, points.times, points.bounds) = (self.names, self.times, self.bounds);
+        points.origin = self.origin;
         Ok(points)
     }
 }
@@ -46,6 +48,7 @@ pub struct PointSettings {
     rotation_only: bool,
     yaw_only: bool,
     max_gap: Option<f64>,
+    time_offset: Option<f64>,
     /// The radius and the seconds.
     proof: Option<(Option<f64>, f64)>,
     output: Option<PathBuf>,
@@ -87,6 +90,7 @@ pub fn register<'py>(
     });
     (job.max_gap, job.output, job.residuals_csv) =
         (extra.max_gap, extra.output, extra.residuals_csv);
+    job.time_offset = extra.time_offset;
     let outcome = detached(py, gnc_perception::register, job, settings)?;
     let count = outcome.weights.len();
     fields(py, outcome, |out, answer| set_answer(out, answer, count))
@@ -98,6 +102,8 @@ fn set_answer(out: &Fields<'_>, answer: &Registration, count: usize) -> PyResult
     out.set("helmert", (translation, rotation_arcseconds, scale_ppm))?;
     out.set("names", &answer.names)?;
     out.set("unmatched", answer.unmatched.as_deref().unwrap_or_default())?;
+    out.set("time_offset", answer.time_offset)?;
+    out.set_vector("origin", answer.origin.as_ref().map(|origin| &origin[..]))?;
     out.set_vector("times", answer.times.as_deref())?;
     out.set(
         "rows",

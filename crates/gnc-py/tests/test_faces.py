@@ -24,6 +24,7 @@ JOBS = [
     ("align", ["bracket_scan.xyz", "bracket.obj"], {}),
     ("align", ["scan_a.xyz", "scan_b.xyz"], {"yaw_only": True}),
     ("merge", ["scan_a.xyz", "scan_b.xyz"], {}),
+    ("calibrate", ["hand.kitti", "marker.kitti"], {"invert_second": True}),
 ]
 
 pytestmark = pytest.mark.skipif(not COMMAND, reason="set GNC_COMMAND to the gnc command")

@@ -106,7 +106,7 @@ impl CameraRegistration {
         };
         let cost = ray_cost(&self.rays, weights, &inverse_depths);
         let warm = previous.map(|previous| nearest_rotation(&previous.rotation));
-        let best = pose_of(&cost, self.minimiser.solve(&cost, warm)?);
+        let best = pose_of(&cost, self.minimiser.solve(&cost.of_rotation, warm)?);
         let is_in_front = |pose: &Transform| {
             let side = |index: usize| weights[index].copysign(self.rays.get(index).depth(pose));
             let sides = (0..weights.len()).map(side);
@@ -115,7 +115,10 @@ impl CameraRegistration {
         if is_in_front(&best) {
             return Ok(best);
         }
-        let minima = warm.into_iter().chain(cost.starts()).map(|start| cost.descend(&start));
+        let minima = warm
+            .into_iter()
+            .chain(cost.of_rotation.starts())
+            .map(|start| cost.of_rotation.descend(&start));
         let in_front = minima
             .map(|(rotation, value)| (pose_of(&cost, rotation), value))
             .filter(|(pose, _)| is_in_front(pose));
@@ -144,7 +147,7 @@ fn ray_cost(rays: &Rays, weights: &[f64], inverse_depths: &[f64]) -> Quadratic {
 }
 
 fn nearest_minimum(cost: &Quadratic, start: &Transform) -> Transform {
-    pose_of(cost, cost.descend(&nearest_rotation(&start.rotation)).0)
+    pose_of(cost, cost.of_rotation.descend(&nearest_rotation(&start.rotation)).0)
 }
 
 fn pose_of(cost: &Quadratic, rotation: Matrix3<f64>) -> Transform {

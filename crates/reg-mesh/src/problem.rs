@@ -71,7 +71,7 @@ impl Problem for MeshRegistration {
         check_weights(weights, self.rows.all.len())?;
         let quadratic = self.quadratic(weights);
         let warm = previous.map(|previous| nearest_rotation(&previous.rotation));
-        Ok(Transform::best_for(&quadratic, self.minimiser.solve(&quadratic, warm)?))
+        Ok(Transform::best_for(&quadratic, self.minimiser.solve(&quadratic.of_rotation, warm)?))
     }
 
     fn squared_residuals(&self, transform: &Transform, out: &mut [f64]) {
@@ -140,6 +140,9 @@ impl Problem for MeshRegistration {
 impl Descend for MeshRegistration {
     fn descend(&mut self, weights: &[f64], start: &Transform) -> Result<Transform> {
         let quadratic = self.quadratic(weights);
-        Ok(Transform::best_for(&quadratic, quadratic.descend(&nearest_rotation(&start.rotation)).0))
+        Ok(Transform::best_for(
+            &quadratic,
+            quadratic.of_rotation.descend(&nearest_rotation(&start.rotation)).0,
+        ))
     }
 }

@@ -111,11 +111,13 @@ fn twin(problem: &MeshRegistration, fit: &Fit<Transform>) -> Option<String> {
     let equations: f64 =
         problem.rows.all.iter().zip(&fit.weights).map(|(row, w)| w * row.dimensions as f64).sum();
     let variance = fit.cost / (equations - 6.0).max(0.1 * equations);
-    let limit =
-        (fit.cost + (6.0 * variance).min(fit.noise_bound.powi(2))) / quadratic.cost_unit + 1e-12;
+    let limit = (fit.cost + (6.0 * variance).min(fit.noise_bound.powi(2)))
+        / quadratic.of_rotation.cost_unit
+        + 1e-12;
     let minima = quadratic
+        .of_rotation
         .starts()
-        .map(|start| quadratic.descend(&start))
+        .map(|start| quadratic.of_rotation.descend(&start))
         .filter(|(_, cost)| *cost <= limit);
     let degrees = minima
         .map(|(rotation, _)| degrees_between(&rotation, &fit.estimate.rotation))

@@ -4,7 +4,7 @@ use consensus::covariance::{Linearised, Pull, covariance};
 use gnc::Fit;
 use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 
-use crate::{Motion, PointRegistration, Transform};
+use crate::{Motion, PointRegistration, Transform, drift};
 
 /// About the centroid, the turn, the shift and the scale do not affect one another.
 pub(crate) fn of_fit<const D: usize>(
@@ -52,7 +52,7 @@ pub(crate) fn of_fit<const D: usize>(
         Pull { gradient: gradient.into(), squared_residual: residual.norm_squared() }
     };
     let cost = Linearised { information, equations: D * fit.inliers.len(), pull };
-    covariance(fit, &cost, &map, reported)
+    covariance(fit, &cost, &(map * drift::dependence(problem, fit).sqrt()), reported)
 }
 
 /// A point of the plane or of space, in space.

@@ -22,6 +22,7 @@
 
 mod certificate;
 mod covariance;
+mod drift;
 mod horn;
 mod mirror;
 mod problem;

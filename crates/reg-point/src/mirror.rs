@@ -5,12 +5,16 @@ use gnc_kernels::moments::Moments;
 use gnc_kernels::points::Columns;
 use nalgebra::SMatrix;
 
-use crate::{Motion, PointRegistration, Transform, horn};
+use crate::{Motion, PointRegistration, Transform, drift, horn};
 
 const ADVICE: &str =
     "check whether two axes, such as north and east, are swapped in one of the frames";
 /// The share of the usual budget that the search for a mirror image gets.
 const EFFORT: f64 = 0.04;
+/// The ratio of residuals at which a mirror image fits far more closely.
+const FAR_CLOSER: f64 = 0.5;
+/// The cosine of the tilt up to which a pose keeps z pointing up.
+const UPRIGHT: f64 = 0.9;
 
 fn reflection<const D: usize>() -> SMatrix<f64, D, D> {
     SMatrix::from_fn(|r, c| if r == 0 && c == 0 { -1.0 } else { f64::from(r == c) })
@@ -38,7 +42,16 @@ fn mirrored_fit<const D: usize>(
     Some(Transform { rotation: found.rotation * flip, ..found })
 }
 
-/// A rotation can fit the slice of a mirrored scene that lies along the mirror.
+fn cost_of<const D: usize>(
+    problem: &PointRegistration<D>,
+    fit: &Fit<Transform<D>>,
+    other: &Transform<D>,
+) -> f64 {
+    fit.inliers.iter().map(|&row| fit.weights[row] * problem.squared_residual(other, row)).sum()
+}
+
+/// A rotation can fit the slice of a mirrored scene that lies along the mirror. On a track, the rest
+/// can also pass for drift.
 pub(crate) fn fits_more<const D: usize>(
     problem: &PointRegistration<D>,
     fit: &Fit<Transform<D>>,
@@ -47,23 +60,38 @@ pub(crate) fn fits_more<const D: usize>(
     let is_within =
         |&index: &usize| problem.squared_residual(&mirrored, index) <= fit.noise_bound.powi(2);
     let (count, inliers) = ((0..fit.weights.len()).filter(is_within).count(), fit.inliers.len());
-    (count >= inliers + 2 + inliers / 10)
-        .then(|| format!("a mirror image of the source fits {count} matches, and this pose only {inliers}: {ADVICE}"))
+    if count >= inliers + 2 + inliers / 10 {
+        return Some(format!(
+            "a mirror image of the source fits {count} matches, and this pose only {inliers}: {ADVICE}"
+        ));
+    }
+    let is_drift = drift::dependence(problem, fit) > 2.0;
+    (is_drift && cost_of(problem, fit, &mirrored) < FAR_CLOSER.powi(2) * fit.cost)
+        .then(|| format!("a mirror image of the source fits the track far more closely: {ADVICE}"))
 }
 
-/// Any flat scene has a mirror image that fits. It matters if the rotation turns the scene over.
+/// Any flat scene has a mirror image that fits. It matters if the rotation turns the scene over, or
+/// if the frames of a track do not show which side is up.
 pub(crate) fn fits_as_well<const D: usize>(
     problem: &PointRegistration<D>,
     fit: &Fit<Transform<D>>,
 ) -> Option<String> {
-    let is_upside_down = D == 3 && fit.estimate.rotation[(D - 1, D - 1)] < -0.9;
-    let mirrored = is_upside_down.then(|| mirrored_fit(problem, fit)).flatten()?;
-    let cost: f64 =
-        fit.inliers.iter().map(|&i| fit.weights[i] * problem.squared_residual(&mirrored, i)).sum();
-    let is_upright = mirrored.rotation[(D - 1, D - 1)] > 0.9;
-    (is_upright && cost <= fit.cost + fit.noise_bound.powi(2)).then(|| {
-        format!("this pose turns the source upside down, and an upright mirror image fits as well or better: {ADVICE}")
-    })
+    let uprightness = |transform: &Transform<D>| transform.rotation[(D - 1, D - 1)];
+    let is_upside_down = uprightness(&fit.estimate) < -UPRIGHT;
+    let is_suspect = is_upside_down || (problem.is_track && uprightness(&fit.estimate) < UPRIGHT);
+    let mirrored = (D == 3 && is_suspect).then(|| mirrored_fit(problem, fit)).flatten()?;
+    let allowance = drift::dependence(problem, fit) * fit.noise_bound.powi(2);
+    if cost_of(problem, fit, &mirrored) > fit.cost + allowance {
+        return None;
+    }
+    if is_upside_down && uprightness(&mirrored) > UPRIGHT {
+        return Some(format!(
+            "this pose turns the source upside down, and an upright mirror image fits as well or better: {ADVICE}"
+        ));
+    }
+    problem
+        .is_track
+        .then(|| format!("the track is flat, so its mirror image fits as well: {ADVICE}"))
 }
 
 /// After a refusal: a brief search with the source mirrored.
@@ -78,11 +106,12 @@ pub(crate) fn search<const D: usize>(
     let flip = reflection::<D>();
     let source =
         Columns::from_fn(fit.weights.len(), |index| (flip * problem.source.point(index)).into());
-    let mut mirrored =
-        PointRegistration { source, target: problem.target.clone(), motion: problem.motion };
+    let mut mirrored = PointRegistration::unordered(source, problem.target.clone(), problem.motion)
+        .with_time_order(problem.is_track);
     let options = options.clone().with_strategy(Strategy::Auto);
     let report = Solver::new(&options).as_step(EFFORT).solve(&mut mirrored).ok()?;
     let (count, all) = (report.inliers.len(), fit.weights.len());
-    (report.status == Status::Ok && count > fit.inliers.len())
+    let is_closer = report.noise_bound.is_some_and(|bound| bound < FAR_CLOSER * fit.noise_bound);
+    (report.status == Status::Ok && (count > fit.inliers.len() || (problem.is_track && is_closer)))
         .then(|| format!("a mirror image of the source fits {count} of {all} matches: {ADVICE}"))
 }

@@ -1,18 +1,29 @@
+use std::sync::OnceLock;
+
 use gnc::input::{check_count, check_matches, check_weights};
 use gnc::targets::Target;
-use gnc::{Certificate, Error, Fit, Options, Problem, Result, Search};
+use gnc::{Certificate, Error, Fit, Options, Problem, Result, Search, Start};
 use gnc_kernels::moments::Moments;
 use gnc_kernels::points::{Columns, affine_residuals};
 use gnc_kernels::simd::fill_blocks;
+use nalgebra::SVector;
 
+use crate::drift::{self, Drift};
 use crate::{Motion, Transform, certificate, covariance, horn, mirror, search, verdict};
 
 /// Matched points in `D` dimensions, where `D` is 2 or 3.
+///
+/// If both the source and the target follow a path, the rows are taken to be in the order of time.
+/// The estimated bound, the status and the covariance then allow for drift.
 #[derive(Clone, Debug)]
 pub struct PointRegistration<const D: usize> {
     pub(crate) source: Columns<D>,
     pub(crate) target: Columns<D>,
     pub(crate) motion: Motion,
+    /// Whether the rows follow one another along a track.
+    pub(crate) is_track: bool,
+    /// It is found on first use.
+    drift: OnceLock<Option<Drift<D>>>,
 }
 
 impl<const D: usize> PointRegistration<D> {
@@ -38,7 +49,30 @@ impl<const D: usize> PointRegistration<D> {
         }
         check_matches(source, target)?;
         let columns = |points: &[[f64; D]]| Columns::from_fn(points.len(), |index| points[index]);
-        Ok(Self { source: columns(source), target: columns(target), motion })
+        let problem = Self::unordered(columns(source), columns(target), motion);
+        let is_track = drift::is_in_order(&problem.source) && drift::is_in_order(&problem.target);
+        Ok(problem.with_time_order(is_track))
+    }
+
+    /// Says whether the rows follow a trajectory in the order of time, in place of the guess.
+    #[must_use]
+    pub fn with_time_order(self, is_in_order: bool) -> Self {
+        let is_track = is_in_order && self.source.count() >= drift::FEWEST_ROWS;
+        Self { is_track, drift: OnceLock::new(), ..self }
+    }
+
+    pub(crate) fn unordered(source: Columns<D>, target: Columns<D>, motion: Motion) -> Self {
+        Self { source, target, motion, is_track: false, drift: OnceLock::new() }
+    }
+
+    pub(crate) fn unordered_subset(&self, rows: &[usize]) -> Self {
+        let [source, target] = [&self.source, &self.target]
+            .map(|points| Columns::from_fn(rows.len(), |at| points.point(rows[at]).into()));
+        Self::unordered(source, target, self.motion)
+    }
+
+    fn drift(&self) -> Option<Drift<D>> {
+        *self.drift.get_or_init(|| self.is_track.then(|| drift::find(self)).flatten())
     }
 
     pub(crate) fn moments(&self, weights: &[f64]) -> Moments<D, D> {
@@ -57,10 +91,16 @@ impl<const D: usize> PointRegistration<D> {
         Moments::of_subset(&self.source, &self.target, subset, weight, centred)
     }
 
+    /// The moved source less the target.
+    #[inline]
+    pub(crate) fn offset(&self, transform: &Transform<D>, index: usize) -> SVector<f64, D> {
+        let moved = transform.rotation * self.source.point(index) * transform.scale;
+        moved + transform.translation - self.target.point(index)
+    }
+
     #[inline]
     pub(crate) fn squared_residual(&self, transform: &Transform<D>, index: usize) -> f64 {
-        let moved = transform.rotation * self.source.point(index) * transform.scale;
-        (moved + transform.translation - self.target.point(index)).norm_squared()
+        self.offset(transform, index).norm_squared()
     }
 }
 
@@ -108,12 +148,16 @@ impl<const D: usize> Problem for PointRegistration<D> {
         Some(Target::at(self.target.point(index).as_slice()))
     }
 
+    fn default_noise_bound(&self) -> Option<f64> {
+        self.drift().map(|drift| drift.bound)
+    }
+
     fn covariance(&self, fit: &Fit<Transform<D>>) -> Option<Vec<Vec<f64>>> {
         covariance::of_fit(self, fit)
     }
 
     fn doubt(&mut self, fit: &Fit<Transform<D>>) -> Option<String> {
-        mirror::fits_more(self, fit)
+        mirror::fits_more(self, fit).or_else(|| drift::doubt(self, &self.drift()?, fit))
     }
 
     fn warnings(&self, fit: &Fit<Transform<D>>) -> Vec<String> {
@@ -125,11 +169,17 @@ impl<const D: usize> Problem for PointRegistration<D> {
     }
 
     fn search(&mut self, search: &mut Search<'_, Transform<D>>) -> Result<()> {
-        search::run(self, search)
+        let Some(Drift { estimate, bound }) = self.drift() else {
+            return search::run(self, search);
+        };
+        search.run(self, Start::Near(estimate, (bound / search.bound(0)).max(1.0)))?;
+        // A bound of the user's can single out what the fit to the whole track does not.
+        if search.is_bound_given() { search::run(self, search) } else { Ok(()) }
     }
 
     fn evidence(&self, fit: &Fit<Transform<D>>) -> Option<f64> {
-        Some(verdict::evidence(self, fit))
+        // Rows that drift together are not independent, so the shape of the track is judged instead.
+        self.drift().is_none().then(|| verdict::evidence(self, fit))
     }
 
     fn degeneracy(&self, fit: &Fit<Transform<D>>) -> Option<String> {

@@ -39,7 +39,8 @@ impl Matches {
     }
 
     pub fn problem(&self, freedom: &Freedom) -> Result<PointRegistration<3>> {
-        PointRegistration::with_motion(&self.source, &self.target, freedom.motion())
+        let problem = PointRegistration::with_motion(&self.source, &self.target, freedom.motion())?;
+        Ok(problem.with_time_order(false))
     }
 }
 

@@ -19,9 +19,12 @@ use crate::refine::{Pair, Refiner, System, evenly};
 const MOST_POINTS: usize = 1600;
 /// The most points of a large target that are looked for in the source's free space.
 const MOST_TARGET_POINTS: usize = 10 * MOST_POINTS;
-/// The coinciding points that one point in free space cancels. Right poses have up to one such point
-/// in ten, at edges and on things that moved, and a room that is turned has one in four or more.
-const CANCELLED: f64 = 4.0;
+/// The coinciding points that one point in free space cancels. Most right poses have under one such
+/// point in thirty, at edges and on things that moved. Two rooms with other furniture have one in eight.
+const CANCELLED: f64 = 7.0;
+/// The contradiction that it costs to appeal to the less likely side of a scan, for each share of its
+/// rays that are hidden from there.
+const DOUBT: f64 = 0.6;
 /// The score is discounted below this resistance to the softest motion, which is a tenth of the
 /// most that there can be. Such a pose could slide until some detail fitted.
 const FIRM: f64 = 0.03;
@@ -83,7 +86,7 @@ impl<'a> Judge<'a> {
         // A pose in a plane has half the parameters to fit by chance, so its points count twice.
         let worth = if self.source.plane.is_some() { 2.0 } else { 1.0 };
         let coincidence = coinciding.len() as f64 / near.len().max(1) as f64;
-        let uncontradicted = 1.0 - CANCELLED * contradiction;
+        let uncontradicted = 1.0 - CANCELLED / worth * contradiction;
         let squares: f64 = near.iter().map(|pair| pair.height.powi(2)).sum();
         Contact {
             transform,
@@ -134,7 +137,7 @@ impl<'a> Judge<'a> {
 /// Of the places that a witness could have stood at, the one counts that contradicts least, once its
 /// own doubt is added. Without that, any street would be judged from below the ground.
 fn least_over_viewpoints(witness: &Prepared<'_>, contradiction: impl Fn(&FreeSpace) -> f64) -> f64 {
-    let with_doubt = |space: &FreeSpace| contradiction(space) + space.doubt;
+    let with_doubt = |space: &FreeSpace| contradiction(space) + DOUBT * space.doubt;
     witness.free_spaces.iter().map(with_doubt).reduce(f64::min).unwrap_or(0.0)
 }
 

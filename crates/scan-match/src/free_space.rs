@@ -12,10 +12,13 @@ use crate::viewpoint::Viewpoint;
 const CLEARANCE: f64 = 2.0;
 /// The pixels beside a face: one, and a little more so that rounding cannot leave none.
 const BORDER: f64 = 1.001;
+/// At the scan's median range. Each point covers three pixels each way, so wider ones would hide the
+/// empty space beside every edge.
+const PIXELS_PER_VOXEL: f64 = 2.0;
 /// The most pixels from the middle of a face of the cube to its edge.
 const MOST_PIXELS: f64 = 128.0;
 
-/// A depth image on the six faces of a cube. A pixel is about a voxel wide at the scan's median range.
+/// A depth image on the six faces of a cube.
 pub(crate) struct FreeSpace {
     viewpoint: Vector3<f64>,
     /// As for its [`Viewpoint`].
@@ -38,7 +41,7 @@ impl FreeSpace {
             surface.points.iter().map(|point| (point - viewpoint).norm()).collect();
         let typical =
             median(&mut evenly(ranges.len(), 101).map(|at| ranges[at]).collect::<Vec<_>>());
-        let half = (typical / voxel).clamp(1.0, MOST_PIXELS);
+        let half = (PIXELS_PER_VOXEL * typical / voxel).clamp(1.0, MOST_PIXELS);
         let side = 2 * half as usize + 5;
         let nearest = vec![0; 6 * side * side];
         let mut space =

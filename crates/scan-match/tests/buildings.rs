@@ -47,6 +47,18 @@ fn halls_of_nearly_one_size_are_told_apart() {
     }
 }
 
+/// Turned by 180 degrees, the walls of one scan fit the other's, and only the furniture differs.
+#[test]
+fn the_far_end_of_a_hall_is_not_taken_for_the_near_end() {
+    for seed in 0..3 {
+        let (hall, truth) = (Hall::new(seed, [50.0, 16.0], 30), pose(seed));
+        let source = in_frame(&hall.scan(1, -12.0), &truth);
+        let found = align(&source, &hall.scan(2, 12.0), &Settings::default()).unwrap();
+        let is_right = apart(&found.transform, &truth, &source) < 0.1;
+        assert!(is_right || found.report.status != Status::Ok, "{seed}");
+    }
+}
+
 /// From below the ground hardly a point hides another, and nothing above it would be contradicted.
 #[test]
 fn boxes_in_the_open_are_not_taken_for_other_boxes() {

@@ -9,6 +9,7 @@ pub mod meshes;
 pub mod points;
 pub mod routes;
 pub mod shapes;
+pub mod tracks;
 
 use gnc::{LossKind, Options, Problem, Strategy};
 use nalgebra::{Matrix3, Quaternion, UnitQuaternion, Vector3};

@@ -1,6 +1,7 @@
 //! One module for each subcommand. Each turns its arguments into a job of `gnc_perception`.
 
 pub mod align;
+pub mod calibrate;
 pub mod merge;
 pub mod pgo;
 pub mod pnp;

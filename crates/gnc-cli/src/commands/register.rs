@@ -35,6 +35,9 @@ pub struct Arguments {
     /// Longest gap in time to interpolate across [default: three usual steps]
     #[arg(long, value_name = "SECONDS", requires = "target")]
     max_gap: Option<f64>,
+    /// Seconds by which the target's clock is ahead [default: estimated]
+    #[arg(long, value_name = "S", requires = "target", allow_hyphen_values = true)]
+    time_offset: Option<f64>,
     #[command(flatten)]
     tables: Tables,
     /// Prove that no distant pose has as many inliers
@@ -78,6 +81,7 @@ pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
         None => RegisterJob::from_matches(arguments.tables.source.input(arguments.input)),
     };
     (job.motion, job.proof, job.max_gap) = (motion, proof, arguments.max_gap);
+    job.time_offset = arguments.time_offset;
     (job.output, job.residuals_csv) = (arguments.moved, arguments.residuals);
     printer.run(gnc_perception::register, job, arguments.robust.settings()?)
 }

@@ -1,5 +1,6 @@
 //! Lists of points that may have names or times: control points, trajectories and clouds.
 
+mod geographic;
 pub(crate) mod write;
 
 use nalgebra::{Matrix3, Quaternion, UnitQuaternion};
@@ -33,6 +34,9 @@ pub struct Points {
     pub rotations: Option<Vec<Matrix3<f64>>>,
     /// The `bound` column.
     pub bounds: Option<Vec<f64>>,
+    /// If the file held latitudes and longitudes: those of the origin in degrees, and its height. The
+    /// positions are metres east, north and up from there.
+    pub origin: Option<[f64; 3]>,
     /// For a table: which columns were taken for what, in words.
     pub columns: Option<String>,
     /// Guesses that the reader had to make.
@@ -77,7 +81,7 @@ fn read_rows(source: &Source) -> Result<Points> {
             false => row.numbers(0)?,
         });
         push(&mut points.names, row.optional_text("name").map(String::from));
-        push(&mut points.times, row.optional(["time"])?.map(|[time]| time));
+        push(&mut points.times, row.time()?);
         push(&mut points.bounds, row.optional(["bound"])?.map(|[bound]| bound));
         push(&mut points.rotations, rotation(row)?);
         Ok(())
@@ -89,11 +93,17 @@ fn read_rows(source: &Source) -> Result<Points> {
         times.iter_mut().for_each(|time| *time /= per_second);
         columns += &format!(", with the time in {unit}");
     }
+    if reading.is_geographic {
+        let origin = geographic::to_local(&mut points.positions, points.is_planar);
+        points.origin = Some(origin.map_err(|cause| source.error(cause))?);
+        columns += ", with x as the longitude and y as the latitude";
+    }
     let mut cloud = Geometry { warnings: reading.warnings, ..Geometry::new(points.positions) };
     cloud.contents.attributes = reading.other_columns;
     cloud.contents.native = Native::Table;
     if points.names.is_none()
         && points.times.is_none()
+        && points.origin.is_none()
         && points.rotations.is_none()
         && !points.is_planar
     {
@@ -134,6 +144,20 @@ impl Points {
     #[must_use]
     pub fn in_reference_system_of(mut self, other: &Self) -> Self {
         self.contents.reference_system.clone_from(&other.contents.reference_system);
+        self.origin = other.origin;
         self
+    }
+
+    /// These points about the origin of others, if both came from latitudes and longitudes.
+    #[must_use]
+    pub fn about_origin_of(mut self, other: &Self) -> Self {
+        let Some((from, to)) = self.origin.zip(other.origin) else { return self };
+        for position in &mut self.positions {
+            *position = geographic::moved_to_origin(*position, from, to);
+            if self.is_planar {
+                position[2] = 0.0;
+            }
+        }
+        Self { origin: Some(to), ..self }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Rows, Schema};
+use super::{Rows, Schema, ros};
 use crate::text::parse_word;
 
 /// The names that surveyors, ParaView, TUM and EuRoC give to the columns of a list of points.
@@ -30,7 +30,7 @@ const ALIASES: [(&str, &[&str]); 9] = [
             "prsrz",
         ],
     ),
-    ("time", &["timestamp", "stamp", "t", "seconds", "gpstime"]),
+    ("time", &["timestamp", "stamp", "t", "seconds", "gpstime", "datetime", "utc", "utctime"]),
     ("qx", &["qrsx"]),
     ("qy", &["qrsy"]),
     ("qz", &["qrsz"]),
@@ -54,6 +54,8 @@ const ALIASES: [(&str, &[&str]); 9] = [
         ],
     ),
 ];
+pub(super) const LONGITUDES: [&str; 4] = ["longitude", "lon", "lng", "long"];
+pub(super) const LATITUDES: [&str; 2] = ["latitude", "lat"];
 /// What is used besides the columns of a layout.
 const OPTIONAL: [&str; 3] = ["name", "time", "bound"];
 const ROTATIONS: [&[&str]; 2] =
@@ -78,6 +80,11 @@ impl Columns {
         self.header.iter().position(|cell| cell == name)
     }
 
+    pub fn is_geographic(&self) -> bool {
+        let title = self.titles.get(self.cells[0]).map(|title| normalise(title));
+        title.is_some_and(|title| LONGITUDES.iter().any(|name| is_in_degrees(&title, name)))
+    }
+
     /// The name under which a cell passes through. One that the user skips has only its number.
     pub fn title(&self, cell: usize) -> String {
         match self.titles.get(cell) {
@@ -90,8 +97,10 @@ impl Columns {
     pub fn unused(&self, schema: &Schema) -> Vec<usize> {
         let is_whole = |names: &&[&str]| names.iter().all(|name| self.find(name).is_some());
         let rotation = ROTATIONS.into_iter().find(is_whole).unwrap_or_default();
-        let besides =
-            ["name", "time"].iter().chain(rotation).filter(|_| schema.rows == Rows::Points);
+        let besides = ["name", "time", "nanoseconds"]
+            .iter()
+            .chain(rotation)
+            .filter(|_| schema.rows == Rows::Points);
         let used: Vec<usize> =
             besides.filter_map(|name| self.find(name)).chain(self.cells.clone()).collect();
         (0..self.width).filter(|cell| !used.contains(cell)).collect()
@@ -167,8 +176,11 @@ pub(super) fn expected(schema: &Schema) -> String {
 }
 
 /// The normalised header, with the first alias of each name that it lacks replaced by that name.
-pub(super) fn translated(schema: &Schema, header: &[String]) -> Vec<String> {
-    let mut header: Vec<String> = header.iter().map(|title| normalise(title)).collect();
+pub(super) fn translated(schema: &Schema, titles: &[String]) -> Vec<String> {
+    let mut header: Vec<String> = titles.iter().map(|title| normalise(title)).collect();
+    if schema.lists_points() {
+        ros::rename(&mut header, titles);
+    }
     for (name, aliases) in
         ALIASES.into_iter().filter(|&(name, _)| schema.lists_points() || name == "name")
     {
@@ -180,7 +192,22 @@ pub(super) fn translated(schema: &Schema, header: &[String]) -> Vec<String> {
             header[cell] = name.into();
         }
     }
+    if schema.rows == Rows::Points && !header.iter().any(|cell| cell == "x") {
+        let find = |names: &[&str]| {
+            header.iter().position(|cell| names.iter().any(|name| is_in_degrees(cell, name)))
+        };
+        if let Some((longitude, latitude)) = find(&LONGITUDES).zip(find(&LATITUDES)) {
+            header[longitude] = "x".into();
+            header[latitude] = "y".into();
+        }
+    }
     header
+}
+
+/// Whether a normalised title is this angle, as in `lat`, `lat_deg` or `field.latitude`.
+fn is_in_degrees(title: &str, name: &str) -> bool {
+    let title = title.trim_end_matches("degrees").trim_end_matches("deg");
+    title == name || (name.ends_with("itude") && title.ends_with(name))
 }
 
 /// The columns, if the header has every name of a layout.

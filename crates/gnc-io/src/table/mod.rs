@@ -1,7 +1,9 @@
 //! Tables of numbers, as people and spreadsheets save them.
 
 mod columns;
+mod dates;
 mod dialect;
+mod ros;
 mod unnamed;
 
 use self::columns::Columns;
@@ -46,6 +48,8 @@ pub(crate) struct Reading {
     pub warnings: Vec<String>,
     /// The columns of points that were not used.
     pub other_columns: Vec<Attribute>,
+    /// Whether x and y are a longitude and a latitude.
+    pub is_geographic: bool,
 }
 
 pub(crate) struct Row<'a> {
@@ -89,6 +93,15 @@ impl Row<'_> {
             *value = self.number(cell, name)?;
         }
         Ok(Some(values))
+    }
+
+    /// The `time` column, which may hold dates, with the nanoseconds that ROS puts beside it.
+    pub fn time(&mut self) -> RowResult<Option<f64>> {
+        if let Some(date) = self.optional_text("time").filter(|text| text.contains(':')) {
+            return dates::seconds(date).map(Some);
+        }
+        let nanoseconds = self.optional(["nanoseconds"])?.map_or(0.0, |[count]| count);
+        Ok(self.optional(["time"])?.map(|[seconds]| seconds + nanoseconds / 1e9))
     }
 
     fn number(&mut self, cell: usize, name: &str) -> RowResult<f64> {
@@ -154,6 +167,7 @@ pub(crate) fn read_table(
     let is_filled = |column: &Attribute| (0..column.len()).any(|row| !column.item(row).is_empty());
     Ok(Reading {
         columns: columns.describe(schema),
+        is_geographic: columns.is_geographic(),
         warnings: warnings.map(|text| format!("{}: {text}", source.name())).collect(),
         other_columns: others.into_iter().map(|(_, column)| column).filter(is_filled).collect(),
     })

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use nalgebra::Matrix3;
 
 use super::Schema;
-use super::columns::{Columns, by_name, expected, normalise, translated};
+use super::columns::{Columns, LATITUDES, LONGITUDES, by_name, expected, normalise, translated};
 use super::dialect::Separator;
 use crate::text::parse_word;
 
@@ -33,6 +33,8 @@ const EUROC: [&str; 17] = [
 ];
 const KITTI: [&str; 12] =
     ["r11", "r12", "r13", "x", "r21", "r22", "r23", "y", "r31", "r32", "r33", "z"];
+/// What follows them in a row that holds a whole 4×4 matrix.
+const LAST_ROW: [f64; 4] = [0.0, 0.0, 0.0, 1.0];
 /// How far a rotation with few decimals can be from a true one.
 const ROUNDED_ROTATION: f64 = 0.01;
 /// Nanoseconds since 1970 exceed this.
@@ -63,7 +65,8 @@ fn trajectory(
     let numbers = rows.iter().map(|row| row.iter().map(|cell| parse_word(cell).ok()).collect());
     let rows: Vec<Vec<f64>> = numbers.collect::<Option<_>>().filter(|_| schema.lists_points())?;
     let is_kitti = |row: &Vec<f64>| {
-        row.len() == KITTI.len() && is_rotation(&Matrix3::from_fn(|r, c| row[4 * r + c]))
+        let is_whole = row.len() == KITTI.len() || row.get(KITTI.len()..) == Some(&LAST_ROW);
+        is_whole && is_rotation(&Matrix3::from_fn(|r, c| row[4 * r + c]))
     };
     // TUM has spaces and seconds, and EuRoC has commas and nanoseconds.
     let is_short_euroc =
@@ -78,7 +81,8 @@ fn trajectory(
     let warning = is_short_euroc.then(|| {
         format!("it was read as EuRoC's {}; if its quaternions end in w, {FIX}", names.join(","))
     });
-    Some(columns.map(|columns| Columns { warning, ..columns }))
+    let width = rows.first()?.len();
+    Some(columns.map(|columns| Columns { warning, width, ..columns }))
 }
 
 /// What the first column could be besides a coordinate.
@@ -121,11 +125,11 @@ pub(super) fn columns(
         );
     }
     if header.is_some_and(|header| {
-        header.iter().any(|name| {
-            ["lat", "latitude", "lon", "lng", "longitude"].contains(&normalise(name).as_str())
-        })
+        header
+            .iter()
+            .any(|name| [&LATITUDES[..], &LONGITUDES].concat().contains(&normalise(name).as_str()))
     }) {
-        return Err("it holds latitudes and longitudes, which are not lengths; project them first, to UTM for instance".into());
+        return Err("it holds latitudes and longitudes, which are not lengths; `register` converts them in a list of points of its own, and anything else must be projected first".into());
     }
     if let Some(columns) = trajectory(schema, rows, separator) {
         return columns;

@@ -1,6 +1,9 @@
 //! One module for each job.
 
 pub(crate) mod align;
+pub(crate) mod calibrate;
+mod clock;
+mod lists;
 pub(crate) mod merge;
 mod panels;
 pub(crate) mod pgo;

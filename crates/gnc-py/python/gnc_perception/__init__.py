@@ -5,6 +5,7 @@ Every function returns a result whose ``status`` says whether to trust it, and r
 """
 
 from . import _core
+from ._calibration import calibrate, calibrate_hand_eye
 from ._camera import pnp
 from ._custom import solve
 from ._files import Points, read_geometry, read_points
@@ -14,6 +15,7 @@ from ._poses import mesh_primitives, register_mesh, shape
 from ._records import Certificate, Deviation, Helmert, Proof, Step
 from ._results import (
     AlignResult,
+    CalibrationResult,
     CameraResult,
     CustomResult,
     GraphResult,
@@ -30,6 +32,7 @@ __version__ = _core.VERSION
 
 __all__ = [
     "AlignResult",
+    "CalibrationResult",
     "CameraResult",
     "Certificate",
     "CustomResult",
@@ -47,6 +50,8 @@ __all__ = [
     "Sightings",
     "Step",
     "align",
+    "calibrate",
+    "calibrate_hand_eye",
     "merge",
     "mesh_primitives",
     "pgo",

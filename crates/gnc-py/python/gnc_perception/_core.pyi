@@ -2,6 +2,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ._arrays import Floats, Path
+from ._calibration import RigSettings
 from ._graphs import GraphSettings
 from ._inputs import Mesh, Readable
 from ._points import PointSettings, Side
@@ -23,6 +24,9 @@ def register(
     target: Readable | Side | None,
     extra: PointSettings,
     settings: Settings,
+) -> dict[str, Any]: ...
+def calibrate(
+    first: Readable | Side, second: Readable | Side, extra: RigSettings, settings: Settings
 ) -> dict[str, Any]: ...
 def pnp(
     matches: Readable | Seen,

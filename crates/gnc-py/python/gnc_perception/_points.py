@@ -28,6 +28,7 @@ class Side:
     times: list[float] | None
     rotations: Floats | None
     bounds: list[float] | None
+    origin: list[float] | None = None
 
 
 @dataclass
@@ -38,12 +39,13 @@ class PointSettings:
     rotation_only: bool
     yaw_only: bool
     max_gap: float | None
+    time_offset: float | None
     proof: tuple[float | None, float] | None
     output: Path | None
     residuals_csv: Path | None
 
 
-def _side(title: str, given: Any, columns: Columns, *widths: int) -> Readable | Side:
+def side(title: str, given: Any, columns: Columns, *widths: int) -> Readable | Side:
     if (readable := cloud(title, given, columns)) is not None:
         return readable
     names = index_names(given) if is_frame(given) else None
@@ -66,6 +68,7 @@ def _side(title: str, given: Any, columns: Columns, *widths: int) -> Readable | 
         column("times", points.times),
         None if turns is None else floats(f"the rotations of {title}", turns, (count, 3, 3)),
         column("bounds", points.bounds),
+        None if points.origin is None else list(floats("origin", points.origin, (3,))),
     )
 
 
@@ -77,6 +80,7 @@ def register(
     rotation_only: bool = False,
     yaw_only: bool = False,
     max_gap: float | None = None,
+    time_offset: float | None = None,
     prove: bool = False,
     prove_radius: float | None = None,
     prove_seconds: float = 10.0,
@@ -94,6 +98,7 @@ def register(
     gap in time longer than ``max_gap`` seconds is interpolated across. One file or frame alone is
     a table of matches. ``columns`` names the columns, unless ``target_columns`` does so.
 
+    ``time_offset`` is the seconds by which the target's clock is ahead; by default it is estimated.
     ``yaw_only`` estimates a turn about z and a shift. ``prove`` tries, for ``prove_seconds``, to
     prove that no pose beyond ``prove_radius`` (6 bounds) has as many inliers. ``output`` gets the
     moved source, and ``residuals_csv`` a row for each pair. See :class:`Robust` for the rest.
@@ -106,6 +111,7 @@ def register(
         bool(rotation_only),
         bool(yaw_only),
         optional_number("max_gap", max_gap),
+        optional_number("time_offset", time_offset),
         (radius, number("prove_seconds", prove_seconds)) if prove else None,
         optional_path("output", output),
         optional_path("residuals_csv", residuals_csv),
@@ -115,7 +121,7 @@ def register(
         if matches is None:
             raise TypeError("give a target, or a table of matches")
         return build(PoseResult, _core.register(matches, None, extra, checked(robust)))
-    first = _side("source", source, columns, 3, 2)
+    first = side("source", source, columns, 3, 2)
     widths = first.positions.shape[1:] if isinstance(first, Side) else (3, 2)
-    second = _side("target", target, target_columns, *widths)
+    second = side("target", target, target_columns, *widths)
     return build(PoseResult, _core.register(first, second, extra, checked(robust)))

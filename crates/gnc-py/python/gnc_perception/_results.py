@@ -149,6 +149,7 @@ class PoseResult(Result):
 
     :func:`register` also gives, for each measurement, its ``names`` or ``times`` and its ``rows``
     in the source; the names that only one side has, as ``unmatched``; ``helmert``; and ``proof``.
+    For tracks it gives ``time_offset``, and the ``origin`` of any latitudes and longitudes.
     The other functions give ``rows`` if they left out masked ones.
     """
 
@@ -161,6 +162,8 @@ class PoseResult(Result):
     rows: NDArray[np.int64] | None = field(default=None, kw_only=True)
     helmert: Helmert | None = field(default=None, kw_only=True)
     proof: Proof | None = field(default=None, kw_only=True)
+    time_offset: float | None = field(default=None, kw_only=True)
+    origin: Floats | None = field(default=None, kw_only=True)
 
     @property
     def matrix(self) -> Floats:
@@ -248,6 +251,21 @@ class AlignResult(PoseResult):
 
     def _details(self) -> list[str]:
         return [*super()._details(), f"overlap={self.overlap:.2f}", f"rmse={self.rmse:.3g}"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CalibrationResult(PoseResult):
+    """The pose of the second sensor in the frame of the first.
+
+    ``stations`` has the two rows of each pair of poses, and ``times`` or ``names`` label them.
+    ``rejected_stations`` are those with a wrong pose. The inliers, weights and residuals are those
+    of the ``motions``, each between two stations. A radian counts as the length ``lever`` in them.
+    """
+
+    lever: float
+    stations: NDArray[np.int64]
+    motions: NDArray[np.int64]
+    rejected_stations: NDArray[np.int64]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

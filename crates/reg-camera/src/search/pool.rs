@@ -55,8 +55,8 @@ impl Pool {
     ) -> Self {
         let rays = &problem.rays;
         let mut order = canonical_order(rays.count(), |index| {
-            let place = problem.places.point(index);
-            [place.x, place.y, rays.get(index).point.x]
+            let (place, point) = (problem.places.point(index), rays.get(index).point);
+            [place.x, place.y, point.x, point.y, point.z]
         });
         order.retain(|&index| rays.is_seen(index));
         let rows: Vec<usize> =
@@ -76,8 +76,7 @@ impl Pool {
             .unwrap_or(1.0);
 
         // Sorted across the image, a match's neighbours there lie in a few blocks.
-        let across =
-            canonical_order(rows.len(), |at| [rays.get(rows[at]).bearing().x, at as f64, 0.0]);
+        let across = canonical_order(rows.len(), |at| [rays.get(rows[at]).bearing().x, at as f64]);
         let rows: Vec<usize> = across.into_iter().map(|at| rows[at]).collect();
         let empty = Block {
             point: [[f32::NAN; WIDTH]; 3],

@@ -89,8 +89,9 @@ impl Starts<'_> {
         let all = Quadratic::new(self.pool.rows().iter().map(|&row| (row, 1.0)));
         for _ in 0..ROTATIONS_IN_ROUND {
             let rotation = seeds::random_rotation(&mut self.draws);
-            let typical =
-                (all.cost(&rotation) * all.cost_unit / self.pool.rows().len() as f64).sqrt();
+            let typical = (all.of_rotation.cost(&rotation) * all.of_rotation.cost_unit
+                / self.pool.rows().len() as f64)
+                .sqrt();
             self.follow(search, Transform::best_for(&all, rotation), (0.5 * typical).max(REACH))?;
         }
         Ok(())

@@ -93,8 +93,8 @@ pub(super) fn from_sample(rows: &[Row], draws: &mut Draws) -> Option<Transform> 
         }
         if equations >= 6 && size >= 3 {
             let quadratic = Quadratic::new(sample[..size].iter().map(|&at| (rows[at], 1.0)));
-            let (rotation, cost) = quadratic.descend(&random_rotation(draws));
-            return (cost * quadratic.cost_unit < 1.0)
+            let (rotation, cost) = quadratic.of_rotation.descend(&random_rotation(draws));
+            return (cost * quadratic.of_rotation.cost_unit < 1.0)
                 .then(|| Transform::best_for(&quadratic, rotation));
         }
     }

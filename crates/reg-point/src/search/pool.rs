@@ -54,12 +54,10 @@ impl<const D: usize> Frame<D> {
 impl<const D: usize> Pool<D> {
     pub fn new(problem: &PointRegistration<D>, bound: f64, slack: f64) -> Self {
         let count = problem.source.count();
+        // Points on a grid share coordinates, so it takes all of them to tell two matches apart.
         let key = |index: usize| {
-            [
-                problem.source.point(index)[0],
-                problem.source.point(index)[1],
-                problem.target.point(index)[0],
-            ]
+            let (source, target) = (problem.source.point(index), problem.target.point(index));
+            [source[0], source[1], source[D - 1], target[0], target[1], target[D - 1]]
         };
         let order =
             if count < FEWEST_SORTED { (0..count).collect() } else { canonical_order(count, key) };

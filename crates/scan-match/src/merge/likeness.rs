@@ -57,7 +57,9 @@ impl Keypoints {
         let (source, target): (Vec<_>, Vec<_>) =
             mutual.map(|at| (self.places[at], other.places[forward[at]])).unzip();
         let options = Options::new(SPACING * voxel);
-        let solve = |mut problem| Solver::new(&options).as_step(EFFORT).solve(&mut problem);
+        let solve = |problem: PointRegistration<3>| {
+            Solver::new(&options).as_step(EFFORT).solve(&mut problem.with_time_order(false))
+        };
         PointRegistration::new(&source, &target).and_then(solve).map_or(0, |fit| fit.inliers.len())
     }
 }

@@ -10,8 +10,7 @@ use gnc_kernels::rotation::nearest_rotation;
 use gnc_kernels::rounding::{RoundedCost, largest_decrease, least_over_shifts, sum_error};
 use nalgebra::{Matrix3, Matrix3x4, SMatrix, SVector, Vector3};
 
-use super::quadratic::{Quadratic, lift};
-use super::{Row, WeightedRows};
+use super::{Quadratic, RotationCost, Row, WeightedRows};
 use crate::{Dual, Landscape, Minimiser};
 
 /// Compares the weighted cost of a pose with a lower bound on that of any. `quadratic` is that of
@@ -24,21 +23,26 @@ pub fn certify(
 ) -> Certificate {
     // The expansion needs an exact rotation, which the caller's may not be.
     let exact = nearest_rotation(rotation);
-    let (mut given, mut around) = (RoundedCost::default(), Expansion::at(&exact));
+    let (mut given, mut rounded) = (RoundedCost::default(), RoundedCost::default());
+    let (mut gradient, mut count) = (Matrix3x4::zeros(), 0);
     for (row, weight) in rows.filter(|&(_, weight)| weight > 0.0) {
         let reach =
             row.point.norm_squared() + translation.norm_squared() + row.anchor.norm_squared();
         let size = row.across.norm_squared() * reach;
         given.add(weight, residual(&row, rotation, translation).norm_squared(), size);
         let residual = residual(&row, &exact, translation);
-        around.rounded.add(weight, residual.norm_squared(), size);
+        rounded.add(weight, residual.norm_squared(), size);
         let arm = (row.point - quadratic.centre).push(1.0);
-        around.gradient += row.across.tr_mul(&residual) * weight * arm.transpose();
-        around.count += 1;
+        gradient += row.across.tr_mul(&residual) * weight * arm.transpose();
+        count += 1;
     }
-    let duals = minimiser.duals(quadratic, exact).iter();
-    let bounds = duals.filter_map(|dual| around.lower_bound(quadratic, dual));
-    Certificate::new(given.cost, bounds.fold(0.0, f64::max), given.negligible_cost())
+    // The directions of the rows are rounded, which couples the three axes of each column.
+    let (curvature, diagonal) = (quadratic.curvature, quadratic.curvature.diagonal());
+    let sizes = SVector::from_fn(|i, _| diagonal.fixed_rows::<3>(i / 3 * 3).sum());
+    let gradient = SVector::<f64, 12>::from_column_slice(gradient.as_slice());
+    let expansion = Expansion { rotation: exact, rounded, gradient, curvature, sizes, count };
+    let bound = expansion.lower_bound(minimiser, &quadratic.of_rotation);
+    Certificate::new(given.cost, bound, given.negligible_cost())
 }
 
 #[inline]
@@ -46,28 +50,33 @@ fn residual(row: &Row, rotation: &Matrix3<f64>, translation: &Vector3<f64>) -> V
     row.across * (rotation * row.point + translation - row.anchor)
 }
 
-/// The cost and half its gradient at a pose.
-struct Expansion {
-    lifted: SVector<f64, 10>,
-    rounded: RoundedCost,
-    gradient: Matrix3x4<f64>,
-    count: usize,
+/// A cost that is quadratic in `vec R` and some further unknowns, about an estimate.
+pub struct Expansion<const N: usize> {
+    /// An exact rotation.
+    pub rotation: Matrix3<f64>,
+    pub rounded: RoundedCost,
+    /// Half the gradient, and half the Hessian.
+    pub gradient: SVector<f64, N>,
+    pub curvature: SMatrix<f64, N, N>,
+    /// For each unknown, the sum of the magnitudes that its curvature was added up from.
+    pub sizes: SVector<f64, N>,
+    /// The number of terms.
+    pub count: usize,
 }
 
-impl Expansion {
-    /// Before any row is added.
-    fn at(rotation: &Matrix3<f64>) -> Self {
-        let (rounded, gradient) = (RoundedCost::default(), Matrix3x4::zeros());
-        Self { lifted: lift(rotation), rounded, gradient, count: 0 }
+impl<const N: usize> Expansion<N> {
+    /// `cost` is the same cost, with the further unknowns eliminated.
+    pub fn lower_bound(&self, minimiser: &mut Minimiser, cost: &RotationCost) -> f64 {
+        let duals = minimiser.duals(cost, self.rotation).iter();
+        duals.filter_map(|dual| self.bound_from(cost, dual)).fold(0.0, f64::max)
     }
 
-    fn lower_bound(&self, quadratic: &Quadratic, dual: &Dual) -> Option<f64> {
-        let combination = quadratic.program().combination(dual) * quadratic.cost_unit;
+    fn bound_from(&self, cost: &RotationCost, dual: &Dual) -> Option<f64> {
+        let combination = cost.program().combination(dual) * cost.cost_unit;
         let combination = SMatrix::<f64, 10, 10>::from_column_slice(combination.as_slice());
-        let (error, diagonal) = (sum_error(self.count), quadratic.curvature.diagonal());
-        // The directions of the rows are rounded, which couples the three axes of each column.
-        let sizes = SVector::<f64, 12>::from_fn(|i, _| diagonal.fixed_rows::<3>(i / 3 * 3).sum());
-        let on_rotation = SVector::<f64, 12>::from_fn(|i, _| f64::from(i < 9));
+        let (error, sizes) = (sum_error(self.count), self.sizes);
+        let lifted = RotationCost::lifted(&self.rotation);
+        let on_rotation = SVector::<f64, N>::from_fn(|i, _| f64::from(i < 9));
         let multiplier_error = 4.0 * f64::EPSILON * combination.norm();
         let cost = self.rounded.cost;
         let gradient_error =
@@ -76,9 +85,8 @@ impl Expansion {
         let decrease = least_over_shifts(curvature_error.rows(0, 9).max(), |shift| {
             // The shift is one more multiplier, of the constraint ‖R‖² = 3.
             let shifted = combination - SMatrix::<f64, 10, 10>::identity() * shift;
-            let mut gradient = SVector::<f64, 12>::from_column_slice(self.gradient.as_slice());
-            let mut curvature = quadratic.curvature;
-            gradient.rows_mut(0, 9).axpy(-1.0, &(shifted * self.lifted).rows(1, 9), 1.0);
+            let (mut gradient, mut curvature) = (self.gradient, self.curvature);
+            gradient.rows_mut(0, 9).axpy(-1.0, &(shifted * lifted).rows(1, 9), 1.0);
             let mut block = curvature.fixed_view_mut::<9, 9>(0, 0);
             block -= shifted.fixed_view::<9, 9>(1, 1);
             let shift_error = on_rotation * (error * shift);

@@ -1,5 +1,6 @@
 //! The rigid motion that best puts points on points, lines and planes. Mesh registration is this
-//! problem, and so is a camera's pose, whose lines are the rays of its pixels.
+//! problem, and so is a camera's pose, whose lines are the rays of its pixels. Hand-eye
+//! calibration shares its minimisation over rotations and its lower bound.
 #![allow(missing_docs)]
 
 mod certificate;
@@ -8,8 +9,9 @@ mod relaxation;
 
 use nalgebra::{Matrix3, Vector3};
 
-pub use self::certificate::certify;
+pub use self::certificate::{Expansion, certify};
 pub use self::quadratic::Quadratic;
+pub use self::relaxation::RotationCost;
 
 /// A match whose residual is `across·(R·point + t − anchor)`.
 #[derive(Clone, Copy, Debug)]

@@ -1,27 +1,18 @@
 //! The weighted cost as a quadratic form in `(1, vec R)`, with the translation eliminated.
 
 use gnc_kernels::simd::{LANES, Lanes, accumulate, product, vectorized};
-use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
+use nalgebra::{Matrix3, SMatrix, Vector3};
 
-use super::WeightedRows;
-
-pub(crate) type Lifted = SVector<f64, 10>;
+use super::{RotationCost, WeightedRows};
 
 pub struct Quadratic {
-    /// Of unit trace.
-    pub form: SMatrix<f64, 10, 10>,
-    /// The weighted cost for a value of 1.
-    pub cost_unit: f64,
+    pub of_rotation: RotationCost,
     /// The best position of `centre`, as a function of `(1, vec R)`.
     best_position: SMatrix<f64, 3, 10>,
     /// A weighted centroid of the points.
     pub centre: Vector3<f64>,
     /// Half the Hessian over `vec R` and the position of `centre`, before the elimination.
     pub curvature: SMatrix<f64, 12, 12>,
-}
-
-pub(crate) fn lift(rotation: &Matrix3<f64>) -> Lifted {
-    Lifted::from_fn(|index, _| if index == 0 { 1.0 } else { rotation[index - 1] })
 }
 
 /// The pseudo-inverse.
@@ -97,12 +88,12 @@ impl Quadratic {
         let form = (whole + coupling.tr_mul(&best_position)).symmetric_part() / cost_unit;
         best_position.column_mut(0).axpy(1.0, &model_centre, 1.0);
         let curvature = SMatrix::from_fn(|i, j| entry(1 + i, 1 + j));
-        Self { form, cost_unit, best_position, centre, curvature }
+        Self { of_rotation: RotationCost { form, cost_unit }, best_position, centre, curvature }
     }
 
     /// The best translation for a rotation.
     pub fn translation(&self, rotation: &Matrix3<f64>) -> Vector3<f64> {
-        self.best_position * lift(rotation) - rotation * self.centre
+        self.best_position * RotationCost::lifted(rotation) - rotation * self.centre
     }
 }
 

@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 
 use crate::{Constraint, Landscape, Program};
 use gnc_kernels::rotation::{cube_rotations, horn_matrix, nearest_rotation};
-use nalgebra::{DMatrix, DVector, Matrix3, Matrix4, Quaternion, SMatrix, UnitQuaternion, Vector3};
-
-use super::quadratic::{Quadratic, lift};
+use nalgebra::{
+    DMatrix, DVector, Matrix3, Matrix4, Quaternion, SMatrix, SVector, UnitQuaternion, Vector3,
+};
 
 static PROGRAM: LazyLock<Program> = LazyLock::new(|| {
     let at = |row: usize, column: usize| 1 + row % 3 + 3 * (column % 3);
@@ -29,16 +29,29 @@ static PROGRAM: LazyLock<Program> = LazyLock::new(|| {
     Program::new(&[10], constraints)
 });
 
-impl Quadratic {
+/// A cost as a quadratic form in `(1, vec R)`, with every other unknown eliminated.
+pub struct RotationCost {
+    /// With entries of order 1.
+    pub form: SMatrix<f64, 10, 10>,
+    /// The weighted cost for a value of 1.
+    pub cost_unit: f64,
+}
+
+impl RotationCost {
+    pub fn lifted(rotation: &Matrix3<f64>) -> SVector<f64, 10> {
+        SVector::from_fn(|index, _| if index == 0 { 1.0 } else { rotation[index - 1] })
+    }
+
     pub fn cost(&self, rotation: &Matrix3<f64>) -> f64 {
-        let x = lift(rotation);
+        let x = Self::lifted(rotation);
         x.dot(&(self.form * x))
     }
 
     /// Half the gradient and the Hessian in `ω`, for the rotation `exp(ω)·R`.
     fn derivatives(&self, rotation: &Matrix3<f64>) -> (Vector3<f64>, Matrix3<f64>) {
-        let pull = Matrix3::from_column_slice(&(self.form * lift(rotation)).as_slice()[1..])
-            * rotation.transpose();
+        let pull =
+            Matrix3::from_column_slice(&(self.form * Self::lifted(rotation)).as_slice()[1..])
+                * rotation.transpose();
         let mut jacobian = SMatrix::<f64, 9, 3>::zeros();
         for column in 0..3 {
             jacobian
@@ -51,7 +64,7 @@ impl Quadratic {
     }
 }
 
-impl Landscape for Quadratic {
+impl Landscape for RotationCost {
     type Point = Matrix3<f64>;
 
     fn program(&self) -> &Program {
@@ -67,7 +80,7 @@ impl Landscape for Quadratic {
     }
 
     fn lift(&self, rotation: &Matrix3<f64>) -> DVector<f64> {
-        DVector::from_column_slice(lift(rotation).as_slice())
+        DVector::from_column_slice(Self::lifted(rotation).as_slice())
     }
 
     fn descend(&self, start: &Matrix3<f64>) -> (Matrix3<f64>, f64) {
@@ -115,7 +128,7 @@ mod tests {
     use nalgebra::Rotation3;
 
     use super::*;
-    use crate::rigid::Row;
+    use crate::rigid::{Quadratic, Row};
 
     #[test]
     fn derivatives_match_finite_differences() {
@@ -128,7 +141,7 @@ mod tests {
             across: Matrix3::from_columns(&[vector(), vector(), vector()]),
             dimensions: 3,
         });
-        let quadratic = Quadratic::new(rows.iter().map(|&row| (row, 1.0)));
+        let quadratic = Quadratic::new(rows.iter().map(|&row| (row, 1.0))).of_rotation;
         let rotation = Rotation3::new(vector()).into_inner();
         let cost = |turn: Vector3<f64>| quadratic.cost(&(Rotation3::new(turn * STEP) * rotation));
         let (gradient, hessian) = quadratic.derivatives(&rotation);

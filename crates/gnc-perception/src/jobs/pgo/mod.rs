@@ -118,7 +118,7 @@ pub fn pgo(job: GraphJob, settings: &Settings) -> Result<Outcome<OptimisedGraph>
     // The graph that is written holds all that was read, so it alone may replace the input.
     settings.check_outputs(&[job.graph.path()], &[&job.tum, &job.kitti])?;
     settings.check_outputs(&[job.trusted_file.as_deref()], &[&job.output, &job.tum, &job.kitti])?;
-    let (graph, file) = job.graph.read_or_borrow(gnc_io::read_graph)?;
+    let (graph, file) = job.graph.read_or_borrow(|file| gnc_io::read_graph(&file))?;
     match &*graph {
         GraphFile::Planar(graph) => optimise(&job, graph, file, settings),
         GraphFile::Spatial(graph) => optimise(&job, graph, file, settings),

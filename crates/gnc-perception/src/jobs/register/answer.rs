@@ -31,6 +31,13 @@ pub struct Registration {
     /// The row of each measurement in the source, unless every row was used in order.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rows: Option<Vec<usize>>,
+    /// The seconds by which the target's clock is ahead, if two lists were paired by time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_offset: Option<f64>,
+    /// If latitudes and longitudes were read: those of the origin of the east, north, up frame that
+    /// they were converted to, and its height.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin: Option<[f64; 3]>,
     /// If one was asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub proof: Option<Proof>,
@@ -86,6 +93,11 @@ impl Registration {
         offset: impl Fn(usize) -> [f64; D],
     ) -> Vec<Line> {
         let mut lines = self.pose.lines(precision);
+        if let Some([latitude, longitude, height]) = self.origin {
+            let place =
+                format!("latitude {latitude:.9}, longitude {longitude:.9}, height {height:.3}");
+            lines.push(("origin", format!("metres east, north and up from {place}")));
+        }
         if self.names.is_some() {
             lines.extend(labelled("Helmert", helmert_rows(&self.helmert)));
         }

@@ -4,14 +4,24 @@ use std::path::Path;
 
 use gnc_io::{PointMatches, Points};
 
-use crate::error::Result;
-use crate::input::{Input, Provenance, Side};
+use crate::error::{Result, usage};
+use crate::input::{Input, Provenance};
+use crate::jobs::clock::{Clock, Signal};
+use crate::jobs::lists::Lists;
 
 #[derive(Clone, Debug)]
 pub(super) enum Given {
     Matches(Input<PointMatches>),
     /// The source and the target.
     Lists(Box<[Input<Points>; 2]>),
+}
+
+/// How two tracks are to be paired.
+#[derive(Clone, Copy)]
+pub(super) struct Timing {
+    pub max_gap: Option<f64>,
+    pub offset: Option<f64>,
+    pub is_scale_free: bool,
 }
 
 /// How two lists were paired.
@@ -24,7 +34,10 @@ pub(super) struct Pairing {
     /// What was left out.
     pub warnings: Vec<String>,
     /// The whole source and target.
-    pub lists: Option<[Points; 2]>,
+    pub lists: Option<Lists>,
+    pub clock: Clock,
+    /// What the pairing took.
+    pub seconds: f64,
 }
 
 impl Given {
@@ -36,55 +49,37 @@ impl Given {
     }
 
     pub fn read(
-        self,
-        max_gap: Option<f64>,
+        &self,
+        timing: Timing,
         is_written: bool,
     ) -> Result<(PointMatches, Pairing, Provenance)> {
         match self {
+            Self::Matches(_) if timing.offset.is_some() => {
+                usage("`time_offset` needs two lists that are paired by time")
+            }
             Self::Matches(table) => {
-                let (matches, provenance) = table.read_table(gnc_io::read_point_matches)?;
+                let (matches, provenance) = table.clone().read_table(gnc_io::read_point_matches)?;
                 Ok((matches, Pairing::default(), provenance))
             }
             Self::Lists(lists) => {
-                let has_file = lists.iter().any(|list| list.path().is_some());
-                let [source, target] = *lists;
-                let borrowed = source.columns();
-                let lists = [
-                    read_list(source, "source", Side::Source { is_written })?,
-                    read_list(target, "target", Side::Target { borrowed })?,
-                ];
-                pair(lists, max_gap, has_file)
+                pair(Lists::read(lists.each_ref(), ["source", "target"], is_written)?, timing)
             }
         }
     }
 }
 
-fn read_list(input: Input<Points>, title: &str, side: Side) -> Result<Points> {
-    let mut points =
-        input.read_or(|file| gnc_io::read_points(&side.prepared(file)), |points| points)?;
-    if points.file.is_empty() {
-        points.file = title.into();
-    }
-    Ok(points)
-}
-
-fn pair(
-    lists: [Points; 2],
-    max_gap: Option<f64>,
-    has_file: bool,
-) -> Result<(PointMatches, Pairing, Provenance)> {
-    let [source, target] = &lists;
-    let pairs = gnc_io::pair_points(source, target, max_gap)?;
-    let columns = |points: &Points| Some(format!("{}: {}", points.file, points.columns.as_ref()?));
-    let provenance = Provenance {
-        file: has_file.then(|| format!("{} and {}", source.file, target.file)),
-        lines: Vec::new(),
-        names: pairs.names,
-        bounds: pairs.bounds,
-        columns: lists.iter().filter_map(columns).collect(),
-        guesses: [&source.warnings[..], &target.warnings].concat(),
-    };
-    let uses_every_row = pairs.rows.iter().copied().eq(0..source.positions.len());
+fn pair(lists: Lists, timing: Timing) -> Result<(PointMatches, Pairing, Provenance)> {
+    let started = std::time::Instant::now();
+    let signal = Signal::Positions { is_scale_free: timing.is_scale_free };
+    let clock = Clock::find(&lists, signal, timing.offset, timing.max_gap)?;
+    let pairs = gnc_io::pair_points_at_offset(
+        &lists.source,
+        &lists.target,
+        timing.max_gap,
+        clock.seconds(),
+    )?;
+    let provenance = Provenance { names: pairs.names, bounds: pairs.bounds, ..lists.provenance() };
+    let uses_every_row = pairs.rows.iter().copied().eq(0..lists.source.positions.len());
     let is_new = |warning: &String| !provenance.guesses.contains(warning);
     let pairing = Pairing {
         unmatched: provenance.names.is_some().then_some(pairs.unmatched),
@@ -92,6 +87,8 @@ fn pair(
         rows: (!uses_every_row).then_some(pairs.rows),
         warnings: pairs.warnings.into_iter().filter(is_new).collect(),
         lists: Some(lists),
+        clock,
+        seconds: started.elapsed().as_secs_f64(),
     };
     Ok((pairs.matches, pairing, provenance))
 }
@@ -111,7 +108,7 @@ impl Pairing {
     /// Bounds for each of `count` matches, from a list that may instead have one for each row of the source.
     pub fn bounds_of_matches(&self, bounds: Vec<f64>, count: usize) -> Vec<f64> {
         match (&self.rows, &self.lists) {
-            (Some(rows), Some([source, _]))
+            (Some(rows), Some(Lists { source, .. }))
                 if bounds.len() != count && bounds.len() == source.positions.len() =>
             {
                 rows.iter().map(|&row| bounds[row]).collect()

@@ -13,7 +13,8 @@ use gnc_plot::scenes::{self, Labels};
 use reg_point::{Motion, PointRegistration, Transform, proof};
 
 pub use self::answer::{Proof, Registration};
-use self::measurements::{Given, Pairing};
+use self::measurements::{Given, Pairing, Timing};
+use super::lists::Lists;
 use crate::error::Result;
 use crate::input::{Input, Provenance};
 use crate::outcome::{Outcome, Presentation};
@@ -29,6 +30,8 @@ pub struct RegisterJob {
     pub motion: Motion,
     /// The longest gap in time to interpolate across, in seconds; three usual steps by default.
     pub max_gap: Option<f64>,
+    /// The seconds by which the target's clock is ahead. It is estimated by default.
+    pub time_offset: Option<f64>,
     /// Tries to prove that no distant pose has as many inliers.
     pub proof: Option<proof::Settings>,
     /// Where to write the moved source.
@@ -59,6 +62,7 @@ impl RegisterJob {
             given,
             motion: Motion::Rigid,
             max_gap: None,
+            time_offset: None,
             proof: None,
             output: None,
             residuals_csv: None,
@@ -68,12 +72,16 @@ impl RegisterJob {
     fn solve<const D: usize>(
         &self,
         ends: &Ends<D>,
+        is_track: bool,
         options: &Options,
         settings: &Settings,
     ) -> gnc::Result<(Solved<Transform<D>>, Option<Proof>)> {
         self.proof.iter().try_for_each(|wanted| wanted.check(self.motion, options))?;
         let started = Instant::now();
         let mut problem = PointRegistration::with_motion(&ends.source, &ends.target, self.motion)?;
+        if is_track {
+            problem = problem.with_time_order(true);
+        }
         let mut report = settings.solver(options).solve(&mut problem)?;
         let observer = |share: f64| settings.observe(Stage::Proving(share));
         let prove = |wanted| {
@@ -88,10 +96,11 @@ impl RegisterJob {
 }
 
 /// Registers matched points, control points or trajectories, in 3D or 2D.
-pub fn register(mut job: RegisterJob, settings: &Settings) -> Result<Outcome<Registration>> {
+pub fn register(job: RegisterJob, settings: &Settings) -> Result<Outcome<Registration>> {
     settings.check_outputs(&job.given.paths(), &[&job.output, &job.residuals_csv])?;
-    let given = std::mem::replace(&mut job.given, Given::Matches(Input::file("")));
-    let (matches, pairing, provenance) = given.read(job.max_gap, job.output.is_some())?;
+    let is_scale_free = job.motion == Motion::Similarity;
+    let timing = Timing { max_gap: job.max_gap, offset: job.time_offset, is_scale_free };
+    let (matches, pairing, provenance) = job.given.read(timing, job.output.is_some())?;
     match matches {
         PointMatches::Planar(source, target) => {
             register_ends(&job, Ends { source, target }, pairing, provenance, settings)
@@ -112,8 +121,11 @@ fn register_ends<const D: usize>(
     let mut options = settings.table_options(D, &provenance)?;
     options.bounds =
         options.bounds.map(|bounds| pairing.bounds_of_matches(bounds, ends.source.len()));
+    let is_track = pairing.times.as_ref().is_some_and(|times| times.is_sorted());
     let (mut solved, proof) =
-        job.solve(&ends, &options, settings).map_err(|error| provenance.locate(error))?;
+        job.solve(&ends, is_track, &options, settings).map_err(|error| provenance.locate(error))?;
+    solved.seconds += pairing.seconds;
+    pairing.clock.qualify(&mut solved.report);
     solved.report.warnings.append(&mut pairing.warnings);
 
     let (report, found, name) = (&solved.report, solved.report.estimate, pairing.namer());
@@ -127,7 +139,9 @@ fn register_ends<const D: usize>(
         }
         let Some(path) = &job.output else { return Ok(Vec::new()) };
         let moved = match &pairing.lists {
-            Some([source, target]) => source.moved(&found).in_reference_system_of(target),
+            Some(Lists { source, target, .. }) => {
+                source.moved(&found).in_reference_system_of(target)
+            }
             None => ends.source_list(provenance.names.clone()).moved(&found),
         };
         gnc_io::write_points(path, &moved)
@@ -139,10 +153,13 @@ fn register_ends<const D: usize>(
         unmatched: pairing.unmatched,
         times: pairing.times,
         rows: pairing.rows,
+        time_offset: pairing.clock.offset,
+        origin: pairing.lists.and_then(|lists| lists.target.origin.or(lists.source.origin)),
         proof,
     };
     let precision = Precision::of_inliers(report, |index| spatial(&ends.source[index]));
-    let lines = answer.lines(report, &precision, offset);
+    let mut lines = answer.lines(report, &precision, offset);
+    lines.extend(pairing.clock.line("target"));
     let mut presentation =
         Presentation::new(provenance, lines, move |labels| ends.draw(&found, labels));
     presentation.lists_rejected = answer.tabulated_names().is_none();
