@@ -68,15 +68,13 @@ impl HandEye {
         [motion.predicted_shift(estimate).into(), measured.into()]
     }
 
-    /// The stations with a wrong pose: those that agree with no other within twice the noise bound.
+    /// The stations with a wrong pose: those that agree with far fewer others than a good one does.
     pub fn rejected_stations(&self, report: &Report<Transform>) -> Vec<usize> {
         let Some(bound) = report.noise_bound else { return Vec::new() };
-        let fits = |ends: [usize; 2]| {
+        self.stations.outvoted(|ends| {
             let residual = self.stations.motion(ends).residual(&report.estimate);
             residual.squared(self.motions.lever) <= (WRONG * bound).powi(2)
-        };
-        let is_wrong = |&station: &usize| !self.stations.witnesses(station).any(fits);
-        (0..self.stations.poses.len()).filter(is_wrong).collect()
+        })
     }
 
     fn of(stations: &Arc<Stations>, motions: Motions) -> Self {
@@ -106,12 +104,12 @@ impl HandEye {
         (report.status != Status::NoConsensus).then_some(report)
     }
 
-    /// Inverting either list gives the same fit, so one is tried.
+    /// Inverting either list makes the two agree. The first is tried, since that keeps the lever.
     fn fits_far_better_inverted(&self, as_given: Option<&Report<Transform>>) -> bool {
         let mut motions = Motions::clone(&self.motions);
         for (motion, ends) in motions.all.iter_mut().zip(&self.motions.ends) {
-            let [from, to] = ends.map(|station| self.stations.poses[station][1].inverse());
-            motion.second = from.motion_to(&to);
+            let [from, to] = ends.map(|station| self.stations.poses[station][0].inverse());
+            motion.first = from.motion_to(&to);
         }
         let mut options = Options::default();
         options.noise_bound = as_given.and_then(|report| report.noise_bound);

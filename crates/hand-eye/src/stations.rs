@@ -21,6 +21,10 @@ const FEWEST_LAGS: usize = 32;
 const SAMPLED_TURNS: usize = 128;
 /// A pose on a track is compared with those up to so many lags away, before it is called wrong.
 const MOST_LAGS: usize = 6;
+/// A wrong pose agrees with under this share of the others that a good one agrees with. Beside a jump,
+/// a good one agrees with half of them.
+const LEAST_AGREEMENT: f64 = 0.4;
+const SAMPLED_STATIONS: usize = 64;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Stations {
@@ -104,7 +108,7 @@ impl Stations {
     }
 
     /// The motions that can show that one station is right, the shortest first.
-    pub fn witnesses(&self, station: usize) -> impl Iterator<Item = [usize; 2]> {
+    fn witnesses(&self, station: usize) -> impl Iterator<Item = [usize; 2]> {
         let count = self.poses.len();
         let (lag, most) =
             self.lag.map_or((1, count.min(MOST_MOTIONS.isqrt() * 2)), |lag| (lag, MOST_LAGS));
@@ -112,6 +116,24 @@ impl Stations {
             let ahead = Some([station, station + lags * lag]).filter(|&[_, end]| end < count);
             ahead.into_iter().chain(station.checked_sub(lags * lag).map(|start| [start, station]))
         })
+    }
+
+    /// The stations for which few of the motions to others fit. Markers that are flipped alike agree
+    /// with one another, so one such motion is not enough.
+    pub fn outvoted(&self, fits: impl Fn([usize; 2]) -> bool) -> Vec<usize> {
+        let count = self.poses.len();
+        let agreeing = |station: usize| self.witnesses(station).filter(|&ends| fits(ends));
+        let share = |sample: usize| {
+            let station = sample * count / SAMPLED_STATIONS;
+            agreeing(station).count() as f64 / self.witnesses(station).count() as f64
+        };
+        let mut shares: Vec<f64> = (0..SAMPLED_STATIONS).map(share).collect();
+        let of_good = *shares.select_nth_unstable_by(9 * SAMPLED_STATIONS / 10, f64::total_cmp).1;
+        let is_outvoted = |&station: &usize| {
+            let too_few = LEAST_AGREEMENT * of_good * self.witnesses(station).count() as f64;
+            agreeing(station).nth(too_few as usize).is_none()
+        };
+        (0..count).filter(is_outvoted).collect()
     }
 
     /// The group of a station. Motions that touch different groups have independent errors.

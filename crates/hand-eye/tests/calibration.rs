@@ -27,6 +27,19 @@ fn flipped_markers_are_named_even_if_they_are_most() {
     }
 }
 
+/// Between two such stations, the flip cancels.
+#[test]
+fn markers_that_are_flipped_alike_are_named() {
+    let mut rig = Rig::stations(3, 16, 0);
+    let flip = Rotation3::new(Vector3::x() * 0.7);
+    for pose in &mut rig.second[..4] {
+        *pose = Pose { rotation: flip * pose.rotation, translation: flip * pose.translation };
+    }
+    let (problem, report) = solved(rig.problem());
+    assert_right(&rig, &report);
+    assert_eq!(problem.rejected_stations(&report), [0, 1, 2, 3]);
+}
+
 #[test]
 fn a_track_with_wrong_poses_drift_and_a_jump_is_calibrated() {
     for seed in 0..3 {

@@ -74,19 +74,14 @@ impl Comparison<'_> {
             let at = among.start + probe * among.len() / count;
             Some([self.sparse.nth(at), self.dense.at(self.sparse.timeline.times[at] + offset)?])
         };
-        let ends: Vec<Option<[Point; 2]>> = (0..*count).map(both).collect();
+        // The probes that fall into a gap are left out.
+        let ends: Vec<[Point; 2]> = (0..*count).filter_map(both).collect();
         std::array::from_fn(|rank| {
-            let lag = ((SPANS[rank] * *count as f64) as usize).max(rank + 1);
-            let mut chords = Vec::with_capacity(*count);
-            for (from, to) in ends.iter().zip(ends.iter().skip(lag)) {
-                if let (Some(from), Some(to)) = (from, to) {
-                    chords.push([
-                        self.sparse.chord(&from[0], &to[0]),
-                        self.dense.chord(&from[1], &to[1]),
-                    ]);
-                }
-            }
-            chords
+            let lag = ((SPANS[rank] * ends.len() as f64) as usize).max(rank + 1);
+            let lengths = |(from, to): (&[Point; 2], &[Point; 2])| {
+                [self.sparse.chord(&from[0], &to[0]), self.dense.chord(&from[1], &to[1])]
+            };
+            ends.iter().zip(ends.iter().skip(lag)).map(lengths).collect()
         })
     }
 }

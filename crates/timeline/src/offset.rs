@@ -51,17 +51,20 @@ pub fn find_offset(first: &Track<'_>, second: &Track<'_>, is_scale_free: bool) -
         if is_second_dense { (first, second, 1.0) } else { (second, first, -1.0) };
     let search = Search::new(Comparison { sparse, dense, is_scale_free }, shorter);
 
-    let mut candidates: Vec<Candidate> =
-        search.minima().into_iter().map(|offset| search.candidate(offset)).collect();
+    let rough = |offset| search.candidate(offset, CANDIDATE_PROBES, CANDIDATE_HALVINGS);
+    let mut candidates: Vec<Candidate> = search.minima().into_iter().map(rough).collect();
     candidates.sort_by(|a, b| a.misfit.total_cmp(&b.misfit));
-    let best = *candidates.first()?;
-    let seconds = search.refined(best.offset, FINAL_PROBES, FINAL_HALVINGS);
-    let misfit = |offset: f64| search.misfit(offset, FINAL_PROBES);
-    let limit = CLEARLY * misfit(seconds);
-    let other = candidates.iter().find(|other| (other.offset - seconds).abs() > SAME * shorter);
-    let rival = other.filter(|other| misfit(other.offset) <= limit);
-    (misfit(0.0) > limit)
-        .then(|| Offset { seconds: sign * seconds, rival: rival.map(|rival| sign * rival.offset) })
+    let finished =
+        |candidate: &Candidate| search.candidate(candidate.offset, FINAL_PROBES, FINAL_HALVINGS);
+    let best = finished(candidates.first()?);
+    if search.misfit(0.0, FINAL_PROBES) <= CLEARLY * best.misfit {
+        return None;
+    }
+    let next = candidates.iter().find(|other| (other.offset - best.offset).abs() > search.same);
+    let rival = next.map(finished).filter(|next| {
+        next.misfit <= CLEARLY * best.misfit && (next.offset - best.offset).abs() > search.same
+    });
+    Some(Offset { seconds: sign * best.offset, rival: rival.map(|rival| sign * rival.offset) })
 }
 
 struct Search<'a> {
@@ -112,9 +115,9 @@ impl<'a> Search<'a> {
         minima
     }
 
-    fn candidate(&self, start: f64) -> Candidate {
-        let offset = self.refined(start, CANDIDATE_PROBES, CANDIDATE_HALVINGS);
-        Candidate { offset, misfit: self.misfit(offset, CANDIDATE_PROBES) }
+    fn candidate(&self, start: f64, probes: usize, halvings: usize) -> Candidate {
+        let offset = self.refined(start, probes, halvings);
+        Candidate { offset, misfit: self.misfit(offset, probes) }
     }
 
     /// A compass search. The floors under the differences make the misfit smooth.

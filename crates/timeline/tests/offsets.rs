@@ -54,6 +54,21 @@ fn a_right_clock_is_kept_and_unrelated_tracks_get_no_clear_offset() {
 }
 
 #[test]
+fn a_right_clock_is_kept_if_most_of_the_overlap_is_a_gap() {
+    let (journey, rng) = (Journey::new(5), &mut rng(5));
+    let moments =
+        [times(30.0, 0.05, 400), [times(0.0, 0.01, 3080), times(50.5, 0.01, 4000)].concat()];
+    let [mut own, other] = moments.each_ref().map(|times| journey.positions(times));
+    add_drift(rng, &mut own, 0.01);
+    let clocks = moments.each_ref().map(|times| timeline(times, 0.0));
+    let tracks = [
+        Track::of_positions(&clocks[0], &own, false),
+        Track::of_positions(&clocks[1], &other, false),
+    ];
+    assert_eq!(find_offset(&tracks[0], &tracks[1], false), None);
+}
+
+#[test]
 fn two_sensors_share_their_turns_although_a_third_of_the_poses_are_wrong() {
     let (journey, rng) = (Journey::new(3), &mut rng(3));
     let (mount, moments) =

@@ -80,7 +80,7 @@ pub struct Calibration {
     pub names: Option<Vec<String>>,
     /// The two stations of each measurement.
     pub motions: Vec<[usize; 2]>,
-    /// The stations at which a pose is wrong, since they agree with no other.
+    /// The stations at which a pose is wrong, since they agree with few others.
     pub rejected_stations: Vec<usize>,
 }
 
