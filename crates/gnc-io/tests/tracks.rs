@@ -52,6 +52,14 @@ fn tables_of_ros_messages_are_read_at_their_stamps() {
 }
 
 #[test]
+fn a_quoted_header_of_ros_is_no_comment() {
+    let points = read(
+        "\"%time\",\"field.point.x\",\"field.point.y\",\"field.point.z\"\n\"7\",\"1\",\"2\",\"3\"\n",
+    );
+    assert_eq!((points.times, points.positions), (Some(vec![7.0]), vec![[1.0, 2.0, 3.0]]));
+}
+
+#[test]
 fn dates_are_seconds_since_1970() {
     let dates =
         ["2023-11-14T22:13:20.25Z", "2023-11-14 23:13:21.25+01:00", "2023-11-14T22:13:22.25"];

@@ -1,5 +1,7 @@
 //! The search for the offset between two clocks.
 
+use std::f64::consts::SQRT_2;
+
 use crate::Track;
 use crate::misfit::{Comparison, EXACT};
 
@@ -20,9 +22,11 @@ const CANDIDATE_HALVINGS: usize = 4;
 const FINAL_HALVINGS: usize = 9;
 /// Offsets that differ by less than this share of the shorter track are one minimum.
 const SAME: f64 = 0.02;
-/// The ratio of misfits at which one offset is clearly better than another. Interpolation alone can
-/// lower the noise of a track by √2.
+/// The ratio of misfits at which one offset is clearly better than another.
 const CLEARLY: f64 = 1.5;
+/// A sensor can stamp a pose at any moment of its frame, and interpolation alone can lower the noise of
+/// a track by √2. So an offset of up to so many frames needs that much more.
+const FRAMES: f64 = 1.5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Offset {
@@ -57,7 +61,9 @@ pub fn find_offset(first: &Track<'_>, second: &Track<'_>, is_scale_free: bool) -
     let finished =
         |candidate: &Candidate| search.candidate(candidate.offset, FINAL_PROBES, FINAL_HALVINGS);
     let best = finished(candidates.first()?);
-    if search.misfit(0.0, FINAL_PROBES) <= CLEARLY * best.misfit {
+    let is_slight = best.offset.abs() < FRAMES * sparse.timeline.step;
+    let needed = if is_slight { SQRT_2 * CLEARLY } else { CLEARLY };
+    if search.misfit(0.0, FINAL_PROBES) <= needed * best.misfit {
         return None;
     }
     let next = candidates.iter().find(|other| (other.offset - best.offset).abs() > search.same);

@@ -238,7 +238,8 @@ fn find_columns(
         return columns::by_name(schema, &header).unwrap_or_else(lacking);
     }
     let names = |line: &str, separator: Separator| -> Vec<String> {
-        separator.split(line.trim_start_matches(['#', '%', '/', ' ']))
+        // A spreadsheet quotes the first cell of a ROS header together with its mark.
+        separator.split(&line.trim_start_matches(['#', '%', '/', ' ']).replacen("\"%", "\"", 1))
     };
     let separators = [start.separator, Separator::Byte(b','), Separator::Spaces];
     let mut headers =
