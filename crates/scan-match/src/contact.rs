@@ -1,6 +1,6 @@
 //! How two surfaces lie on one another under a pose, and the one score that ranks and judges poses.
 //!
-//! `score = detail · (1 − contradicted / coinciding · CANCELLED) · coincidence² · firmness`
+//! `score = detail · (1 − (contradiction / FATAL)² − DOUBT · doubt) · coincidence² · firmness`
 //!
 //! Free space speaks against a pose from afar. Close up, the same is said by surfaces that come near
 //! one another and then cross, which lowers the coincidence.
@@ -19,12 +19,13 @@ use crate::refine::{Pair, Refiner, System, evenly};
 const MOST_POINTS: usize = 1600;
 /// The most points of a large target that are looked for in the source's free space.
 const MOST_TARGET_POINTS: usize = 10 * MOST_POINTS;
-/// The coinciding points that one point in free space cancels. Most right poses have under one such
-/// point in thirty, at edges and on things that moved. Two rooms with other furniture have one in eight.
-const CANCELLED: f64 = 7.0;
-/// The contradiction that it costs to appeal to the less likely side of a scan, for each share of its
-/// rays that are hidden from there.
-const DOUBT: f64 = 0.6;
+/// The points in free space, for each that coincides, that leave a pose no score. Most right poses
+/// have under one in thirty, at edges and on things that moved, so a few cost little. Two rooms with
+/// other furniture have one in eight.
+const FATAL: f64 = 0.125;
+/// The share of the score that it costs to appeal to the less likely side of a scan, for each share of
+/// its rays that are hidden from there. Without it, any street would be judged from below the ground.
+const DOUBT: f64 = 4.0;
 /// The score is discounted below this resistance to the softest motion, which is a tenth of the
 /// most that there can be. Such a pose could slide until some detail fitted.
 const FIRM: f64 = 0.03;
@@ -55,6 +56,22 @@ pub(crate) struct Contact {
     pub is_polished: bool,
 }
 
+/// What free space says against a pose.
+#[derive(Clone, Copy, Default)]
+struct Objection {
+    /// As for a [`Contact`].
+    contradiction: f64,
+    /// That of the viewpoints which this rests on.
+    doubt: f64,
+}
+
+impl Objection {
+    /// The share of the score that is lost, if each coinciding point has this `worth`.
+    fn cost(&self, worth: f64) -> f64 {
+        (self.contradiction / (worth * FATAL)).powi(2) + DOUBT * self.doubt
+    }
+}
+
 pub(crate) struct Judge<'a> {
     pub refiner: Refiner<'a>,
     pub source: &'a Prepared<'a>,
@@ -80,20 +97,20 @@ impl<'a> Judge<'a> {
         let near = self.refiner.pairs(&transform, count);
         let coinciding: Vec<&Pair> = near.iter().filter(|pair| pair.coincides()).collect();
         let detail: f64 = coinciding.iter().filter_map(|pair| self.rarity(pair)).sum();
-        let contradiction = self.contradiction(&transform, count, coinciding.len().max(1) as f64);
         let softest = self.softest(&coinciding);
         let firmness = (softest.stiffness / FIRM).min(1.0).sqrt();
         // A pose in a plane has half the parameters to fit by chance, so its points count twice.
         let worth = if self.source.plane.is_some() { 2.0 } else { 1.0 };
+        let objection = self.objection(&transform, count, coinciding.len().max(1) as f64, worth);
         let coincidence = coinciding.len() as f64 / near.len().max(1) as f64;
-        let uncontradicted = 1.0 - CANCELLED / worth * contradiction;
+        let uncontradicted = 1.0 - objection.cost(worth);
         let squares: f64 = near.iter().map(|pair| pair.height.powi(2)).sum();
         Contact {
             transform,
             overlap: near.len() as f64 / count as f64,
             rmse: self.refiner.voxel * (squares / near.len().max(1) as f64).sqrt(),
             coincidence,
-            contradiction,
+            contradiction: objection.contradiction,
             softest,
             score: worth * detail * uncontradicted * coincidence.powi(2) * firmness,
             is_polished: false,
@@ -119,29 +136,50 @@ impl<'a> Judge<'a> {
     }
 
     /// The area of both scans that is in the other's free space, over that of the `coinciding` points
-    /// in a sample of `count` from the source.
-    fn contradiction(&self, transform: &Transform<3>, count: usize, coinciding: f64) -> f64 {
+    /// in a sample of `count` from the source. Of the places that the two could have been taken from,
+    /// those count that object least.
+    fn objection(
+        &self,
+        transform: &Transform<3>,
+        count: usize,
+        coinciding: f64,
+        worth: f64,
+    ) -> Objection {
         let [source, target] = [self.source, self.target];
         let as_dense =
             count as f64 * target.surface.points.len() as f64 / source.surface.points.len() as f64;
         let of_target = (as_dense.ceil() as usize).min(MOST_TARGET_POINTS);
         let back = inverse(transform);
-        least_over_viewpoints(target, |space| {
+        let by_target = from_each_viewpoint(target, |space| {
             count as f64 / coinciding * share_in(space, target, source, transform, count)
-        }) + least_over_viewpoints(source, |space| {
+        });
+        let by_source = from_each_viewpoint(source, |space| {
             as_dense / coinciding * share_in(space, source, target, &back, of_target)
-        })
+        });
+        let sum = |a: &Objection, b: &Objection| Objection {
+            contradiction: a.contradiction + b.contradiction,
+            doubt: a.doubt + b.doubt,
+        };
+        let both = by_target.iter().flat_map(|a| by_source.iter().map(move |b| sum(a, b)));
+        both.min_by(|a, b| a.cost(worth).total_cmp(&b.cost(worth))).unwrap_or_default()
     }
 }
 
-/// Of the places that a witness could have stood at, the one counts that contradicts least, once its
-/// own doubt is added. Without that, any street would be judged from below the ground.
-fn least_over_viewpoints(witness: &Prepared<'_>, contradiction: impl Fn(&FreeSpace) -> f64) -> f64 {
-    let with_doubt = |space: &FreeSpace| contradiction(space) + DOUBT * space.doubt;
-    witness.free_spaces.iter().map(with_doubt).reduce(f64::min).unwrap_or(0.0)
+/// A witness with no viewpoint does not object.
+fn from_each_viewpoint(
+    witness: &Prepared<'_>,
+    contradiction: impl Fn(&FreeSpace) -> f64,
+) -> Vec<Objection> {
+    let of_space =
+        |space: &FreeSpace| Objection { contradiction: contradiction(space), doubt: space.doubt };
+    match witness.free_spaces.is_empty() {
+        true => vec![Objection::default()],
+        false => witness.free_spaces.iter().map(of_space).collect(),
+    }
 }
 
-/// The share of a shape that `pose` puts into a witness's free space, judged on `most` points.
+/// The share of a shape that `pose` puts into a witness's free space, judged on `most` points. A
+/// point with too few neighbours for a feature is no surface, and rays can pass it by.
 fn share_in(
     space: &FreeSpace,
     witness: &Prepared<'_>,
@@ -153,6 +191,7 @@ fn share_in(
     let is_contradicted = |&index: &usize| {
         let normal: Vector3<f64> = pose.rotation * surface.normals[index].cast();
         space.contains(&witness.surface, &moved(pose, &surface.points[index]), &normal)
+            && surface.feature_of(index).is_some()
     };
     let chosen = evenly(surface.points.len(), most);
     chosen.clone().filter(is_contradicted).count() as f64 / chosen.len() as f64
