@@ -1,11 +1,12 @@
 //! Neighbours within a fixed radius. A thinned scan has few points in any cell, so cell lists
 //! answer in constant time.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
 
 use nalgebra::Vector3;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::voxels::{Key, key};
 
@@ -19,6 +20,35 @@ pub(crate) struct Grid {
     /// The cells in order of their keys.
     pub cells: Vec<(Key, Range<usize>)>,
     by_key: FxHashMap<Key, Range<usize>>,
+    corners: Corners,
+}
+
+/// A Bloom filter of the corners of the occupied cells. Under a wrong pose most queries are far from
+/// every point, and it answers those with one lookup in place of eight.
+struct Corners(Vec<u64>);
+
+impl Corners {
+    fn of(cells: &[(Key, Range<usize>)]) -> Self {
+        let mut corners = Self(vec![0; cells.len().next_power_of_two()]);
+        for (cell, corner) in cells.iter().flat_map(|(cell, _)| (0..8).map(move |at| (cell, at))) {
+            let (word, bit) =
+                corners.slot([0, 1, 2].map(|axis| cell[axis].wrapping_add(corner >> axis & 1)));
+            corners.0[word] |= bit;
+        }
+        corners
+    }
+
+    #[inline]
+    fn slot(&self, [x, y, z]: Key) -> (usize, u64) {
+        let hash = FxBuildHasher.hash_one((x, y, z));
+        ((hash >> 6) as usize & (self.0.len() - 1), 1 << (hash & 63))
+    }
+
+    #[inline]
+    fn may_hold(&self, corner: Key) -> bool {
+        let (word, bit) = self.slot(corner);
+        self.0[word] & bit != 0
+    }
 }
 
 impl Grid {
@@ -39,6 +69,7 @@ impl Grid {
             size,
             members: keyed.iter().map(|entry| entry.1).collect(),
             by_key: cells.iter().cloned().collect(),
+            corners: Corners::of(&cells),
             cells,
         }
     }
@@ -65,12 +96,16 @@ impl Grid {
         let offset = query - self.origin;
         let own = key(offset, 1.0 / self.size);
         // Along each axis only the neighbour on the nearer side can be in reach.
-        let (mut sides, mut squared_gaps) = ([0; 3], [0.0; 3]);
+        let (mut sides, mut squared_gaps) = ([0_i64; 3], [0.0; 3]);
         for axis in 0..3 {
             let cells = own[axis].wrapping_sub(self.origin_key[axis]) as f64;
             let from_middle = offset[axis] - (cells + 0.5) * self.size;
             sides[axis] = if from_middle < 0.0 { -1 } else { 1 };
             squared_gaps[axis] = (0.5 * self.size - from_middle.abs()).powi(2);
+        }
+        if !self.corners.may_hold([0, 1, 2].map(|axis| own[axis].wrapping_add(sides[axis].max(0))))
+        {
+            return None;
         }
         let (mut nearest, mut least) = (None, 0.25 * self.size * self.size);
         for corner in 0..8 {

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use gnc::{Options, Report, Result, Strategy};
+use gnc::{Options, Problem, Report, Result, Solver, Start, Strategy};
 use pgo_sesync::{Edge, Pose, PoseGraph, Poses, Role};
 use reg_point::Transform;
 
@@ -14,6 +14,8 @@ use crate::search::STRONG_LEAD;
 
 /// An edge is rejected if the graph moves its scan by more than this many voxels from it.
 const BOUND: f64 = 3.0;
+/// How far a right edge can be from the poses that a spanning forest gives, in such bounds.
+const FOREST_REACH: f64 = 3.0;
 
 /// A registration of one scan onto another.
 #[derive(Clone, Copy)]
@@ -140,16 +142,46 @@ impl Scans<'_> {
     }
 }
 
+/// The weight 1 for the links of the spanning forest with the largest leads, and 0 for the others.
+fn strongest_forest(count: usize, links: &[Link]) -> Vec<f64> {
+    let mut order: Vec<usize> = (0..links.len()).collect();
+    order.sort_by(|&a, &b| links[b].lead.total_cmp(&links[a].lead));
+    let (mut weights, mut trees) = (vec![0.0; links.len()], Vec::from_iter(0..count));
+    for index in order {
+        let (from, to) = (trees[links[index].source], trees[links[index].target]);
+        if from != to {
+            weights[index] = 1.0;
+            trees.iter_mut().filter(|tree| **tree == from).for_each(|tree| *tree = to);
+        }
+    }
+    weights
+}
+
+/// Each link has passed a verdict, so few are false, and the paper's run finds those that several
+/// loops contradict. One loop alone cannot tell which of its links is false, but their leads can.
+fn best_supported(count: usize, edges: &[Edge<3>], links: &[Link]) -> Result<Report<Poses<3>>> {
+    let (mut graph, mut options) =
+        (PoseGraph::new(edges)?, Options::new(BOUND).with_strategy(Strategy::Plain));
+    options.trusted = Some(Vec::new());
+    let by_loops = gnc::solve(&mut graph, &options)?;
+    if by_loops.inliers.len() == edges.len() {
+        return Ok(by_loops);
+    }
+    let forest = graph.solve_weighted(&strongest_forest(count, links), None)?;
+    let by_leads =
+        Solver::new(&options).start(Start::Near(forest, FOREST_REACH)).solve(&mut graph)?;
+    let support =
+        |report: &Report<Poses<3>>| report.inliers.iter().map(|&at| links[at].lead).sum::<f64>();
+    Ok(if support(&by_leads) > support(&by_loops) { by_leads } else { by_loops })
+}
+
 /// Solves the graph, and rejects the links that its loops contradict.
 pub(super) fn solve(scans: &Scans<'_>, links: &[Link]) -> Result<Placement> {
     let mut edges: Vec<Edge<3>> = links.iter().map(|link| scans.edge(link)).collect();
     if edges.is_empty() {
         edges.push(Edge::new(0, 1, Pose::identity(), 1.0, 1.0));
     }
-    // Each link has passed a verdict, so few are false, and the paper's run is enough.
-    let mut options = Options::new(BOUND).with_strategy(Strategy::Plain);
-    options.trusted = Some(Vec::new());
-    let mut report = gnc::solve(&mut PoseGraph::new(&edges)?, &options)?;
+    let mut report = best_supported(scans.all.len(), &edges, links)?;
     if links.is_empty() {
         (report.inliers, report.weights, report.residuals) = Default::default();
         (report.certificate, report.trace) = Default::default();
