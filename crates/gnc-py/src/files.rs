@@ -47,6 +47,11 @@ pub fn read_points(
     out.set_item("names", points.names)?;
     out.set_item("times", points.times)?;
     out.set_item("bounds", points.bounds)?;
-    out.set_item("origin", points.origin)?;
-    Ok((out, points.warnings))
+    let converted = points.origin.map(|[latitude, longitude, height]| {
+        format!(
+            "the positions are metres east, north and up from latitude {latitude}, longitude \
+             {longitude} and height {height}"
+        )
+    });
+    Ok((out, points.warnings.into_iter().chain(converted).collect()))
 }

@@ -21,7 +21,6 @@ pub struct Side<'py> {
     times: Option<Vec<f64>>,
     rotations: Option<Array<'py>>,
     bounds: Option<Vec<f64>>,
-    origin: Option<[f64; 3]>,
 }
 
 impl Side<'_> {
@@ -36,7 +35,6 @@ impl Side<'_> {
         points.rotations = rotations
             .map(|all| all.iter().map(|entries| Matrix3::from_row_slice(entries)).collect());
         (points.names, points.times, points.bounds) = (self.names, self.times, self.bounds);
-        points.origin = self.origin;
         Ok(points)
     }
 }

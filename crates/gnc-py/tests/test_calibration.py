@@ -55,11 +55,13 @@ def test_stacks_of_poses_with_an_unknown_scale():
 def test_the_clock_and_the_origin_of_fixes_are_reported(tmp_path):
     fixes = gnc.read_points(SAMPLES / "gps.csv")
     east, north, up = (fixes.positions - fixes.positions[0]).T
-    rows = np.c_[fixes.times + 18, 45 + north / 111_132, 7 + east / 78_847, up]
+    rows = np.c_[np.add(fixes.times, 18), 45 + north / 111_132, 7 + east / 78_847, up]
     np.savetxt(tmp_path / "fixes.csv", rows, "%.9f", ",", header="time,lat,lon,alt", comments="")
-    for target in (tmp_path / "fixes.csv", gnc.read_points(tmp_path / "fixes.csv")):
-        result = gnc.register(SAMPLES / "slam.tum", target, yaw_only=True)
-        assert result.ok and result.time_offset == pytest.approx(18, abs=0.05)
-        assert result.origin.tolist() == [45, 7, 0]
-        assert result.rotation[1, 0] == pytest.approx(1, abs=1e-3)
+    target = tmp_path / "fixes.csv"
+    result = gnc.register(SAMPLES / "slam.tum", target, yaw_only=True)
+    assert result.ok and result.time_offset == pytest.approx(18, abs=0.05)
+    assert result.origin.tolist() == [45, 7, 0]
+    assert result.rotation[1, 0] == pytest.approx(1, abs=1e-3)
+    with pytest.warns(UserWarning, match="from latitude 45, longitude 7"):
+        assert gnc.read_points(target).positions[0].tolist() == [0, 0, 0]
     assert not gnc.register(SAMPLES / "slam.tum", target, yaw_only=True, time_offset=0).ok

@@ -16,8 +16,7 @@ class Points:
     """Points with what :func:`register` pairs them by: a name or a time in seconds for each.
 
     ``rotations`` are the (n, 3, 3) orientations along a trajectory, and ``bounds`` are the noise
-    bounds of the points. If a file held latitudes and longitudes, the positions are metres east,
-    north and up from ``origin``, which is a latitude, a longitude and a height.
+    bounds of the points.
     """
 
     positions: ArrayLike
@@ -25,7 +24,6 @@ class Points:
     times: ArrayLike | None = None
     rotations: ArrayLike | None = None
     bounds: ArrayLike | None = None
-    origin: ArrayLike | None = None
 
 
 def _checked(path: object) -> Path:

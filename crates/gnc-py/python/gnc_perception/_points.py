@@ -28,7 +28,6 @@ class Side:
     times: list[float] | None
     rotations: Floats | None
     bounds: list[float] | None
-    origin: list[float] | None = None
 
 
 @dataclass
@@ -68,7 +67,6 @@ def side(title: str, given: Any, columns: Columns, *widths: int) -> Readable | S
         column("times", points.times),
         None if turns is None else floats(f"the rotations of {title}", turns, (count, 3, 3)),
         column("bounds", points.bounds),
-        None if points.origin is None else list(floats("origin", points.origin, (3,))),
     )
 
 
