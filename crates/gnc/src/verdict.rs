@@ -6,7 +6,10 @@ use crate::{Conclusion, Problem, Status, Termination};
 
 /// Wrong matches cluster, which inflates all evidence alike; so a rival is outdone by a ratio.
 const LEAD_OVER_RIVAL: f64 = 1.25;
-/// The ratio of mean squared residuals that it takes to dismiss a rival with about as many inliers.
+/// The lead in log-odds that it takes to put a rival with about as many inliers down to chance, as
+/// where many matches to planes fit any pose. The evidence of equal fits differs by a third of this.
+const DECISIVE_LEAD: f64 = 15.0;
+/// The ratio of mean squared residuals that it takes to dismiss such a rival if it is no chance.
 /// Two fits with the same noise and eight spare equations each reach it once in 400 times.
 const FAR_ROUGHER: f64 = 9.0;
 
@@ -86,6 +89,7 @@ fn is_near_tie<E>(best: &Candidate<E>, rival: &Rival) -> bool {
     let (Some(evidence), other) = (best.evidence, rival.evidence) else { return false };
     let lacks_lead = |ours: f64, theirs: f64| ours <= theirs.max(LEAD_OVER_RIVAL * theirs);
     let has_as_many = lacks_lead(best.tally.support as f64, rival.tally.support as f64);
+    let is_chance = other <= CONVINCING && evidence - other >= DECISIVE_LEAD;
     let is_far_rougher = rival.tally.roughness > FAR_ROUGHER * best.tally.roughness;
-    lacks_lead(evidence - CONVINCING, other) || (has_as_many && !is_far_rougher)
+    lacks_lead(evidence - CONVINCING, other) || (has_as_many && !is_chance && !is_far_rougher)
 }
