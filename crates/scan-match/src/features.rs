@@ -3,6 +3,8 @@
 //! A moved scan has no known viewpoint to turn its normals to. So a normal points to the convex
 //! side of its own neighbourhood, and each neighbour's is turned to agree with it.
 
+use std::ops::Range;
+
 use gnc_kernels::simd::vectorized;
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
@@ -26,6 +28,8 @@ pub(crate) struct Surface {
     /// The points that have a feature, and their features.
     pub described: Vec<usize>,
     pub features: Vec<Feature>,
+    /// The place of each point's feature, or one past the last.
+    feature_places: Vec<u32>,
     /// The centroid of those points.
     pub centre: Vector3<f64>,
 }
@@ -39,7 +43,7 @@ struct Surfel {
 
 impl Surface {
     pub fn feature_of(&self, point: usize) -> Option<&Feature> {
-        self.described.binary_search(&point).ok().map(|at| &self.features[at])
+        self.features.get(self.feature_places[point] as usize)
     }
 
     /// `plane` is the normal of a scan that lies in one plane, whose own normals then lie in it.
@@ -51,24 +55,12 @@ impl Surface {
     ) -> Self {
         let grid = Grid::new(&points, f64::from(FEATURE_RADIUS) * voxel);
         // Sorted by cell, neighbours are near one another in memory too.
-        let order = grid.cells.iter().flat_map(|(_, range)| grid.members(range));
-        let points: Vec<_> = order.map(|&index| points[index as usize]).collect();
-        let mut place = vec![0; points.len()];
-        grid.members(&(0..points.len()))
-            .iter()
-            .zip(0..)
-            .for_each(|(&index, at)| place[index as usize] = at);
+        let points = &grid.points;
         let places: Vec<Vector3<f32>> =
             points.iter().map(|point| ((point - middle) / voxel).cast()).collect();
-        let of_cell = |(cell, range): &(_, std::ops::Range<usize>)| {
-            let candidates: Vec<u32> =
-                grid.around(*cell).iter().map(|&index| place[index as usize]).collect();
-            neighbours_in_cell(
-                &places,
-                range.clone(),
-                &candidates,
-                plane.map(|across| across.cast()),
-            )
+        let across = plane.map(|across| across.cast());
+        let of_cell = |(cell, own): &(_, Range<u32>)| {
+            neighbours_in_cell(&places, own.clone(), &grid.around(*cell), across)
         };
         let found: Vec<(Vec<u32>, Vector3<f32>)> =
             grid.cells.par_iter().flat_map_iter(of_cell).collect();
@@ -91,13 +83,15 @@ impl Surface {
         lists.into_par_iter().for_each(drop);
         let offsets = described.iter().map(|&at| points[at] - middle);
         let centre = middle + offsets.sum::<Vector3<f64>>() / described.len().max(1) as f64;
-        Self { points, normals, described, features, centre }
+        let mut feature_places = vec![described.len() as u32; points.len()];
+        described.iter().zip(0..).for_each(|(&point, place)| feature_places[point] = place);
+        Self { points: grid.points, normals, described, features, feature_places, centre }
     }
 }
 
 fn neighbours_in_cell(
     places: &[Vector3<f32>],
-    cell: std::ops::Range<usize>,
+    cell: Range<u32>,
     candidates: &[u32],
     plane: Option<Vector3<f32>>,
 ) -> Vec<(Vec<u32>, Vector3<f32>)> {
@@ -105,8 +99,8 @@ fn neighbours_in_cell(
         candidates.iter().map(|&index| places[index as usize][axis]).collect::<Vec<f32>>()
     });
     let (mut distances, mut chosen) = (vec![0.0; candidates.len()], vec![0; candidates.len()]);
-    let of_point = |index: usize| {
-        let centre = places[index];
+    let of_point = |index: u32| {
+        let centre = places[index as usize];
         let count = vectorized(
             #[inline(always)]
             || {
@@ -178,9 +172,8 @@ fn normal(
 }
 
 const LANES: usize = 16;
-/// The bins of one angle, padded to whole vectors.
-type Shares = nalgebra::SVector<f32, 12>;
-type Histogram = [Shares; 3];
+/// The shares of the bins of the three angles, padded to whole vectors.
+type Histogram = [f32; LENGTH.next_multiple_of(8)];
 
 /// Rusu's SPFH: three angles between a point's frame and each neighbour's normal.
 fn simple_histogram(surfels: &[Surfel], at: usize, list: &[u32]) -> Histogram {
@@ -214,7 +207,11 @@ fn simple_histogram(surfels: &[Surfel], at: usize, list: &[u32]) -> Histogram {
         },
     );
     let share = (list.len().max(1) as f32).recip();
-    counts.map(|angle| Shares::from_fn(|bin, _| f32::from(angle[bin]) * share))
+    let mut histogram: Histogram = [0.0; _];
+    for bin in 0..LENGTH {
+        histogram[bin] = f32::from(counts[bin / BINS][bin % BINS]) * share;
+    }
+    histogram
 }
 
 /// The bins of the three angles, one in each byte. Each angle is binned by its sine.
@@ -238,14 +235,28 @@ fn angle_bins(u: [f32; 3], offset: [f32; 3], normal: [f32; 3]) -> u32 {
     bin(sines[0]) | bin(sines[1]) << 8 | bin(sines[2]) << 16
 }
 
+#[inline(always)]
+fn plus_scaled(mut sum: Histogram, term: Histogram, factor: f32) -> Histogram {
+    for bin in 0..sum.len() {
+        sum[bin] += term[bin] * factor;
+    }
+    sum
+}
+
 /// A point's own histogram plus the mean of its neighbours', weighted by inverse distance.
 fn feature(places: &[Vector3<f32>], histograms: &[Histogram], at: usize, list: &[u32]) -> Feature {
-    let (mut sum, mut total) = ([Shares::zeros(); 3], 0.0);
-    for &index in list {
-        let weight = (places[index as usize] - places[at]).norm_squared().max(0.25).sqrt().recip();
-        total += weight;
-        (0..3).for_each(|angle| sum[angle] += histograms[index as usize][angle] * weight);
-    }
-    let blended = [0, 1, 2].map(|angle| (histograms[at][angle] + sum[angle] / total) / 2.0);
-    std::array::from_fn(|bin| (200.0 * blended[bin / BINS][bin % BINS].sqrt()) as u8)
+    let (mut sum, mut total): (Histogram, f32) = ([0.0; _], 0.0);
+    vectorized(
+        #[inline(always)]
+        || {
+            for &index in list {
+                let squared_distance = (places[index as usize] - places[at]).norm_squared();
+                let weight = squared_distance.max(0.25).sqrt().recip();
+                total += weight;
+                sum = plus_scaled(sum, histograms[index as usize], weight);
+            }
+        },
+    );
+    let doubled = plus_scaled(histograms[at], sum, total.recip());
+    std::array::from_fn(|bin| (200.0 * (doubled[bin] / 2.0).sqrt()) as u8)
 }

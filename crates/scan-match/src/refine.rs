@@ -73,7 +73,7 @@ impl<'a> Refiner<'a> {
     pub fn pairs(&self, transform: &Transform<3>, most: usize) -> Vec<Pair> {
         let pair = |index: usize| {
             let point = transform.rotation * self.source.points[index] + transform.translation;
-            let nearest = self.grid.nearest(&self.target.points, &point)?;
+            let nearest = self.grid.nearest(&point)?;
             let (normal, own) = (
                 self.target.normals[nearest].cast::<f64>(),
                 transform.rotation * self.source.normals[index].cast(),

@@ -81,7 +81,7 @@ impl Discs {
         let rays: Vec<_> = evenly(surface.described.len(), RAYS).map(surfel).collect();
         let mut draws = Draws::new(1);
         let drawn = (0..RAYS).map(|_| scan.points[draws.below(scan.points.len())]).filter(is_point);
-        let nearest = drawn.filter_map(|point| scan.grid.nearest(&surface.points, &point.into()));
+        let nearest = drawn.filter_map(|point| scan.grid.nearest(&point.into()));
         let mut returns: Vec<_> =
             nearest.filter(|&index| surface.feature_of(index).is_some()).map(at_point).collect();
         if returns.is_empty() {

@@ -37,6 +37,26 @@ pub(crate) fn key(offset: Vector3<f64>, inverse_size: f64) -> Key {
     [cell(offset.x), cell(offset.y), cell(offset.z)]
 }
 
+/// The number of a cell. It is linear in the cell's key, so a neighbour's is one addition away.
+/// Cells that are two million apart can share a number, and then share a list.
+pub(crate) type Cell = i64;
+
+/// What a step along each axis adds to the number of a cell.
+pub(crate) const STRIDES: [Cell; 3] = [1 << 42, 1 << 21, 1];
+
+#[inline]
+pub(crate) fn cell_of(key: Key) -> Cell {
+    let origin = self::key(Vector3::repeat(0.5), 1.0);
+    let along = |axis: usize| key[axis].wrapping_sub(origin[axis]).wrapping_mul(STRIDES[axis]);
+    along(0).wrapping_add(along(1)).wrapping_add(along(2))
+}
+
+/// A multiplicative hash carries bits upwards only, so the high ones are first folded down.
+#[inline]
+pub(crate) fn spread(cell: Cell) -> Cell {
+    cell ^ (cell as u64 >> 31) as Cell
+}
+
 /// A scan as the user gave it.
 pub(crate) struct Scan<'a> {
     points: &'a [[f64; 3]],
@@ -95,7 +115,8 @@ impl<'a> Scan<'a> {
         for _ in 0..8 {
             let mut occupied =
                 FxHashSet::with_capacity_and_hasher(2 * WANTED_VOXELS as usize, Default::default());
-            occupied.extend(self.sample.iter().map(|point| key(point - self.middle, 1.0 / voxel)));
+            let cell = |point: &Vector3<f64>| cell_of(key(point - self.middle, 1.0 / voxel));
+            occupied.extend(self.sample.iter().map(cell).map(spread));
             let excess = occupied.len() as f64 / wanted;
             voxel *= excess.sqrt();
             if (0.85..1.15).contains(&excess) {
