@@ -139,7 +139,7 @@ fn poses(pairs: &PosePairs, side: usize, is_inverted: bool) -> Vec<hand_eye::Pos
 pub fn calibrate(job: CalibrateJob, settings: &Settings) -> Result<Outcome<Calibration>> {
     settings.check_outputs(&[job.first.path(), job.second.path()], &[])?;
     let options = settings.options_for(6)?;
-    let lists = Lists::read([&job.first, &job.second], ["first", "second"], false)?;
+    let lists = Lists::read([job.first, job.second], ["first", "second"], false)?;
     let provenance: Provenance = lists.provenance();
 
     let started = Instant::now();

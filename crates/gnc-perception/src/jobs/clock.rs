@@ -8,6 +8,8 @@ use super::lists::Lists;
 use crate::error::{Result, usage};
 use crate::summary::Line;
 
+pub(super) const NOT_PAIRED_BY_TIME: &str = "`time_offset` needs two lists that are paired by time";
+
 /// What two tracks have in common.
 #[derive(Clone, Copy)]
 pub(super) enum Signal {
@@ -72,9 +74,7 @@ impl Clock {
         let is_by_time = gnc_io::are_paired_by_time(&lists.source, &lists.target);
         match given {
             Some(seconds) if !seconds.is_finite() => usage("`time_offset` must be finite"),
-            Some(_) if !is_by_time => {
-                usage("`time_offset` needs two lists that are paired by time")
-            }
+            Some(_) if !is_by_time => usage(NOT_PAIRED_BY_TIME),
             None if is_by_time => Ok(match estimate(lists, signal, max_gap) {
                 Some(Offset { seconds, rival }) => {
                     Self { offset: Some(seconds), is_estimated: true, rival }
@@ -92,7 +92,9 @@ impl Clock {
     /// A pose is only as sure as the pairing that it rests on.
     pub fn qualify<E>(&self, report: &mut Report<E>) {
         let Some(rival) = self.rival else { return };
-        report.status = Status::NoConsensus;
+        if report.status == Status::Ok {
+            report.status = Status::NoConsensus;
+        }
         report.warnings.push(format!(
             "the tracks do not fit on their stated clocks, and offsets of {:.2} s and {rival:.2} s fit about \
              equally well: they may be unrelated, or repeat themselves; give the time offset if you know it",

@@ -1,7 +1,5 @@
 //! Two lists of points or poses, as a job reads them.
 
-use std::borrow::Cow;
-
 use gnc_io::Points;
 
 use crate::error::Result;
@@ -14,9 +12,8 @@ pub(super) struct Lists {
 }
 
 /// `title` names a list that has no file.
-fn read(input: &Input<Points>, title: &str, side: Side) -> Result<Points> {
-    let (points, _) = input.read_or_borrow(|file| gnc_io::read_points(&side.prepared(file)))?;
-    let mut points = Cow::into_owned(points);
+fn read(input: Input<Points>, title: &str, side: Side) -> Result<Points> {
+    let mut points = input.read_or(|file| gnc_io::read_points(&side.prepared(file)), |own| own)?;
     if points.file.is_empty() {
         points.file = title.into();
     }
@@ -26,7 +23,7 @@ fn read(input: &Input<Points>, title: &str, side: Side) -> Result<Points> {
 impl Lists {
     /// The source's attributes are read only if it `is_written` again.
     pub fn read(
-        [source, target]: [&Input<Points>; 2],
+        [source, target]: [Input<Points>; 2],
         titles: [&str; 2],
         is_written: bool,
     ) -> Result<Self> {

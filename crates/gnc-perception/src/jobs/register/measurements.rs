@@ -6,7 +6,7 @@ use gnc_io::{PointMatches, Points};
 
 use crate::error::{Result, usage};
 use crate::input::{Input, Provenance};
-use crate::jobs::clock::{Clock, Signal};
+use crate::jobs::clock::{Clock, NOT_PAIRED_BY_TIME, Signal};
 use crate::jobs::lists::Lists;
 
 #[derive(Clone, Debug)]
@@ -49,20 +49,18 @@ impl Given {
     }
 
     pub fn read(
-        &self,
+        self,
         timing: Timing,
         is_written: bool,
     ) -> Result<(PointMatches, Pairing, Provenance)> {
         match self {
-            Self::Matches(_) if timing.offset.is_some() => {
-                usage("`time_offset` needs two lists that are paired by time")
-            }
+            Self::Matches(_) if timing.offset.is_some() => usage(NOT_PAIRED_BY_TIME),
             Self::Matches(table) => {
-                let (matches, provenance) = table.clone().read_table(gnc_io::read_point_matches)?;
+                let (matches, provenance) = table.read_table(gnc_io::read_point_matches)?;
                 Ok((matches, Pairing::default(), provenance))
             }
             Self::Lists(lists) => {
-                pair(Lists::read(lists.each_ref(), ["source", "target"], is_written)?, timing)
+                pair(Lists::read(*lists, ["source", "target"], is_written)?, timing)
             }
         }
     }

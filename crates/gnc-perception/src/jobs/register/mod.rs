@@ -68,7 +68,17 @@ impl RegisterJob {
             residuals_csv: None,
         }
     }
+}
 
+/// What is left of a job once its input has been read.
+struct Request {
+    motion: Motion,
+    proof: Option<proof::Settings>,
+    output: Option<PathBuf>,
+    residuals_csv: Option<PathBuf>,
+}
+
+impl Request {
     fn solve<const D: usize>(
         &self,
         ends: &Ends<D>,
@@ -97,10 +107,12 @@ impl RegisterJob {
 
 /// Registers matched points, control points or trajectories, in 3D or 2D.
 pub fn register(job: RegisterJob, settings: &Settings) -> Result<Outcome<Registration>> {
-    settings.check_outputs(&job.given.paths(), &[&job.output, &job.residuals_csv])?;
-    let is_scale_free = job.motion == Motion::Similarity;
-    let timing = Timing { max_gap: job.max_gap, offset: job.time_offset, is_scale_free };
-    let (matches, pairing, provenance) = job.given.read(timing, job.output.is_some())?;
+    let RegisterJob { given, motion, max_gap, time_offset, proof, output, residuals_csv } = job;
+    settings.check_outputs(&given.paths(), &[&output, &residuals_csv])?;
+    let timing =
+        Timing { max_gap, offset: time_offset, is_scale_free: motion == Motion::Similarity };
+    let (matches, pairing, provenance) = given.read(timing, output.is_some())?;
+    let job = Request { motion, proof, output, residuals_csv };
     match matches {
         PointMatches::Planar(source, target) => {
             register_ends(&job, Ends { source, target }, pairing, provenance, settings)
@@ -112,7 +124,7 @@ pub fn register(job: RegisterJob, settings: &Settings) -> Result<Outcome<Registr
 }
 
 fn register_ends<const D: usize>(
-    job: &RegisterJob,
+    job: &Request,
     ends: Ends<D>,
     mut pairing: Pairing,
     provenance: Provenance,
