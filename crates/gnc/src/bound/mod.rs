@@ -18,6 +18,8 @@ use crate::{Problem, Result, Search, Start};
 const LADDER: [f64; 6] = [0.05, 0.1, 0.015, 0.2, 0.004, 0.0005];
 /// The share of its budget that the search has at each rung, before one rung gets all of it.
 const EFFORT: f64 = 0.04;
+/// A search with that effort draws enough samples to meet any fit to this share of the measurements.
+const HARD_TO_MISS: f64 = 1.0 / 6.0;
 const FULL_RUNG: f64 = 0.07;
 /// The log-odds that it takes to make up for trying so many bounds.
 const DISCOUNT: f64 = 2.5;
@@ -79,11 +81,11 @@ pub(crate) fn estimate<P: Problem>(
     let unrivalled_support = start.unrivalled_support;
     let level = fit_bound(problem, search, start, extent)?;
     restart(search, level.bound);
-    // A majority that met no rival at the rung meets none now, unless it has lost a part.
+    // A large set that met no rival at the rung meets none now, unless it has lost a part.
     let kept = level.residuals.count_within(level.bound);
     let is_whole = |found: usize| kept as f64 > (1.0 - SMALLEST_PART) * found as f64;
-    let is_searched =
-        2 * kept > problem.measurement_count() && unrivalled_support.is_some_and(is_whole);
+    let is_large = kept as f64 > HARD_TO_MISS * problem.measurement_count() as f64;
+    let is_searched = is_large && unrivalled_support.is_some_and(is_whole);
     Ok(Some(Found { estimate: level.estimate, is_searched }))
 }
 

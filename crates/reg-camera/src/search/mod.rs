@@ -19,9 +19,6 @@ const FEWEST_TRIPLES: f64 = 128.0;
 /// A fit to one patch of the image can convince and still be degrees off. So each better fit is
 /// followed by this many triples of two of its inliers and one other match.
 const EXTENSIONS: usize = 200;
-/// Fewer are needed if the other matches are few: this many for each of them per inlier. Then ten
-/// of those triples would hit a further patch with a tenth as many matches.
-const EXTENSIONS_PER_ODDS: usize = 100;
 const MOST_TRIPLES: usize = 600_000;
 /// Most inputs are easy, so the search begins with so many matches and triples. They find a fit to
 /// this share of the matches.
@@ -192,9 +189,8 @@ impl Sampler<Transform> for Triples<'_> {
         let inliers =
             search.best().filter(|_| search.is_convincing()).map_or(0, |best| best.inliers.len());
         if 10 * inliers > 11 * self.extended {
-            let others = self.problem.rays.count() - inliers;
             self.extended = inliers;
-            self.extensions_left = EXTENSIONS.min(EXTENSIONS_PER_ODDS * others / inliers);
+            self.extensions_left = EXTENSIONS;
         }
         Ok(())
     }

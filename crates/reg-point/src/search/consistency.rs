@@ -106,14 +106,16 @@ impl Block {
     fn consistent_with(&self, pivot: &Match, squared_scale: f32) -> u32 {
         let mut bits = 0;
         for lane in 0..WIDTH {
-            let (mut a2, mut b2) = (0.0, 0.0);
-            for axis in 0..3 {
-                let a = self.source[axis][lane] - pivot.source[axis];
-                let b = self.target[axis][lane] - pivot.target[axis];
-                a2 += a * a;
-                b2 += b * b;
-            }
-            a2 *= squared_scale;
+            let squared_distance = |points: &[[f32; WIDTH]; 3], from: [f32; 3]| {
+                let [x, y, z] = [
+                    points[0][lane] - from[0],
+                    points[1][lane] - from[1],
+                    points[2][lane] - from[2],
+                ];
+                z.mul_add(z, y.mul_add(y, x * x))
+            };
+            let a2 = squared_scale * squared_distance(&self.source, pivot.source);
+            let b2 = squared_distance(&self.target, pivot.target);
             let tolerance = self.slack[lane] + pivot.slack;
             let t2 = tolerance * tolerance;
             // |a − b| ≤ t with no square root: (a² − b²)² = (a − b)²(a + b)², (a + b)² ≤ 2(a² + b²).

@@ -19,6 +19,10 @@ use crate::{Motion, PointRegistration, Transform};
 /// The log-odds against a fit as good as the best having had no pivot among its inliers.
 const PIVOTS_TO_MISS: f64 = 8.0;
 const INLIERS_IN_POOL: f64 = 80.0;
+/// The share of the inliers supposed to be in the pool that a seed needs while their number is a
+/// guess, and once a fit has shown it. A rival with fewer would not be followed.
+const LEAST_OF_GUESSED: f64 = 0.35;
+const LEAST_OF_FOUND: f64 = 0.55;
 /// The work, in words of rows, after which a pass gives up: about half a second.
 const BUDGET: usize = 100_000_000;
 /// A batch with less work than this is not worth waking threads for.
@@ -108,7 +112,8 @@ impl<'a, const D: usize> Pass<'a, D> {
             let batch = if found > 0.0 { left } else { 1 + self.trials / 8 }.min(256).min(left);
             self.pool.grow(problem, search, (INLIERS_IN_POOL / share) as usize);
             self.draw_pivots(batch, &mut pivots);
-            for seed in self.try_pivots(problem, &pivots, share) {
+            let least_share = (LEAST_OF_GUESSED * share).max(LEAST_OF_FOUND * found);
+            for seed in self.try_pivots(problem, &pivots, share, least_share) {
                 self.follow(problem, search, &seed)?;
             }
         }
@@ -146,10 +151,12 @@ impl<'a, const D: usize> Pass<'a, D> {
         problem: &PointRegistration<D>,
         pivots: &[Pivot],
         share: f64,
+        least_share: f64,
     ) -> Vec<Seed<D>> {
         let pool = &self.pool.matches;
-        let trial =
-            Trial { problem, pool, bounds: self.bounds, expected: share * pool.count() as f64 };
+        let expected = share * pool.count() as f64;
+        let fewest = ((least_share * pool.count() as f64) as usize).max(3);
+        let trial = Trial { problem, pool, bounds: self.bounds, expected, fewest };
         let (mut seeds, mut work) = (Vec::new(), 0);
         let mut keep = |(seed, spent): (Option<Seed<D>>, usize)| {
             seeds.extend(seed);

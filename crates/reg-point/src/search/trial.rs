@@ -46,13 +46,15 @@ pub(super) struct Trial<'a, const D: usize> {
     pub bounds: &'a [f64],
     /// How many inliers the pool is supposed to hold.
     pub expected: f64,
+    /// A seed with fewer inliers in the pool than this is of no use.
+    pub fewest: usize,
 }
 
 impl<const D: usize> Trial<'_, D> {
     /// The seed, if there is one, and the work done in words of rows.
     pub fn run(&self, pivot: &Pivot, space: &mut Workspace) -> (Option<Seed<D>>, usize) {
         let mut work = self.pool.words() + 8;
-        let fewest = ((0.35 * self.expected) as usize).max(3);
+        let fewest = self.fewest;
         let Some(squared_scale) = self.gather_neighbours(pivot, fewest, space) else {
             return (None, work);
         };
