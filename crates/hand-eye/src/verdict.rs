@@ -17,8 +17,6 @@ const MISMATCHES: usize = 127;
 const GROWTH: i32 = 3;
 /// The motions that any transform can be made to fit: two, less the equations that they have to spare.
 const FITTED: f64 = 1.5;
-/// The log-odds against a fit to tracks, for the freedom to choose the clock and the stretch.
-const CHOICE_ON_TRACKS: f64 = 10.0;
 /// A direction is free if the motions excite it by less than so many times their noise in rotation.
 /// The noise alone would excite it by once that.
 const NOISES: f64 = 3.0;
@@ -62,12 +60,11 @@ pub(crate) fn evidence(stations: &Stations, motions: &Motions, fit: &Fit<Transfo
     let tries =
         if stations.lag.is_some() { 1.0 } else { motions.all.len() as f64 / (all + FITTED) };
     let (share, chance) = (spare / all, (tries * chance_of_fit(motions, fit)).max(1e-100));
-    let choice = if stations.lag.is_some() { CHOICE_ON_TRACKS } else { 0.0 };
     if spare <= 0.0 || share <= chance {
-        return -choice;
+        return 0.0;
     }
     let of_outliers = (all - spare) * libm::log(((1.0 - share) / (1.0 - chance)).max(1e-100));
-    spare * libm::log(share / chance) + of_outliers - choice
+    spare * libm::log(share / chance) + of_outliers
 }
 
 /// The root mean square of something over the inliers.

@@ -166,7 +166,7 @@ fn errors_are_as_large_as_the_covariance_says() {
 
 #[test]
 fn a_level_drive_leaves_the_height_free_and_still_gives_the_rest() {
-    for relief in [0.0, 0.02] {
+    for relief in [0.0, 0.02, 0.05] {
         let mut journey = Journey::new(4);
         journey.relief = relief;
         let rig = Rig::along(4, &journey, 1500, |_| false);

@@ -111,14 +111,14 @@ fn a_left_handed_frame_is_named() {
     }
 }
 
-/// Errors that fade over 30 rows. The median of chi-square with six degrees of freedom is 5.3.
+/// Errors that fade over 30 rows, or over half the track. The median of chi-square with six degrees of freedom is 5.3.
 #[test]
 fn the_covariance_allows_for_errors_that_rows_share() {
-    let squared_error = |seed: u64| {
+    let squared_error = |seed: u64, memory: f64| {
         let (mut scene, rng, mut error) =
             (drifting(seed, 1.0, 0.0), &mut rng(seed + 99), Vector3::zeros());
         for point in &mut scene.target {
-            error = error * 0.97 + gaussian(rng) * 0.001;
+            error = error * memory + gaussian(rng) * 0.001;
             *point = (Vector3::from(*point) + error).into();
         }
         let report = scene.solve(&Options::default());
@@ -130,8 +130,12 @@ fn the_covariance_allows_for_errors_that_rows_share() {
         let rows = report.covariance.unwrap();
         error.dot(&DMatrix::from_fn(6, 6, |r, c| rows[r][c]).cholesky().unwrap().solve(&error))
     };
-    let median = gnc_kernels::median(&mut (0..41).map(squared_error).collect::<Vec<_>>());
-    assert!((2.0..9.0).contains(&median), "{median}");
+    // Two independent errors say little about their size, so that covariance errs on the safe side.
+    for (memory, least) in [(0.97, 2.0), (0.998, 1.0)] {
+        let mut errors: Vec<f64> = (0..41).map(|seed| squared_error(seed, memory)).collect();
+        let median = gnc_kernels::median(&mut errors);
+        assert!((least..9.0).contains(&median), "{memory}: {median}");
+    }
 }
 
 /// Neighbouring features of a scan often have neighbouring matches, right or wrong.
