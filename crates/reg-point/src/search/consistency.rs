@@ -126,6 +126,13 @@ impl Block {
     }
 }
 
+pub(super) fn count_members(row: &[u32]) -> usize {
+    gnc_kernels::simd::vectorized(
+        #[inline(always)]
+        || row.iter().map(|word| word.count_ones()).sum::<u32>() as usize,
+    )
+}
+
 /// The positions of the set bits.
 #[inline(always)]
 pub(super) fn for_each_member(row: impl IntoIterator<Item = u32>, mut visit: impl FnMut(usize)) {

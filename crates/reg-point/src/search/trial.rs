@@ -2,7 +2,7 @@
 
 use gnc_kernels::simd::vectorized;
 
-use super::consistency::{Match, MatchSet, for_each_member};
+use super::consistency::{Match, MatchSet, count_members, for_each_member};
 use crate::{PointRegistration, Transform, horn};
 
 /// How many inliers should be among the neighbours whose own rows are computed.
@@ -107,7 +107,7 @@ impl<const D: usize> Trial<'_, D> {
             row.iter_mut().zip(other).for_each(|(word, other)| *word &= *other);
         }
         let row = &space.rows[..self.pool.words()];
-        let members = row.iter().map(|word| word.count_ones() as usize).sum::<usize>();
+        let members = count_members(row);
         if members + 1 + usize::from(pivot.second.is_some()) < fewest {
             return None;
         }
