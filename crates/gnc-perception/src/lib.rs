@@ -39,7 +39,9 @@ pub use input::Input;
 pub use jobs::align::{AlignJob, AlignedScans, align};
 pub use jobs::calibrate::{CalibrateJob, Calibration, calibrate};
 pub use jobs::merge::{MergeJob, MergedScans, PlacedScan, merge};
-pub use jobs::pgo::{GraphJob, GraphPose, Landmark, OptimisedGraph, RejectedEdge, pgo};
+pub use jobs::pgo::{
+    GraphJob, GraphPose, GraphUpdate, Landmark, OptimisedGraph, RejectedEdge, pgo,
+};
 pub use jobs::pnp::{CameraJob, LocatedCamera, pnp};
 pub use jobs::register::{Proof, RegisterJob, Registration, register};
 pub use jobs::register_mesh::{MeshJob, register_mesh};

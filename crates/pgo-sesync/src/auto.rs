@@ -33,7 +33,7 @@ pub(crate) fn run<const D: usize>(
     }
     let model = Model::new(layout, weighted(&layout.links, &influence), &trusted, bound);
     let given = search.best().map(|fit| verdict::hypothesis_of(layout, fit, model.prior.centre));
-    let mut found = search::run(&model, given.as_ref(), &mut || search.is_cancelled())?;
+    let mut found = search::run(&model, given.as_ref(), None, &mut || search.is_cancelled())?;
     graph.newton = found.solver.take();
 
     let kept = chosen_links(graph, search, found.best.kept.clone());
@@ -79,11 +79,10 @@ pub(crate) fn doubt<const D: usize>(graph: &PoseGraph<D>, fit: &Fit<Poses<D>>) -
         &layout.marked(&fit.trusted),
         Some(fit.noise_bound),
     );
-    search::run(&model, Some(&verdict::hypothesis_of(layout, fit, model.prior.centre)), &mut || {
-        false
-    })
-    .and_then(|found| verdict::doubt(layout, fit, &model, &found))
-    .unwrap_or_else(|error| Some(format!("the kept closures could not be checked: {error}")))
+    let given = verdict::hypothesis_of(layout, fit, model.prior.centre);
+    search::run(&model, Some(&given), None, &mut || false)
+        .and_then(|found| verdict::doubt(layout, fit, &model, &found))
+        .unwrap_or_else(|error| Some(format!("the kept closures could not be checked: {error}")))
 }
 
 /// What the user's bounds make of each link's weight, and the least of them.

@@ -1,11 +1,9 @@
 //! Whether the kept edges determine the map.
 
-use gnc::Fit;
-use sesync::{Link, Role};
+use sesync::{Link, Pose, Role};
 
 use crate::free_motion::{self, Axes};
 use crate::layout::Layout;
-use crate::poses::Poses;
 use crate::warnings::{counted, part_sizes};
 
 /// From this many expected false closures on, their count says something.
@@ -13,16 +11,25 @@ const MANY_CLOSURES: usize = 5;
 /// Each link between two parts is compared with this many of the next ones along them.
 const MOST_COMPARED: usize = 200;
 
-pub(crate) fn find<const D: usize>(layout: &Layout<D>, fit: &Fit<Poses<D>>) -> Option<String> {
+/// `bound` is the noise bound of the closures.
+pub(crate) fn find<const D: usize>(
+    layout: &Layout<D>,
+    kept: &[bool],
+    poses: &[Pose<D>],
+    bound: f64,
+) -> Option<String> {
     if layout.links.is_empty() {
         return Some("the graph has no edges between poses, so every pose is free".into());
     }
-    let kept = layout.marked(&fit.inliers);
-    split(layout, &kept, fit)
-        .or_else(|| free_motion::find(layout, &kept, &layout.conform(&fit.estimate), Axes::All))
+    split(layout, kept, poses, bound).or_else(|| free_motion::find(layout, kept, poses, Axes::All))
 }
 
-fn split<const D: usize>(graph: &Layout<D>, kept: &[bool], fit: &Fit<Poses<D>>) -> Option<String> {
+fn split<const D: usize>(
+    graph: &Layout<D>,
+    kept: &[bool],
+    poses: &[Pose<D>],
+    bound: f64,
+) -> Option<String> {
     let root = graph.parts(|index| kept[index]);
     let is_lost_landmark = |index: usize| {
         graph.links[index].role == Role::Sighting && root[graph.links[index].to] >= graph.ids.len()
@@ -40,7 +47,7 @@ fn split<const D: usize>(graph: &Layout<D>, kept: &[bool], fit: &Fit<Poses<D>>) 
     let deviation = (expected / share_within).sqrt();
     let is_chance = expected >= MANY_CLOSURES as f64
         && between.len() as f64 <= expected + 3.0 * deviation
-        && !do_any_agree(graph, &between, &root, fit);
+        && !do_any_agree(graph, &between, &root, poses, bound);
     (!is_chance).then(|| {
         format!(
             "rejecting edges has split the graph: the {} between its parts, such as {example}, are too \
@@ -55,9 +62,9 @@ fn do_any_agree<const D: usize>(
     graph: &Layout<D>,
     between: &[usize],
     root: &[usize],
-    fit: &Fit<Poses<D>>,
+    poses: &[Pose<D>],
+    bound: f64,
 ) -> bool {
-    let poses = graph.conform(&fit.estimate);
     let parts =
         |link: &Link<D>| (root[link.from].min(root[link.to]), root[link.from].max(root[link.to]));
     let mut links: Vec<_> =
@@ -68,8 +75,7 @@ fn do_any_agree<const D: usize>(
         let placed = [second.from, second.to].map(|node| {
             if root[node] == root[first.to] { motion * poses[node] } else { poses[node] }
         });
-        Link { from: 0, to: 1, ..second.clone() }.squared_residual(&placed)
-            < (2.0 * fit.noise_bound).powi(2)
+        Link { from: 0, to: 1, ..second.clone() }.squared_residual(&placed) < (2.0 * bound).powi(2)
     };
     links.chunk_by(|a, b| parts(a) == parts(b)).any(|links| {
         (0..links.len()).any(|at| {

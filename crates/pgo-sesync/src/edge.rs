@@ -103,6 +103,20 @@ impl<const D: usize> Edge<D> {
         matrix
     }
 
+    /// The checked pose of its sensor, unless that is the body's own.
+    pub(crate) fn sensor_pose(&self, index: usize) -> Result<Option<Pose<D>>> {
+        let fail = |cause: &str| Error::measurement(index, cause);
+        let checked = |pose| {
+            checked_pose(pose).ok_or_else(|| fail("its sensor's pose is not a finite rigid motion"))
+        };
+        let sensor = self.sensor.as_ref().map(checked).transpose()?;
+        let sensor = sensor.filter(|pose| *pose != Pose::identity());
+        if sensor.is_some() && !matches!(self.role, Some(Role::Prior | Role::Sighting)) {
+            return Err(fail("only a prior or a sighting can have a sensor"));
+        }
+        Ok(sensor)
+    }
+
     /// The checked link, from node 0 to node 0. `step` is the length of a typical edge.
     pub(crate) fn link(&self, index: usize, step: f64) -> Result<Link<D>> {
         let fail = |cause: String| Error::measurement(index, cause);
@@ -114,6 +128,9 @@ impl<const D: usize> Edge<D> {
         let pose = checked_pose(&self.pose)
             .ok_or_else(|| fail("the rotation is not a rotation matrix".into()))?;
         let (matrix, role) = (self.information_matrix(), self.role.unwrap_or(Role::Closure));
+        if role == Role::Constraint {
+            return Err(fail("an edge cannot have the role of a constraint".into()));
+        }
         let weight = |first: usize, size: usize, unit: f64, part: &str| {
             let block = matrix.fixed_view::<3, 3>(first, first).into_owned();
             let is_between_poses = matches!(role, Role::Odometry | Role::Closure);

@@ -27,7 +27,9 @@ pub(crate) struct Layout<const D: usize> {
     /// The pose that each sensor is on, and where.
     sensors: Vec<(usize, Pose<D>)>,
     /// The world's node, which lies amid the priors so that map coordinates cost no digits.
-    world: Option<Pose<D>>,
+    pub world: Option<Pose<D>>,
+    /// The length of a typical edge.
+    pub step: f64,
     /// Sorted by their ends, so that the order of the input cannot matter.
     pub links: Vec<Link<D>>,
     /// The index in the input of each link. A constraint has none, and an edge from a pose to
@@ -94,6 +96,7 @@ impl<const D: usize> Layout<D> {
             fixed_landmarks: Vec::new(),
             sensors: Vec::new(),
             world: None,
+            step: 0.0,
             links: Vec::new(),
             edge_of: Vec::new(),
             edge_count: edges.len(),
@@ -145,21 +148,16 @@ impl<const D: usize> Layout<D> {
         let between_poses = edges.iter().filter(|edge| edge.role != Some(Role::Prior));
         let mut lengths: Vec<f64> =
             between_poses.map(|edge| edge.pose.translation.norm()).chain([0.0]).collect();
-        let (step, mut links, mut mounts) =
-            (median(&mut lengths), Vec::with_capacity(edges.len()), Vec::new());
+        self.step = median(&mut lengths);
+        let (mut links, mut mounts) = (Vec::with_capacity(edges.len()), Vec::new());
         let place = |ids: &[u64], id: u64| ids.partition_point(|&other| other < id);
         for (index, edge) in edges.iter().enumerate() {
             let mut link = Link {
                 from: place(&self.ids, edge.from),
                 to: place(&self.ids, edge.to),
-                ..edge.link(index, step)?
+                ..edge.link(index, self.step)?
             };
-            let invalid = |cause: &str| Error::measurement(index, cause);
-            let sensor = edge.sensor.map(|pose| {
-                checked_pose(&pose)
-                    .ok_or_else(|| invalid("its sensor's pose is not a finite rigid motion"))
-            });
-            match (link.role, sensor.transpose()?.filter(|pose| *pose != Pose::identity())) {
+            match (link.role, edge.sensor_pose(index)?) {
                 (Role::Sighting, sensor) => {
                     link.to = self.ids.len() + place(&self.landmarks, edge.to);
                     link.pose = sensor.map_or(link.pose, |sensor| sensor * link.pose);
@@ -171,12 +169,6 @@ impl<const D: usize> Layout<D> {
                     let kappa = link.kappa.max(link.tau * sensor.translation.norm_squared());
                     mounts.push(constraint(link.to, node, sensor, [kappa, link.tau]));
                     self.sensors.push((std::mem::replace(&mut link.to, node), sensor));
-                }
-                (Role::Constraint, _) => {
-                    return Err(invalid("an edge cannot have the role of a constraint"));
-                }
-                (_, Some(_)) => {
-                    return Err(invalid("only a prior or a sighting can have a sensor"));
                 }
                 _ => {}
             }
@@ -307,17 +299,29 @@ impl<const D: usize> Layout<D> {
         self.by_link(&marked, true)
     }
 
+    /// The links of these edges, in order.
+    pub fn links_of(&self, edges: &[usize]) -> Vec<usize> {
+        let marked = self.marked(edges);
+        (0..marked.len()).filter(|&link| marked[link] && self.edge_of[link].is_some()).collect()
+    }
+
     /// The first node of each node's connected part.
     pub fn parts(&self, is_kept: impl Fn(usize) -> bool) -> Vec<usize> {
         graph::parts(self.nodes(), &self.links, is_kept)
+    }
+
+    /// For each of these roots, the pose that stays where the user put it.
+    pub fn anchors(&self, root: &[usize]) -> Vec<usize> {
+        let mut anchor = root.to_vec();
+        self.fixed.iter().rev().for_each(|&node| anchor[root[node]] = node);
+        anchor
     }
 
     /// Moves each connected part into the world's frame, or so that its anchor is where the user
     /// put it.
     pub fn placed(&self, mut poses: Vec<Pose<D>>, weights: &[f64]) -> Poses<D> {
         let root = self.parts(|index| weights[index] > 0.0);
-        let mut anchor = root.clone();
-        self.fixed.iter().rev().for_each(|&node| anchor[root[node]] = node);
+        let anchor = self.anchors(&root);
         let mut homes: Vec<(Pose<D>, Pose<D>)> = Vec::with_capacity(poses.len());
         for node in 0..poses.len() {
             let own = || (self.home(anchor[node]), poses[anchor[node]].inverse());

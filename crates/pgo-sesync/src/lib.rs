@@ -28,6 +28,7 @@ mod edge;
 mod free_motion;
 mod layout;
 mod odometry;
+mod online;
 mod pose_graph;
 mod poses;
 mod problem;
@@ -41,6 +42,7 @@ pub use gnc::{
     Strategy, Termination, noise_bound_from_sigma, solve,
 };
 pub use nalgebra;
+pub use online::{OnlineGraph, OnlineSettings, Update};
 pub use pose_graph::PoseGraph;
 pub use poses::Poses;
 pub use sesync::{Pose, Role};

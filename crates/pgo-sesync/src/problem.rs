@@ -54,7 +54,8 @@ impl<const D: usize> Problem for PoseGraph<D> {
     }
 
     fn degeneracy(&self, fit: &Fit<Poses<D>>) -> Option<String> {
-        degeneracy::find(&self.layout, fit)
+        let (kept, poses) = (self.layout.marked(&fit.inliers), self.layout.conform(&fit.estimate));
+        degeneracy::find(&self.layout, &kept, &poses, fit.noise_bound)
     }
 
     fn doubt(&mut self, fit: &Fit<Poses<D>>) -> Option<String> {

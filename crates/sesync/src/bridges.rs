@@ -3,8 +3,6 @@
 //! Moving one side of a bridge satisfies it exactly, so it adds nothing to the optimal cost. Leaving
 //! bridges out of the solve keeps a very long or stiff one from swamping the other links' digits.
 
-use nalgebra::SMatrix;
-
 use crate::graph::{self, Adjacency};
 use crate::link::Link;
 use crate::pose::Pose;
@@ -36,9 +34,7 @@ pub fn join<const D: usize>(root: &[usize], bridges: &[Link<D>], poses: &mut [Po
                 let (near, step, far) =
                     if root[from] == part { (from, pose, to) } else { (to, pose.inverse(), from) };
                 let mut next = frame * poses[near] * step * poses[far].inverse();
-                // One Newton step towards a rotation keeps a long chain of products orthogonal.
-                let gram = next.rotation.tr_mul(&next.rotation);
-                next.rotation *= SMatrix::<f64, D, D>::identity() * 1.5 - gram * 0.5;
+                next.keep_orthogonal();
                 pending.push((other, next));
             }
         }

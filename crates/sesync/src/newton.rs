@@ -119,7 +119,8 @@ impl Newton {
                         self.factorize_gauss_newton(terms, poses)?;
                     }
                     secants.clear();
-                    if is_dear && terms.iter().all(|term| term.link().is_whole()) {
+                    let are_whole = || terms.iter().all(|term| term.link().is_whole());
+                    if is_dear && self.pattern.is_floating() && are_whole() {
                         arms = self.arms(poses);
                     }
                     self.step::<D>(&gradient, &secants, &arms)

@@ -53,6 +53,13 @@ impl<const D: usize> Pose<D> {
         }
     }
 
+    /// One Newton step towards a rotation, which keeps a long chain of products orthogonal.
+    #[doc(hidden)]
+    pub fn keep_orthogonal(&mut self) {
+        let gram = self.rotation.tr_mul(&self.rotation);
+        self.rotation *= SMatrix::<f64, D, D>::identity() * 1.5 - gram * 0.5;
+    }
+
     /// Moves along a twist about this pose's position, with the axes of the reference frame.
     ///
     /// The path is a screw, so that a step which turns a whole stretch of trajectory keeps it rigid.

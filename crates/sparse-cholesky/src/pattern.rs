@@ -27,6 +27,8 @@ pub struct Pattern {
     pub position: Vec<usize>,
     /// The first node of each node's connected part. It is held still, which fixes the gauge.
     pub root: Vec<usize>,
+    /// So many nodes, from the first on, are held still as the roots are.
+    held: usize,
     pub(crate) root_places: Vec<usize>,
     /// The links that touch a root.
     pub(crate) root_links: Vec<usize>,
@@ -56,6 +58,24 @@ impl Pattern {
         Self::of_pairs(nodes, pairs, MOST_PRODUCTS_PER_BLOCK)
     }
 
+    /// This pattern with its first nodes held still, as the edge of a larger graph is.
+    #[must_use]
+    pub fn holding(mut self, count: usize) -> Self {
+        self.held = count;
+        self.find_roots();
+        self
+    }
+
+    fn find_roots(&mut self) {
+        let roots = (0..self.nodes()).filter(|&node| self.is_root(node));
+        self.root_places = roots.map(|node| self.position[node]).collect();
+        let touches_root = |&link: &usize| {
+            let (from, to) = self.pairs[link];
+            self.is_root(from) || self.is_root(to)
+        };
+        self.root_links = (0..self.links()).filter(touches_root).collect();
+    }
+
     pub(crate) fn of_pairs(
         nodes: usize,
         pairs: Vec<(usize, usize)>,
@@ -68,18 +88,17 @@ impl Pattern {
         let work = amd::order(&mut order, &mut position, graph.as_ref(), Default::default(), stack)
             .map_err(too_dense)?;
         let root = roots(nodes, pairs.iter().copied());
-        let is_root = |node: usize| root[node] == node;
         let mut pattern = Self {
-            root_places: (0..nodes).filter(|&n| is_root(n)).map(|n| position[n]).collect(),
-            root_links: (0..pairs.len())
-                .filter(|&link| is_root(pairs[link].0) || is_root(pairs[link].1))
-                .collect(),
+            held: 0,
+            root_places: Vec::new(),
+            root_links: Vec::new(),
             block_products: work.n_mult_subs_ldl,
             structure: None,
             pairs,
             position,
             root,
         };
+        pattern.find_roots();
         if work.n_mult_subs_ldl <= most_products_per_block * work.n_div
             && (work.n_div + nodes as f64) * LARGEST_BLOCK <= LARGEST_FACTOR as f64
         {
@@ -112,7 +131,12 @@ impl Pattern {
     }
 
     pub fn is_root(&self, node: usize) -> bool {
-        self.root[node] == node
+        self.root[node] == node || node < self.held
+    }
+
+    /// Whether only the roots are held, so that a part can move as a whole at no cost.
+    pub fn is_floating(&self) -> bool {
+        self.held == 0
     }
 
     /// The places of the nodes that a link goes from and to.

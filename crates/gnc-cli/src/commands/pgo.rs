@@ -34,6 +34,9 @@ pub struct Arguments {
     /// Finish on the inliers with the full information matrices
     #[arg(long)]
     refine: bool,
+    /// Feed the measurements in file order, and update the map after every N new poses
+    #[arg(long, value_name = "N")]
+    online: Option<usize>,
     #[command(flatten)]
     robust: Robust,
 }
@@ -44,6 +47,7 @@ pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     job.trust_odometry = (arguments.trust_odometry || arguments.no_trust_odometry)
         .then_some(arguments.trust_odometry);
     (job.trusted_file, job.refine) = (arguments.trusted, arguments.refine);
+    job.online = arguments.online;
     (job.output, job.tum, job.kitti) = (arguments.g2o, arguments.tum, arguments.kitti);
     printer.run(gnc_perception::pgo, job, arguments.robust.graph_settings())
 }

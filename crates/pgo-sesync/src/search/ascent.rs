@@ -28,9 +28,11 @@ pub(super) struct RunnerUp<const D: usize> {
     pub hypothesis: Hypothesis<D>,
 }
 
+/// If there is a `focus`, which marks links, no other rejected ones are tried.
 pub(super) fn run<const D: usize>(
     refitter: &mut Refitter<'_, D>,
     given: Option<Hypothesis<D>>,
+    focus: Option<&[bool]>,
 ) -> Result<Ranking<D>> {
     let model = refitter.model;
     let first = match given {
@@ -38,9 +40,15 @@ pub(super) fn run<const D: usize>(
         None => refitter.graduate(&proposals::first_start(model))?,
     };
     let mut ranking = Ranking { best: refitter.refit(first, &[], f64::MIN)?, close: Vec::new() };
-    for proposal in proposals::starts(model, &ranking.best) {
-        ranking.consider(&proposal, refitter)?;
+    if focus.is_none() {
+        for proposal in proposals::starts(model, &ranking.best) {
+            ranking.consider(&proposal, refitter)?;
+        }
     }
+    let is_in_focus = |proposal: &Proposal| {
+        proposal.drops_links()
+            || focus.is_none_or(|marked| proposal.held().iter().any(|&link| marked[link]))
+    };
     let work_per_round = model.links.len() * (D - 1).pow(2);
     let last_round =
         refitter.rounds + (MOST_WORK / work_per_round).clamp(FEWEST_ROUNDS, MOST_ROUNDS);
@@ -48,12 +56,14 @@ pub(super) fn run<const D: usize>(
     while ranking.best.score > before + PROGRESS {
         before = ranking.best.score;
         for proposal in proposals::reversals(model, &ranking.best) {
-            if refitter.rounds < last_round {
+            if refitter.rounds < last_round && is_in_focus(&proposal) {
                 ranking.consider(&proposal, refitter)?;
             }
         }
     }
-    ranking.consider(&proposals::LAST, refitter)?;
+    if focus.is_none() {
+        ranking.consider(&proposals::LAST, refitter)?;
+    }
     ranking.close.retain(|other| is_close(&ranking.best, other));
     ranking.close.sort_by(|a, b| b.score.total_cmp(&a.score));
     Ok(ranking)

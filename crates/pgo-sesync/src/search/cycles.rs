@@ -162,14 +162,39 @@ impl<const D: usize> Cycles<'_, D> {
         fixes.retain(|&index| self.links[index].freedom()[TRANSLATION] > 1);
         fixes.sort_by_key(place);
         let pairs = fixes.windows(2).filter(|pair| place(&pair[0]).0 == place(&pair[1]).0);
-        let by_distance = |pair: &[usize]| {
-            let (first, second) = (&self.links[pair[0]], &self.links[pair[1]]);
-            let cycle = self.open_cycle(pair[0], pair[1], &[(first.to, second.to)]);
-            let distance = (first.pose.translation - second.pose.translation).norm();
-            let error = (distance - cycle.span.sqrt()).powi(2);
-            Cycle { freedom: [0, 1], errors: [0.0, error], lever: 0.0, ..cycle }
+        pairs.map(|pair| self.between_fixes(pair[0], pair[1])).collect()
+    }
+
+    /// The cycle of any two links, if they have one role and their ends are at most `most_steps`
+    /// of odometry apart.
+    pub fn between(&self, first: usize, second: usize, most_steps: usize) -> Option<Cycle> {
+        let (earlier, later) = (&self.links[first], &self.links[second]);
+        let are_near = |(from, to): (usize, usize)| {
+            self.stretch(from) == self.stretch(to)
+                && self.track.steps_between(from, to) <= most_steps
         };
-        pairs.map(by_distance).collect()
+        let both = |is_so: fn(&Link<D>) -> bool| is_so(earlier) && is_so(later);
+        match (earlier.role, later.role) {
+            (Role::Closure, Role::Closure) if both(|link| link.kappa > 0.0) => {
+                let is_cycle = walks_between(earlier, later).into_iter().all(are_near);
+                is_cycle.then(|| self.between_closures(first, second))
+            }
+            (Role::Sighting, Role::Sighting) if earlier.to == later.to => {
+                are_near((earlier.from, later.from)).then(|| self.between_sightings(first, second))
+            }
+            (Role::Prior, Role::Prior) if both(|link| link.freedom()[TRANSLATION] > 1) => {
+                are_near((earlier.to, later.to)).then(|| self.between_fixes(first, second))
+            }
+            _ => None,
+        }
+    }
+
+    fn between_fixes(&self, first: usize, second: usize) -> Cycle {
+        let (earlier, later) = (&self.links[first], &self.links[second]);
+        let cycle = self.open_cycle(first, second, &[(earlier.to, later.to)]);
+        let distance = (earlier.pose.translation - later.pose.translation).norm();
+        let error = (distance - cycle.span.sqrt()).powi(2);
+        Cycle { freedom: [0, 1], errors: [0.0, error], lever: 0.0, ..cycle }
     }
 
     fn between_sightings(&self, first: usize, second: usize) -> Cycle {

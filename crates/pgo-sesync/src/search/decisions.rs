@@ -13,8 +13,6 @@ use super::score::Fitted;
 use super::tails::Tails;
 use super::track::is_step;
 
-/// A link with less leverage than this for each dimension cannot move the map.
-const FIRM_LEVERAGE: f64 = 0.75;
 /// The odds are sampled, so a change needs this many nats in its favour.
 const HYSTERESIS: f64 = 0.7;
 /// The changes that bend the graph in one round: this many, or one for each so many poses.
@@ -46,7 +44,7 @@ pub(super) struct Decision {
 impl Decision {
     /// Whether the other links hold its place about as well as it does, so it cannot move the map.
     pub fn is_firm<const D: usize>(&self) -> bool {
-        self.links.len() == 1 && self.test.leverage < FIRM_LEVERAGE * D as f64
+        self.links.len() == 1 && self.test.is_firm::<D>()
     }
 }
 
@@ -67,7 +65,7 @@ pub(super) fn predict<const D: usize>(
         let is_plain = if link.is_odometry() {
             model.known[index].step.is_smooth
         } else {
-            test.leverage < FIRM_LEVERAGE * D as f64
+            test.is_firm::<D>()
         };
         if fits && is_plain {
             continue;

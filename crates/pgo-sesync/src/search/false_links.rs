@@ -8,7 +8,7 @@
 use sesync::{Link, Pose, Role};
 
 use super::model::Model;
-use super::noise::{PARTS, ROLES};
+use super::noise::{Noise, PARTS, ROLES};
 use super::spread::scale_free;
 use super::track::unit_variances;
 
@@ -27,8 +27,10 @@ const MIXTURE_ITERATIONS: usize = 6;
 type Kinds = [f64; KINDS];
 
 /// The false links of a hypothesis.
-pub(super) struct FalseLinks<'a, const D: usize> {
-    model: &'a Model<D>,
+pub(super) struct FalseLinks {
+    /// The first guess of the noise, and the radii of the spread.
+    centre: Noise,
+    radii: [f64; 2],
     /// The mean ratio that random closures have on this map, or 1 if that is less. A map that is
     /// folded up is near to everything, and must earn nothing by that.
     crowding: Kinds,
@@ -43,15 +45,20 @@ pub(super) fn squared_misses<const D: usize>(link: &Link<D>, poses: &[Pose<D>]) 
     [turn / 2.0, shift]
 }
 
-impl<'a, const D: usize> FalseLinks<'a, D> {
+impl FalseLinks {
     /// `rejected` has the index of each false link, and its leverage.
-    pub fn new(
-        model: &'a Model<D>,
+    pub fn new<const D: usize>(
+        model: &Model<D>,
         poses: &[Pose<D>],
         rejected: impl Iterator<Item = (usize, f64)>,
     ) -> Self {
-        let mut all =
-            Self { model, crowding: [1.0; KINDS], shares: [IN_ADVANCE; ROLES], log_density: 0.0 };
+        let mut all = Self {
+            centre: model.prior.centre,
+            radii: model.spread.radii,
+            crowding: [1.0; KINDS],
+            shares: [IN_ADVANCE; ROLES],
+            log_density: 0.0,
+        };
         let rejected: Vec<(&Link<D>, f64)> =
             rejected.map(|(link, leverage)| (&model.links[link], leverage)).collect();
         let by_chance = all.ratios_of(model.spread.shuffled.iter().map(|link| (link, 0.0)), poses);
@@ -72,11 +79,16 @@ impl<'a, const D: usize> FalseLinks<'a, D> {
     }
 
     /// How much likelier a link with these squared misses is as a false one than as a random one.
-    pub fn log_ratio(&self, link: &Link<D>, misses: [f64; 2], leverage: f64) -> f64 {
+    pub fn log_ratio<const D: usize>(
+        &self,
+        link: &Link<D>,
+        misses: [f64; 2],
+        leverage: f64,
+    ) -> f64 {
         libm::log(mixed(&self.shares[link.role as usize], &self.ratios(link, misses, leverage)))
     }
 
-    fn ratios_of<'b>(
+    fn ratios_of<'b, const D: usize>(
         &self,
         links: impl Iterator<Item = (&'b Link<D>, f64)>,
         poses: &[Pose<D>],
@@ -87,7 +99,7 @@ impl<'a, const D: usize> FalseLinks<'a, D> {
     }
 
     /// The density of a link as each kind, over that as a random one.
-    fn ratios(&self, link: &Link<D>, misses: [f64; 2], leverage: f64) -> Kinds {
+    fn ratios<const D: usize>(&self, link: &Link<D>, misses: [f64; 2], leverage: f64) -> Kinds {
         // How a false step of the odometry misses is a matter of the motion.
         if link.is_odometry() {
             return [1.0; KINDS];
@@ -98,9 +110,9 @@ impl<'a, const D: usize> FalseLinks<'a, D> {
         let near_miss = |kind: usize| {
             let of_part = |part: usize| {
                 let inner = LEAST_MISSES[kind - 1].powi(2).max(uncertainty)
-                    * self.model.prior.centre[link.role][part]
+                    * self.centre[link.role][part]
                     * unit[part];
-                let outer = self.model.spread.radii[part].powi(2);
+                let outer = self.radii[part].powi(2);
                 let gap = if kind == WITH_GAP { (misses[part] / inner).min(1.0) } else { 1.0 };
                 gap * scale_free(misses[part], inner, outer, freedom[part])
             };

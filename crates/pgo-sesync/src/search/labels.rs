@@ -57,8 +57,12 @@ fn class<const D: usize>(model: &Model<D>, link: usize) -> usize {
         step if step.is_jump => LONE,
         _ if known.is_trusted => TRUSTED,
         step if step.confirmation > CONFIRMED => PAIR,
-        _ => (known.cluster_size.next_power_of_two().ilog2() as usize).min(SIZES - 1),
+        _ => class_of_size(known.cluster_size),
     }
+}
+
+fn class_of_size(cluster_size: usize) -> usize {
+    (cluster_size.next_power_of_two().ilog2() as usize).min(SIZES - 1)
 }
 
 impl Labels {
@@ -94,6 +98,13 @@ impl Labels {
             .into_iter()
             .flat_map(|role| (0..CLASSES).map(move |class| of_class(role, class)))
             .sum()
+    }
+
+    /// The log-odds that one more link is true.
+    pub fn log_odds_of_new(&self, role: Role, cluster_size: usize) -> f64 {
+        let class = class_of_size(cluster_size);
+        let all = self.counts[role as usize][class].plus(self.in_advance(role, class));
+        libm::log(all.kept / all.rejected)
     }
 
     /// The log-odds that a link is true, given the labels of all the others.

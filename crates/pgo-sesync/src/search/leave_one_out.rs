@@ -4,19 +4,17 @@
 //! Fitting random noise on those samples `C` for all links at once, at the price of a few dozen
 //! solves with one factor.
 
-use consensus::draws::Draws;
 use gnc::Result;
 use gnc_kernels::simd::vectorized;
-use nalgebra::{Matrix3, Matrix6, SMatrix, SVector, Vector3, Vector6};
-use sesync::Newton;
+use nalgebra::{Matrix6, SMatrix, SVector};
 use sesync::link::{Link, kept_links};
-use sesync::pose::{blocks, twist};
-use sesync::pose::{rotation_vector, spatial_rotation, spatial_vector};
+use sesync::pose::spatial_vector;
+use sesync::{Newton, Pose};
 
+use super::linearised::{Linearised, noise};
 use super::samples::{
-    Residual, SAMPLES, Samples, Standardised, Test, add_mapped, add_scaled, mapped, mean_product,
+    Residual, SAMPLES, Samples, Standardised, Test, add_mapped, add_scaled, mean_product,
 };
-use sesync::Pose;
 
 /// Memory that one analysis leaves to the next.
 #[derive(Default)]
@@ -25,8 +23,14 @@ pub(crate) struct Workspace {
     fitted: Vec<Samples>,
 }
 
+impl Workspace {
+    pub fn with_solver(newton: Option<Newton>) -> Self {
+        Self { newton, fitted: Vec::new() }
+    }
+}
+
 /// The nodes whose rotation has a weak prior, and its information.
-struct Held {
+pub(super) struct Held {
     nodes: Vec<usize>,
     precision: f64,
 }
@@ -40,6 +44,20 @@ fn loose_bodies<const D: usize>(nodes: usize, links: &[Link<D>]) -> Vec<usize> {
     (1..nodes).filter(|&node| body[node] == node).collect()
 }
 
+/// Factorises the information of the poses. A body that the links leave free to turn, as one fix
+/// does, turns by about `free_angle`.
+pub(super) fn factorize<const D: usize>(
+    newton: &mut Newton,
+    links: &[Link<D>],
+    poses: &[Pose<D>],
+    free_angle: f64,
+) -> Result<Held> {
+    let held =
+        Held { nodes: loose_bodies(poses.len(), links), precision: 2.0 * free_angle.powi(-2) };
+    newton.factorize_with_held_rotations(links, poses, &held.nodes, held.precision)?;
+    Ok(held)
+}
+
 /// Its private methods take the number of parameters of a pose as `F`.
 pub(super) struct LeaveOneOut<'a, const D: usize> {
     links: &'a [Link<D>],
@@ -51,8 +69,7 @@ pub(super) struct LeaveOneOut<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> LeaveOneOut<'a, D> {
-    /// `poses` minimise the cost of the kept links. A body that they leave free to turn, as one fix
-    /// does, turns by about `free_angle`.
+    /// `poses` minimise the cost of the kept links. `free_angle` is as for [`factorize`].
     pub fn new(
         workspace: &'a mut Workspace,
         links: &'a [Link<D>],
@@ -63,11 +80,7 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         let Workspace { newton, fitted } = workspace;
         let active = kept_links(links, kept);
         let newton = Newton::reuse(newton, poses.len(), &active)?;
-        let held = Held {
-            nodes: loose_bodies(poses.len(), &active),
-            precision: free_angle.powi(-2) * 2.0,
-        };
-        newton.factorize_with_held_rotations(&active, poses, &held.nodes, held.precision)?;
+        let held = factorize(newton, &active, poses, free_angle)?;
         let analysis = Self { links, kept, poses, newton, fitted: &[] };
         if D == 2 {
             analysis.fit_noise::<3>(fitted, &held)
@@ -109,6 +122,16 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         }
     }
 
+    /// The samples of the error of each node's pose, node by node.
+    pub fn errors_by_node(&self) -> Vec<Samples> {
+        let freedom = Pose::<D>::FREEDOM;
+        let mut errors = Vec::with_capacity(self.fitted.len());
+        for &place in &self.newton.pattern.position {
+            errors.extend_from_slice(&self.fitted[place * freedom..][..freedom]);
+        }
+        errors
+    }
+
     /// Half the logarithm of the determinant of the information of all the poses.
     pub fn half_log_determinant(&self) -> f64 {
         self.newton.hessian.half_log_determinant(&self.newton.pattern)
@@ -131,23 +154,9 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
             #[inline(always)]
             || {
                 for index in (0..self.links.len()).filter(|&index| self.kept[index]) {
-                    let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
-                    let (from, to) = (pattern.position[link.from], pattern.position[link.to]);
-                    let (mut noise, cross) = (noise::<F>(index), lever.cross_matrix() * scale[0]);
-                    if let Some((axes, gains)) = self.uneven::<F>(index) {
-                        noise =
-                            mapped(&(axes.transpose() * SMatrix::from_diagonal(&gains)), &noise);
-                    }
-                    for entry in 0..F {
-                        let axis = Pose::<D>::AXES[entry];
-                        let mut pull = [0.0; SAMPLES];
-                        add_scaled(&mut pull, &noise[entry], scale[axis]);
-                        add_scaled(&mut by_place[to][entry], &pull, 1.0);
-                        for along in 0..if axis >= 3 { D } else { 0 } {
-                            add_scaled(&mut pull, &noise[along], cross[(axis - 3, along)]);
-                        }
-                        add_scaled(&mut by_place[from][entry], &pull, -1.0);
-                    }
+                    let Link { from, to, .. } = self.links[index];
+                    let places = [pattern.position[from], pattern.position[to]];
+                    self.linearised(index).add_noise(by_place, places);
                 }
             },
         );
@@ -164,99 +173,16 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         self.newton.hessian.solve_rows::<F, SAMPLES>(pattern, sides);
     }
 
-    /// The square roots of a link's weights by axis, and its measured offset in the reference frame.
     #[inline(always)]
-    fn whitening(&self, index: usize) -> (Vector6<f64>, Vector3<f64>) {
-        let link = &self.links[index];
-        let [shift, turn] = [link.tau, 2.0 * link.kappa].map(f64::sqrt);
-        (
-            twist(Vector3::repeat(shift), Vector3::repeat(turn)),
-            spatial_vector(&(self.poses[link.from].rotation * link.pose.translation)),
-        )
+    fn linearised(&self, index: usize) -> Linearised<'a, D> {
+        Linearised::new(&self.links[index], self.poses, index)
     }
 
-    /// A link's weighted residual in its own axes, and what the fit leaves of its noise.
     fn misfit<const F: usize>(&self, index: usize) -> Residual<F> {
-        let (link, (scale, lever)) = (&self.links[index], self.whitening(index));
-        let (from, to) = (&self.poses[link.from], &self.poses[link.to]);
-        let turn =
-            rotation_vector(&(to.rotation * (from.rotation * link.pose.rotation).transpose()));
-        // A kept link pulls with the sine of its angle, and only that balances at the minimum.
-        let turn = if self.kept[index] && link.anisotropy.is_none() {
-            turn * sinc(turn.norm())
-        } else {
-            turn
-        };
-        let gap = spatial_vector(&(to.translation - from.translation)) - lever;
-        let residual = twist(gap, turn).component_mul(&scale);
-        let [from, to] = [link.from, link.to]
-            .map(|node| &self.fitted.as_chunks::<F>().0[self.newton.pattern.position[node]]);
-        let samples = vectorized(
-            #[inline(always)]
-            || {
-                let own =
-                    if link.anisotropy.is_none() { noise::<F>(index) } else { [[0.0; SAMPLES]; F] };
-                let (mut misfit, cross) = (own, lever.cross_matrix() * scale[0]);
-                for entry in 0..F {
-                    let axis = Pose::<D>::AXES[entry];
-                    add_scaled(&mut misfit[entry], &to[entry], -scale[axis]);
-                    add_scaled(&mut misfit[entry], &from[entry], scale[axis]);
-                    for along in 0..if axis >= 3 { D } else { 0 } {
-                        add_scaled(&mut misfit[along], &from[entry], -cross[(along, axis - 3)]);
-                    }
-                }
-                for entry in 0..F {
-                    let weighted = scale[Pose::<D>::AXES[entry]];
-                    misfit[entry].iter_mut().for_each(|sample| *sample *= weighted);
-                }
-                misfit
-            },
-        );
-        let weight = |entry: usize| scale[Pose::<D>::AXES[entry]];
-        let weights = SVector::<f64, F>::from_fn(|entry, _| weight(entry));
-        let value = SVector::from_fn(|entry, _| residual[Pose::<D>::AXES[entry]] * weight(entry));
-        let Some((axes, gains)) = self.uneven::<F>(index) else {
-            return Residual {
-                value,
-                samples,
-                information: SMatrix::from_diagonal(&weights.map(|w| w * w)),
-            };
-        };
-        let (map, weights) = (
-            SMatrix::from_diagonal(&gains.map(|gain| gain * gain)) * axes,
-            weights.component_mul(&gains),
-        );
-        let mut samples = mapped(&map, &samples);
-        add_mapped(&mut samples, &SMatrix::from_diagonal(&weights), &noise::<F>(index));
-        Residual {
-            value: map * value,
-            samples,
-            information: SMatrix::from_diagonal(&weights.map(|w| w * w)),
-        }
-    }
-
-    /// For a link with uneven information: the turn from the reference frame to its principal axes,
-    /// and their gains.
-    #[inline(always)]
-    fn uneven<const F: usize>(
-        &self,
-        index: usize,
-    ) -> Option<(SMatrix<f64, F, F>, SVector<f64, F>)> {
         let link = &self.links[index];
-        let [turn, shift] = link.anisotropy.as_ref()?.0;
-        let (into_own, zero) = (
-            spatial_rotation(&(self.poses[link.from].rotation * link.pose.rotation)).transpose(),
-            Matrix3::zeros(),
-        );
-        let (axes, gains) = (
-            blocks([[shift.directions * into_own, zero], [zero, turn.directions * into_own]]),
-            twist(shift.gains, turn.gains),
-        );
-        let axis = Pose::<D>::AXES;
-        Some((
-            SMatrix::from_fn(|r, c| axes[(axis[r], axis[c])]),
-            SVector::from_fn(|r, _| gains[axis[r]]),
-        ))
+        let ends = [link.from, link.to]
+            .map(|node| &self.fitted.as_chunks::<F>().0[self.newton.pattern.position[node]]);
+        self.linearised(index).misfit(ends, self.kept[index])
     }
 
     fn sum<const F: usize>(&self, members: &[usize]) -> Residual<F> {
@@ -272,7 +198,7 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
             information: SMatrix::zeros(),
         };
         for &index in members {
-            let (link, (_, lever)) = (&self.links[index], self.whitening(index));
+            let (link, lever) = (&self.links[index], self.linearised(index).lever());
             let (sign, at) = if link.from < link.to {
                 (1.0, position(link.to))
             } else {
@@ -294,28 +220,13 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
     }
 }
 
-/// Random signs for a link, which have the covariance of unit noise.
-#[inline(always)]
-fn noise<const F: usize>(index: usize) -> [Samples; F] {
-    let (mut draws, mut noise) = (Draws::new(index as u64), [[0.0; SAMPLES]; F]);
-    for samples in &mut noise {
-        let bits = draws.bits();
-        for sample in 0..SAMPLES {
-            samples[sample] = f64::from_bits(1f64.to_bits() | (bits >> sample) << 63);
-        }
-    }
-    noise
-}
-
-fn sinc(angle: f64) -> f64 {
-    if angle < 1e-6 { 1.0 } else { angle.sin() / angle }
-}
-
 #[cfg(test)]
 mod tests {
+    use consensus::draws::Draws;
+    use nalgebra::Vector6;
+    use sesync::{Effort, chordal_start};
+
     use super::*;
-    use sesync::Effort;
-    use sesync::chordal_start;
 
     fn random_pose<const D: usize>(draws: &mut Draws) -> Pose<D> {
         let mut twist = Vector6::zeros();

@@ -11,10 +11,12 @@ mod decisions;
 mod false_links;
 mod first_noise;
 mod followers;
+pub(crate) mod growth;
 pub(crate) mod hypothesis;
 mod inversion;
 mod labels;
 mod leave_one_out;
+mod linearised;
 mod maps;
 pub(crate) mod model;
 mod motion;
@@ -49,10 +51,12 @@ pub(crate) struct Outcome<const D: usize> {
     pub solver: Option<Newton>,
 }
 
-/// Searches, with `given` as one more start.
+/// Searches, with `given` as one more start. If there is a `focus`, it only refits that start and
+/// tries to keep those links or to drop weak ones.
 pub(crate) fn run<const D: usize>(
     whole: &Model<D>,
     given: Option<&Hypothesis<D>>,
+    focus: Option<&[usize]>,
     is_cancelled: &mut dyn FnMut() -> bool,
 ) -> Result<Outcome<D>> {
     let mut refitter = Refitter::new(whole, is_cancelled);
@@ -61,7 +65,9 @@ pub(crate) fn run<const D: usize>(
     }
     let thinned = whole.thinned();
     let given = given.map(|given| given.restricted(&thinned.sources));
-    let ranking = ascent::run(&mut Refitter::new(&thinned.model, refitter.is_cancelled), given)?;
+    let focus = focus.map(|links| whole.representatives_of(&thinned, links));
+    let thinned_refitter = &mut Refitter::new(&thinned.model, refitter.is_cancelled);
+    let ranking = ascent::run(thinned_refitter, given, focus.as_deref())?;
 
     let mut best = followers::label(&mut refitter, &ranking.best.hypothesis, &thinned.sources)?;
     let undecided = rival::undecided_joins(&thinned.model, &ranking);

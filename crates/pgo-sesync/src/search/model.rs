@@ -209,6 +209,13 @@ impl<const D: usize> Model<D> {
         (0..self.links.len()).filter(|&link| is_chosen[self.known[link].representative]).collect()
     }
 
+    /// Marks the links of the thinned model that represent these.
+    pub(super) fn representatives_of(&self, thinned: &Thinned<D>, links: &[usize]) -> Vec<bool> {
+        let mut is_chosen = vec![false; self.links.len()];
+        links.iter().for_each(|&link| is_chosen[self.known[link].representative] = true);
+        thinned.sources.iter().map(|&source| is_chosen[source]).collect()
+    }
+
     /// The odometry alone, with its stretches placed by the clusters that join them.
     pub(super) fn dead_reckoning(&self) -> Hypothesis<D> {
         let poses = self.track.nodes.iter().map(|reckoning| reckoning.pose).collect();

@@ -76,14 +76,25 @@ impl ByClass {
 
     /// The links with weights that make their residuals standard normal.
     pub fn applied<const D: usize>(&self, links: &[Link<D>], weights: &[f64]) -> Vec<Link<D>> {
+        let precisions = self.precisions();
+        links.iter().zip(weights).map(|(link, &weight)| precisions.scaled(link, weight)).collect()
+    }
+
+    /// The same for one link.
+    pub fn applied_to<const D: usize>(&self, link: &Link<D>, weight: f64) -> Link<D> {
+        self.precisions().scaled(link, weight)
+    }
+
+    fn precisions(&self) -> Self {
         let mut precisions = Self::from_fn(|role, part| self[role][part].recip());
         // A constraint stays stiffer than whatever pulls on it.
         precisions[Role::Constraint] = PARTS.map(|part| precisions.total(part));
-        let scaled = |(link, weight): (&Link<D>, &f64)| {
-            let [turn, shift] = precisions[link.role];
-            link.scaled(turn * weight, shift * weight)
-        };
-        links.iter().zip(weights).map(scaled).collect()
+        precisions
+    }
+
+    fn scaled<const D: usize>(&self, link: &Link<D>, weight: f64) -> Link<D> {
+        let [turn, shift] = self[link.role];
+        link.scaled(turn * weight, shift * weight)
     }
 
     /// The bound that covers 99% of the residuals of links like this one.

@@ -52,6 +52,10 @@ impl Proposal {
         Ok((proposed.kept != best.kept).then_some(proposed))
     }
 
+    pub fn drops_links(&self) -> bool {
+        matches!(self, Self::Reversal(decision) if decision.is_kept)
+    }
+
     /// The links whose labels the refit may not change.
     pub fn held(&self) -> &[usize] {
         match self {

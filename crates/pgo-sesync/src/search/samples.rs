@@ -9,12 +9,15 @@ use super::tails::Tails;
 
 pub(super) const SAMPLES: usize = 32;
 
+/// A link with less leverage than this for each dimension cannot move the map.
+const FIRM_LEVERAGE: f64 = 0.75;
+
 /// One number under each sample of noise.
 pub(super) type Samples = [f64; SAMPLES];
 
 /// The test of one link, or of a cluster against a common offset.
 #[derive(Clone, Copy)]
-pub(crate) struct Test {
+pub(super) struct Test {
     /// The optimal cost with them, less that without.
     pub rise: f64,
     /// The logarithm of the volume that the other links allow them, over that of their own noise.
@@ -22,11 +25,16 @@ pub(crate) struct Test {
     pub leverage: f64,
     /// The logarithm of the volume of their own noise.
     pub log_noise: f64,
-    /// The squared angle and distance by which they miss a map that is made without them.
+    /// If they are kept: the squared angle and distance by which they miss a map made without them.
     pub misses: [f64; 2],
 }
 
 impl Test {
+    /// Whether the other links hold the place of these about as well as they do.
+    pub fn is_firm<const D: usize>(&self) -> bool {
+        self.leverage < FIRM_LEVERAGE * D as f64
+    }
+
     /// The logarithm of the density of a link as a true one, over that as a random one.
     pub fn log_ratio<const D: usize>(
         &self,

@@ -42,7 +42,7 @@ pub(super) struct Fitted<'a, const D: usize> {
     /// Half the logarithm of the determinant of the information of the poses.
     pub half_log_determinant: f64,
     pub residuals: Residuals,
-    pub false_links: FalseLinks<'a, D>,
+    pub false_links: FalseLinks,
     pub labels: Labels,
 }
 

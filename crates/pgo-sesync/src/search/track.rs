@@ -58,28 +58,31 @@ impl<const D: usize> Track<D> {
             let step = &mut step_to[link.ends().1];
             *step = step.filter(|other| other.is_whole() && !link.is_whole()).or(Some(link));
         }
-        let mut nodes: Vec<Reckoning<D>> = Vec::with_capacity(node_count);
-        let mut changes = Vec::new();
-        for (node, step) in step_to.iter().enumerate() {
-            let Some(link) = step else {
-                let pose = Pose::identity();
-                nodes.push(Reckoning { pose, stretch: node, steps: 0, variances: [0.0; 2] });
-                continue;
-            };
-            let (last, added) = (nodes[link.ends().0], unit_variances(link));
-            nodes.push(Reckoning {
-                pose: last.pose * link.forward(),
-                stretch: last.stretch,
-                steps: last.steps + usize::from(link.is_odometry()),
-                variances: [0, 1].map(|part| last.variances[part] + added[part]),
-            });
-            if let Some(before) = step_to[link.ends().0].filter(|_| link.is_odometry()) {
-                changes.push(squared_gaps(&before.forward(), &link.forward()));
-            }
-        }
+        let mut track = Self { nodes: Vec::with_capacity(node_count), roughness: None };
+        step_to.iter().for_each(|&step| track.push(step));
+        let change = |link: &Link<D>| {
+            let before = step_to[link.ends().0].filter(|_| link.is_odometry())?;
+            Some(squared_gaps(&before.forward(), &link.forward()))
+        };
+        let changes: Vec<[f64; 2]> = step_to.iter().flatten().copied().filter_map(change).collect();
         let usual = |part: usize| quantile(changes.iter().map(|change| change[part]), USUAL_SHARE);
         let roughness = usual(0).zip(usual(1)).filter(|_| changes.len() >= ENOUGH_STEPS);
-        Self { nodes, roughness: roughness.map(Into::into) }
+        Self { roughness: roughness.map(Into::into), ..track }
+    }
+
+    /// Adds the node that this step leads to, or one that begins a stretch.
+    pub fn push(&mut self, step: Option<&Link<D>>) {
+        let Some(link) = step else {
+            let (pose, stretch) = (Pose::identity(), self.nodes.len());
+            return self.nodes.push(Reckoning { pose, stretch, steps: 0, variances: [0.0; 2] });
+        };
+        let (last, added) = (self.nodes[link.ends().0], unit_variances(link));
+        self.nodes.push(Reckoning {
+            pose: last.pose * link.forward(),
+            stretch: last.stretch,
+            steps: last.steps + usize::from(link.is_odometry()),
+            variances: [0, 1].map(|part| last.variances[part] + added[part]),
+        });
     }
 
     /// The motion from one node to another of its stretch.

@@ -7,6 +7,7 @@ use gnc_io::Graph;
 use pgo_sesync::{Pose, Poses, Role};
 use serde::{Serialize, Serializer};
 
+use super::replay::{self, GraphUpdate};
 use crate::pose::matrix_rows;
 use crate::summary::{Line, brief};
 
@@ -31,6 +32,9 @@ pub struct OptimisedGraph {
     pub refined: bool,
     /// The noise of each class of measurement, as a multiple of the stated one.
     pub noise_scale: BTreeMap<String, f64>,
+    /// Each update, if the graph was fed in order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub updates: Option<Vec<GraphUpdate>>,
     /// The two ids of each measurement. They are not in the JSON.
     #[serde(skip)]
     pub edges: Vec<[u64; 2]>,
@@ -148,6 +152,7 @@ impl OptimisedGraph {
             rejected: (0..edges.len()).filter(is_rejected).map(rejected).collect(),
             refined: refined.is_some(),
             noise_scale: report.noise_scale.clone(),
+            updates: None,
             edges,
         }
     }
@@ -164,6 +169,7 @@ impl OptimisedGraph {
             let scales: Vec<_> = self.noise_scale.iter().map(scale).collect();
             lines.push(("noise", format!("times the stated one: {}", scales.join(", "))));
         }
+        lines.extend(self.updates.as_deref().map(replay::line));
         lines.push(("rejected", self.rejected.len().to_string()));
         lines.extend(self.rejected.iter().take(MOST_LISTED).map(|edge| ("", edge.text())));
         if self.rejected.len() > MOST_LISTED {

@@ -1,6 +1,7 @@
 //! A pose graph.
 
 mod answer;
+mod replay;
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -13,6 +14,7 @@ use pgo_sesync::{PoseGraph, Poses, Role};
 
 use self::answer::edge_name;
 pub use self::answer::{GraphPose, Landmark, OptimisedGraph, RejectedEdge};
+pub use self::replay::GraphUpdate;
 use crate::certified::CertifiedCost;
 use crate::error::{Result, usage};
 use crate::input::{Input, Provenance};
@@ -38,6 +40,9 @@ pub struct GraphJob {
     pub refine: bool,
     /// The poses of an earlier answer, for a graph that has since grown.
     pub start: Option<Vec<GraphPose>>,
+    /// Feeds the measurements in the order of the file to an [`OnlineGraph`](pgo_sesync::OnlineGraph),
+    /// and updates it after every so many new poses. The last update solves the whole graph.
+    pub online: Option<usize>,
     /// Where to write the optimised graph as g2o, with the rejected edges as comments.
     pub output: Option<PathBuf>,
     /// Where to write the trajectory in TUM format.
@@ -55,6 +60,7 @@ impl GraphJob {
             trusted_file: None,
             refine: false,
             start: None,
+            online: None,
             output: None,
             tum: None,
             kitti: None,
@@ -137,10 +143,11 @@ fn optimise<const D: usize>(
         guesses: graph.warnings.clone(),
         ..Provenance::default()
     };
-    let (mut options, start) = (job.options(graph, settings)?, job.start()?);
+    let (given, start) = (job.options(graph, settings)?, job.start()?);
 
-    let started = Instant::now();
+    let (started, mut options) = (Instant::now(), given.clone());
     let mut problem = job.problem(graph, &mut options).map_err(|error| provenance.locate(error))?;
+    let mut updates = replay::replay(job, graph, &given, &provenance, settings)?;
     let solver = start.into_iter().fold(settings.solver(&options), gnc::Solver::start);
     let mut report = solver.solve(&mut problem).map_err(|error| provenance.locate(error))?;
     graph.qualify(&problem, &mut report);
@@ -149,7 +156,12 @@ fn optimise<const D: usize>(
 
     let (report, roles) = (&solved.report, problem.roles());
     let poses = refined.as_ref().unwrap_or(&report.estimate);
-    let answer = OptimisedGraph::new(graph, &roles, report, refined.as_ref());
+    let mut answer = OptimisedGraph::new(graph, &roles, report, refined.as_ref());
+    if job.online.is_some() {
+        let seconds = solved.seconds - updates.iter().map(|update| update.seconds).sum::<f64>();
+        updates.push(GraphUpdate { poses: answer.poses.len(), status: report.status, seconds });
+        answer.updates = Some(updates);
+    }
     let (drawn, edges) = (drawn_edges(&graph.edges, &roles, poses), answer.edges.clone());
     let mut presentation = Presentation::new(provenance, answer.lines(), move |labels| {
         vec![scenes::graph("Map", &drawn, labels)]

@@ -1,0 +1,224 @@
+//! The present answer of an online graph: how a search makes one, and how new edges extend it.
+
+use std::ops::Range;
+
+use gnc::{Result, Status};
+use sesync::link::kept_links;
+use sesync::{Link, Role};
+
+use super::OnlineSettings;
+use super::measurements::Measurements;
+use super::nodes::{Nodes, Placement};
+use crate::layout::Layout;
+use crate::search::growth::{Doubt, Forecast, Judgement, Map};
+use crate::search::hypothesis::Hypothesis;
+use crate::search::model::Model;
+use crate::search::{self, Outcome};
+use crate::verdict::{self, Labelled};
+use crate::{Poses, degeneracy};
+
+pub(super) struct Answer<const D: usize> {
+    pub nodes: Nodes<D>,
+    pub map: Map<D>,
+    forecast: Forecast<D>,
+    pub status: Status,
+    /// Why the status is not `Ok`.
+    pub reason: Option<String>,
+    /// The edges whose labels the next search is to question.
+    pub disputed: Vec<usize>,
+}
+
+/// What new edges have called for.
+pub(super) struct Extended {
+    pub doubt: Doubt,
+    /// How many of them check others.
+    pub checks: usize,
+}
+
+impl<const D: usize> Answer<D> {
+    /// Searches afresh, or else only questions the disputed edges of an `earlier` answer. It labels
+    /// the measurements.
+    pub fn search(
+        measurements: &mut Measurements<D>,
+        settings: &OnlineSettings,
+        earlier: Option<&Self>,
+        is_cancelled: &mut dyn FnMut() -> bool,
+    ) -> Result<Self> {
+        let layout = measurements.layout()?;
+        let mut never_rejected = layout.marked(&measurements.indices(|label| label.is_trusted));
+        let mut trusted = never_rejected.clone();
+        for index in (0..trusted.len()).filter(|&index| layout.links[index].is_odometry()) {
+            trusted[index] |= settings.trust_odometry != Some(false);
+            never_rejected[index] |= settings.trust_odometry == Some(true);
+        }
+        let model = Model::new(&layout, layout.links.clone(), &trusted, settings.noise_bound);
+        let given = earlier.map(|earlier| earlier.hypothesis(&layout, measurements, &model));
+        let focus = earlier.map(|earlier| layout.links_of(&earlier.disputed));
+        let found = search::run(&model, given.as_ref(), focus.as_deref(), is_cancelled)?;
+        let labelled = labelled(&layout, &found.best, never_rejected, settings.noise_bound);
+        let by_edge = layout.by_edge(labelled.kept.iter().copied(), true);
+        let answer = Self::of_search(layout, model, found, labelled)?;
+        measurements.labels.iter_mut().zip(by_edge).for_each(|(label, kept)| label.is_kept = kept);
+        Ok(answer)
+    }
+
+    fn of_search(
+        layout: Layout<D>,
+        model: Model<D>,
+        found: Outcome<D>,
+        labelled: Labelled,
+    ) -> Result<Self> {
+        let (status, reason) = judge(&layout, &labelled, &model, &found);
+        let kept = labelled.kept;
+        let links =
+            kept_links(&found.best.noise.applied(&layout.links, &found.best.weights), &kept);
+        let link_of_edge = layout.by_edge((0..kept.len()).map(Some), None);
+        let forecast = Forecast::new(model, &found.best, link_of_edge.into_iter().rev().flatten());
+        let Outcome { best, solver, .. } = found;
+        let weights: Vec<f64> = kept.iter().map(|&is_kept| f64::from(is_kept)).collect();
+        let poses = layout.conform(&layout.placed(best.poses, &weights)).into_owned();
+        let map = Map::new(links, poses, anchors(&layout, &kept), forecast.free_angle(), solver)?;
+        Ok(Self { nodes: Nodes::new(layout), map, forecast, status, reason, disputed: Vec::new() })
+    }
+
+    pub fn poses(&self) -> Poses<D> {
+        self.nodes.by_id(&self.map.poses)
+    }
+
+    /// This answer on the links of a larger graph, in which edges without a label are rejected.
+    fn hypothesis(
+        &self,
+        layout: &Layout<D>,
+        measurements: &Measurements<D>,
+        model: &Model<D>,
+    ) -> Hypothesis<D> {
+        let mut kept = layout.marked(&measurements.indices(|label| label.is_kept));
+        let poses = self.poses();
+        let is_placed = |node: usize| poses.get(layout.ids[node]).is_some();
+        for (is_kept, link) in kept.iter_mut().zip(&layout.links) {
+            *is_kept |= link.is_odometry() && !(is_placed(link.from) && is_placed(link.to));
+        }
+        let noise = model.prior.clamped(&self.forecast.noise);
+        Hypothesis::new(kept, layout.conform(&poses).into_owned(), noise)
+    }
+
+    /// Labels new edges, and moves the map for those that are kept.
+    pub fn extend(
+        &mut self,
+        measurements: &mut Measurements<D>,
+        new: Range<usize>,
+    ) -> Result<Extended> {
+        let (checks, mut doubt) = self.place(measurements, new)?;
+        let (mut has_kept, mut is_reshaped) = (false, false);
+        if !checks.is_empty() {
+            self.map.sample_new_nodes()?;
+        }
+        for (index, link) in &checks {
+            let label = &mut measurements.labels[*index];
+            let is_in_one_part = self.map.anchors[link.from] == self.map.anchors[link.to];
+            let judgement = is_in_one_part.then(|| self.forecast.judge(link, &self.map)).flatten();
+            let is_vouched_for = label.is_trusted || link.role == Role::Odometry;
+            let judgement = judgement.filter(|judgement| judgement.is_kept || !is_vouched_for);
+            let own_doubt = judgement.as_ref().map_or(Doubt::Serious, |judgement| judgement.doubt);
+            if own_doubt != Doubt::None {
+                self.disputed.push(*index);
+                doubt = doubt.max(own_doubt);
+            }
+            if let Some(Judgement { is_kept: true, weight, reshapes, .. }) = judgement {
+                self.map.keep(self.forecast.noise.applied_to(link, weight));
+                label.is_kept = true;
+                has_kept = true;
+                is_reshaped |= reshapes;
+            }
+        }
+        if has_kept && !self.fit(is_reshaped)? {
+            doubt = doubt.max(Doubt::Slight);
+        }
+        Ok(Extended { doubt, checks: checks.len() })
+    }
+
+    /// Adds the nodes that the edges place. Returns the edges that are left to be judged.
+    fn place(
+        &mut self,
+        measurements: &mut Measurements<D>,
+        new: Range<usize>,
+    ) -> Result<(Vec<(usize, Link<D>)>, Doubt)> {
+        let Measurements { edges, labels, .. } = measurements;
+        // Each pose is placed by the edge from its nearest id, before anything else needs it.
+        let mut order: Vec<usize> = new.collect();
+        order.sort_by_key(|&index| {
+            let edge = &edges[index];
+            let is_between_poses = !matches!(edge.role, Some(Role::Prior | Role::Sighting));
+            (!is_between_poses, edge.from.max(edge.to), edge.from.abs_diff(edge.to))
+        });
+        let (mut checks, mut doubt) = (Vec::new(), Doubt::None);
+        for index in order {
+            match self.nodes.place(index, &edges[index])? {
+                Placement::Extension(link) => {
+                    self.forecast.extend(&link);
+                    self.map.extend(self.forecast.noise.applied_to(&link, 1.0));
+                    labels[index].is_kept = true;
+                }
+                Placement::Check(link) => checks.push((index, link)),
+                Placement::Void => labels[index].is_kept = true,
+                Placement::Unplaced => {
+                    self.disputed.push(index);
+                    doubt = Doubt::Unplaced;
+                }
+            }
+        }
+        Ok((checks, doubt))
+    }
+
+    /// Returns whether the kept links fit as noise would let them.
+    fn fit(&mut self, is_reshaped: bool) -> Result<bool> {
+        if !is_reshaped {
+            self.map.fit_newest()?;
+        }
+        if is_reshaped || self.map.is_due_for_refit() { self.map.refit() } else { Ok(true) }
+    }
+}
+
+fn labelled<const D: usize>(
+    layout: &Layout<D>,
+    best: &Hypothesis<D>,
+    trusted: Vec<bool>,
+    given_bound: Option<f64>,
+) -> Labelled {
+    let relative = |link: &Link<D>| {
+        link.squared_residual(&best.poses) / given_bound.unwrap_or(f64::INFINITY).powi(2)
+    };
+    Labelled {
+        kept: best
+            .kept
+            .iter()
+            .zip(&trusted)
+            .map(|(&is_kept, &is_trusted)| is_kept || is_trusted)
+            .collect(),
+        relative_residuals: layout.links.iter().map(relative).collect(),
+        trusted,
+    }
+}
+
+fn judge<const D: usize>(
+    layout: &Layout<D>,
+    labelled: &Labelled,
+    model: &Model<D>,
+    found: &Outcome<D>,
+) -> (Status, Option<String>) {
+    let closure = layout.links.iter().find(|link| link.role == Role::Closure);
+    let bound = closure.map_or(0.0, |link| found.best.noise.bound(link));
+    if let Some(reason) = degeneracy::find(layout, &labelled.kept, &found.best.poses, bound) {
+        return (Status::Degenerate, Some(reason));
+    }
+    let reason = verdict::doubt_so_far(layout, labelled, model, found);
+    (if reason.is_some() { Status::NoConsensus } else { Status::Ok }, reason)
+}
+
+/// For each node, the one that sets the frame of its part: the world, or else a pose.
+fn anchors<const D: usize>(layout: &Layout<D>, kept: &[bool]) -> Vec<usize> {
+    let root = layout.parts(|link| kept[link]);
+    let mut of_root = layout.anchors(&root);
+    layout.world().into_iter().for_each(|world| of_root[root[world]] = world);
+    root.into_iter().map(|root| of_root[root]).collect()
+}
