@@ -7,6 +7,7 @@ use sparse_cholesky::{Cholesky, LinkBlocks, Pattern};
 
 use crate::graph;
 use crate::link::{Link, evened};
+use crate::newton::suits_single_precision;
 use crate::pose::Pose;
 
 pub fn chordal_start<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Result<Vec<Pose<D>>> {
@@ -134,7 +135,9 @@ fn factorize_laplacian<const D: usize, const B: usize>(
     loose.iter().for_each(|&node| {
         laplacian.add_diagonal(pattern.position[node], &(SMatrix::<f64, B, B>::identity() * hold))
     });
-    laplacian.factorize_damped(pattern)?;
+    if !(suits_single_precision(pattern, links.iter()) && laplacian.factorize_roughly(pattern)) {
+        laplacian.factorize_damped(pattern)?;
+    }
     Ok((laplacian, hold))
 }
 

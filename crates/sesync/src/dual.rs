@@ -52,10 +52,15 @@ impl<'a, const D: usize> Dual<'a, D> {
         Ok(Self { relaxation, matrix, x, cost, multipliers, gradient, allowance })
     }
 
-    /// The lower bound, if the point solves the relaxation.
-    pub fn verify(&mut self) -> Option<f64> {
+    /// The lower bound, if the point solves the relaxation. The factor of `spare` lends its memory,
+    /// and is lost.
+    pub fn verify(&mut self, spare: &mut Cholesky) -> Option<f64> {
         let enough = self.cost * (1.0 - 0.8 * Certificate::TOLERANCE);
-        TIGHT_GAPS.iter().find_map(|&gap| self.bound(gap).filter(|&bound| bound >= enough))
+        self.matrix.swap_memory(spare);
+        let bound =
+            TIGHT_GAPS.iter().find_map(|&gap| self.bound(gap).filter(|&bound| bound >= enough));
+        self.matrix.swap_memory(spare);
+        bound
     }
 
     /// The bound with `Λ` lowered by so much that about `gap` times the cost is lost.

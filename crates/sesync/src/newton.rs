@@ -1,5 +1,7 @@
 //! Local minimisation over poses, by Newton steps with a sparse Cholesky factor.
 
+use std::ops::RangeInclusive;
+
 use gnc::Result;
 use nalgebra::{DMatrix, Matrix3, Matrix6, SVector, Vector3, Vector6};
 use sparse_cholesky::{Cholesky, LinkBlocks, Pattern};
@@ -30,6 +32,30 @@ const DEAR_WORK: f64 = 40.0;
 const DEAR_TOLERANCE: f64 = 1e-10;
 
 const MOST_SECANTS: usize = 14;
+
+/// So many dear factors are made in single precision. A descent that needs more may need the digits.
+const ROUGH_FACTORS: usize = 2;
+/// Single precision serves for weights in this range that differ by no more than this factor.
+const ROUGH_RANGE: RangeInclusive<f64> = 1e-9..=1e12;
+const ROUGH_SPREAD: f64 = 1e4;
+
+fn is_dear(pattern: &Pattern) -> bool {
+    pattern.work() > DEAR_WORK * pattern.links() as f64
+}
+
+/// Whether a factor for these links is so dear, and their weights so alike, that single precision pays.
+pub(crate) fn suits_single_precision<'a, const D: usize>(
+    pattern: &Pattern,
+    links: impl Iterator<Item = &'a Link<D>> + Clone,
+) -> bool {
+    let are_alike = |weight: fn(&Link<D>) -> f64| {
+        let least = links.clone().map(weight).fold(f64::INFINITY, f64::min);
+        let fits = |weight: f64| ROUGH_RANGE.contains(&weight) && weight <= ROUGH_SPREAD * least;
+        links.clone().map(weight).all(fits)
+    };
+    // The factors of planar graphs are too cheap, and their long chains need the digits.
+    D == 3 && is_dear(pattern) && are_alike(|link| link.kappa) && are_alike(|link| link.tau)
+}
 
 /// A step, and the change of the gradient over it.
 struct Secant {
@@ -88,7 +114,9 @@ impl Newton {
         let mut cost = cost_at(poses);
         let (mut last_decrease, mut inexact_steps) = (None::<f64>, 1);
         // A dear factor is kept for longer, and the secants since then correct it, as in L-BFGS.
-        let is_dear = self.pattern.work() > DEAR_WORK * self.pattern.links() as f64;
+        let is_dear = is_dear(&self.pattern);
+        let may_be_rough = suits_single_precision(&self.pattern, terms.iter().map(Term::link));
+        let mut factors = 0;
         let (patience, mut secants) = (if is_dear { 1.5 } else { 0.02 }, Vec::new());
         // Where the poses were when the factor was made, if it is dear.
         let mut arms: Vec<(usize, Vector3<f64>)> = Vec::new();
@@ -111,12 +139,14 @@ impl Newton {
                 Some((step, _)) => step,
                 None => {
                     let is_close = last_decrease.is_some_and(|last| last < 0.3 * cost);
+                    let is_rough = may_be_rough && factors < ROUGH_FACTORS;
+                    factors += 1;
                     if inexact_steps > 0 || !is_close {
                         inexact_steps -= i32::from(inexact_steps > 0);
-                        self.factorize_gauss_newton(terms, poses)?;
-                    } else if !self.factorize_exact(terms, poses) {
+                        self.factorize_gauss_newton(terms, poses, is_rough)?;
+                    } else if !self.factorize_exact(terms, poses, is_rough) {
                         inexact_steps = 2;
-                        self.factorize_gauss_newton(terms, poses)?;
+                        self.factorize_gauss_newton(terms, poses, is_rough)?;
                     }
                     secants.clear();
                     let are_whole = || terms.iter().all(|term| term.link().is_whole());
@@ -175,8 +205,12 @@ impl Newton {
         &mut self,
         terms: &[impl Term<D>],
         poses: &[Pose<D>],
+        is_rough: bool,
     ) -> Result<()> {
         self.assemble(terms, poses, false);
+        if is_rough && self.hessian.factorize_roughly(&self.pattern) {
+            return Ok(());
+        }
         self.hessian.factorize_damped(&self.pattern)
     }
 
@@ -184,9 +218,11 @@ impl Newton {
         &mut self,
         terms: &[impl Term<D>],
         poses: &[Pose<D>],
+        is_rough: bool,
     ) -> bool {
         self.assemble(terms, poses, true);
-        self.hessian.factorize(&self.pattern)
+        (is_rough && self.hessian.factorize_roughly(&self.pattern))
+            || self.hessian.factorize(&self.pattern)
     }
 
     fn assemble<const D: usize>(&mut self, terms: &[impl Term<D>], poses: &[Pose<D>], exact: bool) {

@@ -4,7 +4,7 @@
 //! the solve goes straight to the relaxation, with only the heaviest links in its factor.
 
 use gnc::{Certificate, Result};
-use sparse_cholesky::{Partition, Pattern};
+use sparse_cholesky::{Cholesky, Partition, Pattern};
 
 use crate::bridges;
 use crate::chordal::chordal_start;
@@ -66,7 +66,7 @@ pub fn solve<const D: usize>(
     if let Some(newton) = cache.as_mut().filter(|newton| newton.pattern.fits(links))
         && let Some(poses) = warm.as_mut().filter(|_| !bridges.is_empty())
         && newton.minimise(links, &[], poses, Effort::EXACT).is_ok()
-        && let Some(lower_bound) = verify(&newton.pattern, links, poses)?
+        && let Some(lower_bound) = verify_after(newton, links, poses)?
     {
         return Ok(Solution::checked(std::mem::take(poses), Some(lower_bound)));
     }
@@ -115,7 +115,7 @@ fn solve_cycles<const D: usize>(
     let earlier = cache.take();
     let newton = cache.insert(Newton::new::<D>(pattern, earlier)?);
     let mut least = newton.minimise(links, &[], &mut poses, Effort::EXACT)?;
-    let mut lower_bound = verify(&newton.pattern, links, &poses)?;
+    let mut lower_bound = verify_after(newton, links, &poses)?;
     // Keeps another local minimum if it is lower, and returns whether the best one is verified.
     let mut try_from = |newton: &mut Newton, mut other: Vec<Pose<D>>, poses: &mut Vec<Pose<D>>| {
         let cost = newton.minimise(links, &[], &mut other, Effort::EXACT)?;
@@ -123,7 +123,7 @@ fn solve_cycles<const D: usize>(
             return Ok(None);
         }
         (least, *poses) = (cost, other);
-        verify(&newton.pattern, links, poses)
+        verify_after(newton, links, poses)
     };
     if lower_bound.is_none() && is_warm {
         let start = chordal_start(&newton.pattern, links)?;
@@ -147,12 +147,30 @@ pub fn verify<const D: usize>(
     links: &[Link<D>],
     poses: &[Pose<D>],
 ) -> Result<Option<f64>> {
+    verify_in(&mut Cholesky::default(), pattern, links, poses)
+}
+
+/// The same after a descent, whose factor lends its memory.
+fn verify_after<const D: usize>(
+    newton: &mut Newton,
+    links: &[Link<D>],
+    poses: &[Pose<D>],
+) -> Result<Option<f64>> {
+    verify_in(&mut newton.hessian, &newton.pattern, links, poses)
+}
+
+fn verify_in<const D: usize>(
+    spare: &mut Cholesky,
+    pattern: &Pattern,
+    links: &[Link<D>],
+    poses: &[Pose<D>],
+) -> Result<Option<f64>> {
     let rounded = rounded_cost(links, poses);
     if Certificate::new(rounded.cost, 0.0, rounded.negligible_cost()).certified {
         return Ok(Some(0.0));
     }
     let relaxation = Relaxation::new(pattern, links);
-    Ok(Dual::new(&relaxation, &relaxation.lift(poses))?.verify())
+    Ok(Dual::new(&relaxation, &relaxation.lift(poses))?.verify(spare))
 }
 
 /// Poses that do not verify, with the bound from the solution `x` of the relaxation.

@@ -5,12 +5,14 @@
 
 use std::ops::Range;
 
-use gnc_kernels::simd::{LANES, Lanes, vectorized};
+use gnc_kernels::simd::{Lanes, vectorized};
 use rayon::prelude::*;
 
-use crate::blocks::{Block, as_blocks, as_blocks_mut};
+use crate::blocks::{Block, Real, as_blocks, as_blocks_mut};
 
 const NONE: u32 = u32::MAX;
+/// The entries that may have to be skipped to reach the start of a cache line.
+const MOST_MISALIGNED: usize = 16;
 
 /// A loop over `0..count`, for a count of at most 6 that is known after inlining. Given a real loop,
 /// the compiler vectorises across its turns with gathers, which is several times slower.
@@ -89,20 +91,20 @@ impl Structure {
 
     /// Writes the factor, whose diagonal entries are stored as reciprocals. False if the matrix is
     /// not positive definite. The columns of its blocks are padded to `W` lanes.
-    pub fn factorize<const B: usize, const W: usize>(
+    pub fn factorize<T: Real, const B: usize, const W: usize>(
         &self,
         diagonal: &[f64],
         couplings: &[f64],
-        factor: &mut Vec<f64>,
+        factor: &mut Vec<T>,
     ) -> bool {
         factor.clear();
-        factor.resize(self.rows.len() * B * W + LANES, 0.0);
+        factor.resize(self.rows.len() * B * W + MOST_MISALIGNED, T::default());
         let start = aligned_start(factor);
-        let factor = as_blocks_mut::<B, W>(&mut factor[start..]);
+        let factor = as_blocks_mut::<T, B, W>(&mut factor[start..]);
         for (blocks, slots) in [(diagonal, &self.starts), (couplings, &self.slots)] {
-            for (block, &slot) in as_blocks::<B, B>(blocks).iter().zip(slots) {
+            for (block, &slot) in as_blocks::<f64, B, B>(blocks).iter().zip(slots) {
                 for (sums, terms) in factor[slot as usize].iter_mut().zip(block) {
-                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += T::rounded(*term));
                 }
             }
         }
@@ -131,11 +133,11 @@ impl Structure {
     }
 
     /// Factorises these columns. `factor` and `reached` begin at the column `first`.
-    fn eliminate<const B: usize, const W: usize>(
+    fn eliminate<T: Real, const B: usize, const W: usize>(
         &self,
         first: usize,
         columns: Range<usize>,
-        factor: &mut [Block<B, W>],
+        factor: &mut [Block<T, B, W>],
         reached: &mut [u32],
     ) -> bool {
         let (mut offset_of, base) = (vec![0; self.starts.len()], self.starts[first] as usize);
@@ -153,11 +155,13 @@ impl Structure {
                         reached[left - first] += 1;
                         let below = reached[left - first] as usize..self.starts[left + 1] as usize;
                         let stored = &done[below.start - base..below.end - base];
+                        // A copy cannot alias the targets, so what is made of it can stay in registers.
+                        let top = stored[0];
                         for (block, &row) in stored.iter().zip(&self.rows[below]) {
                             subtract_product(
                                 &mut blocks[offset_of[row as usize] as usize],
                                 block,
-                                &stored[0],
+                                &top,
                             );
                         }
                     }
@@ -181,12 +185,12 @@ impl Structure {
     }
 
     /// Overwrites `N` right-hand sides, stored row by row, with solutions.
-    pub fn solve<const B: usize, const W: usize, const N: usize>(
+    pub fn solve<T: Real, const B: usize, const W: usize, const N: usize>(
         &self,
-        factor: &[f64],
-        sides: &mut [[f64; N]],
+        factor: &[T],
+        sides: &mut [[T; N]],
     ) {
-        let factor = as_blocks::<B, W>(&factor[aligned_start(factor)..]);
+        let factor = as_blocks::<T, B, W>(&factor[aligned_start(factor)..]);
         let sides = sides.as_chunks_mut::<B>().0;
         vectorized(
             #[inline(always)]
@@ -252,12 +256,12 @@ fn span(starts: &[u32], index: usize) -> Range<usize> {
 }
 
 /// Vectors that straddle two cache lines are slower to load and store.
-fn aligned_start(values: &[f64]) -> usize {
-    values.as_ptr().align_offset(size_of::<Lanes>()).min(LANES)
+fn aligned_start<T>(values: &[T]) -> usize {
+    values.as_ptr().align_offset(size_of::<Lanes>()).min(MOST_MISALIGNED)
 }
 
 #[inline(always)]
-fn minus_scaled<const W: usize>(mut sum: [f64; W], term: &[f64; W], factor: f64) -> [f64; W] {
+fn minus_scaled<T: Real, const W: usize>(mut sum: [T; W], term: &[T; W], factor: T) -> [T; W] {
     for lane in 0..W {
         sum[lane] = term[lane].mul_add(-factor, sum[lane]);
     }
@@ -266,10 +270,10 @@ fn minus_scaled<const W: usize>(mut sum: [f64; W], term: &[f64; W], factor: f64)
 
 /// `target −= a·bᵀ`.
 #[inline(always)]
-fn subtract_product<const B: usize, const W: usize>(
-    target: &mut Block<B, W>,
-    a: &Block<B, W>,
-    b: &Block<B, W>,
+fn subtract_product<T: Real, const B: usize, const W: usize>(
+    target: &mut Block<T, B, W>,
+    a: &Block<T, B, W>,
+    b: &Block<T, B, W>,
 ) {
     let a = *a;
     unrolled!(column in B {
@@ -281,13 +285,13 @@ fn subtract_product<const B: usize, const W: usize>(
 
 /// Factorises the diagonal block, and divides the others by it.
 #[inline(always)]
-fn finish_column<const B: usize, const W: usize>(blocks: &mut [Block<B, W>]) -> bool {
+fn finish_column<T: Real, const B: usize, const W: usize>(blocks: &mut [Block<T, B, W>]) -> bool {
     let mut pivot = blocks[0];
     let mut is_definite = true;
     unrolled!(c in B {
         unrolled!(k in c { pivot[c] = minus_scaled(pivot[c], &pivot[k], pivot[k][c]) });
-        is_definite &= pivot[c][c] > 0.0 && pivot[c][c] < f64::INFINITY;
-        let scale = pivot[c][c].sqrt().recip();
+        is_definite &= pivot[c][c] > T::default() && pivot[c][c] < T::rounded(f64::INFINITY);
+        let scale = pivot[c][c].inverse_root();
         pivot[c].iter_mut().for_each(|entry| *entry *= scale);
         pivot[c][c] = scale;
     });
@@ -307,10 +311,10 @@ fn finish_column<const B: usize, const W: usize>(blocks: &mut [Block<B, W>]) -> 
 
 /// `target −= M·x`, where `entry` gives `M` by row and column.
 #[inline(always)]
-fn subtract_image<const B: usize, const N: usize>(
-    target: &mut [[f64; N]; B],
-    x: &[[f64; N]; B],
-    entry: impl Fn(usize, usize) -> f64,
+fn subtract_image<T: Real, const B: usize, const N: usize>(
+    target: &mut [[T; N]; B],
+    x: &[[T; N]; B],
+    entry: impl Fn(usize, usize) -> T,
 ) {
     for lane in 0..N {
         unrolled!(row in B {
@@ -323,9 +327,9 @@ fn subtract_image<const B: usize, const N: usize>(
 
 /// `target −= Σ Mᵀ·x`.
 #[inline(always)]
-fn subtract_transposed_images<'a, const B: usize, const W: usize, const N: usize>(
-    target: &mut [[f64; N]; B],
-    terms: impl Iterator<Item = (&'a Block<B, W>, &'a [[f64; N]; B])>,
+fn subtract_transposed_images<'a, T: Real + 'a, const B: usize, const W: usize, const N: usize>(
+    target: &mut [[T; N]; B],
+    terms: impl Iterator<Item = (&'a Block<T, B, W>, &'a [[T; N]; B])>,
 ) {
     if N > 1 || B < 4 {
         for (block, x) in terms {
@@ -334,9 +338,9 @@ fn subtract_transposed_images<'a, const B: usize, const W: usize, const N: usize
         return;
     }
     // Whole columns are multiplied as they lie, and summed across their lanes once at the end.
-    let mut sums = [[0.0; W]; B];
+    let mut sums = [[T::default(); W]; B];
     for (block, x) in terms {
-        let (block, mut padded) = (std::hint::black_box(block), [0.0; W]);
+        let (block, mut padded) = (std::hint::black_box(block), [T::default(); W]);
         padded[..B].copy_from_slice(&x.as_flattened()[..B]);
         unrolled!(column in B {
             for lane in 0..W {
@@ -345,15 +349,15 @@ fn subtract_transposed_images<'a, const B: usize, const W: usize, const N: usize
         });
     }
     for (target, sums) in target.iter_mut().zip(std::hint::black_box(sums)) {
-        target[0] -= sums[..B].iter().sum::<f64>();
+        target[0] -= sums[..B].iter().copied().sum::<T>();
     }
 }
 
 /// `x ← L⁻¹x`, for a diagonal block `L` of the factor.
 #[inline(always)]
-fn divide<const B: usize, const W: usize, const N: usize>(
-    x: &mut [[f64; N]; B],
-    pivot: &Block<B, W>,
+fn divide<T: Real, const B: usize, const W: usize, const N: usize>(
+    x: &mut [[T; N]; B],
+    pivot: &Block<T, B, W>,
 ) {
     for lane in 0..N {
         unrolled!(row in B {
@@ -365,9 +369,9 @@ fn divide<const B: usize, const W: usize, const N: usize>(
 
 /// `x ← L⁻ᵀx`.
 #[inline(always)]
-fn divide_transposed<const B: usize, const W: usize, const N: usize>(
-    x: &mut [[f64; N]; B],
-    pivot: &Block<B, W>,
+fn divide_transposed<T: Real, const B: usize, const W: usize, const N: usize>(
+    x: &mut [[T; N]; B],
+    pivot: &Block<T, B, W>,
 ) {
     for lane in 0..N {
         unrolled!(turn in B {

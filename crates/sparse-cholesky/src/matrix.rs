@@ -5,6 +5,7 @@ use gnc::{Error, Result};
 use nalgebra::{DMatrix, SMatrix};
 
 use crate::blocks::as_blocks_mut;
+use crate::blockwise::Structure;
 use crate::pattern::Pattern;
 use crate::supernodal::Supernodal;
 
@@ -27,6 +28,8 @@ pub struct Cholesky {
     /// The block below the diagonal for each link.
     couplings: Vec<f64>,
     factor: Vec<f64>,
+    /// If it is not empty, it is the last factor that was made.
+    rough_factor: Vec<f32>,
     supernodal: Option<Supernodal>,
 }
 
@@ -44,6 +47,11 @@ impl Cholesky {
         self.diagonal.resize(pattern.nodes() * self.block.pow(2), 0.0);
         self.couplings.resize(pattern.links() * self.block.pow(2), 0.0);
         Ok(self)
+    }
+
+    /// Exchanges the memory of two factors, which both must then be made again.
+    pub fn swap_memory(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.factor, &mut other.factor);
     }
 
     /// Sets the matrix to the sum of these blocks, one set for each link of the pattern.
@@ -67,7 +75,7 @@ impl Cholesky {
     /// Adds to the diagonal block at a place in the order.
     #[inline(always)]
     pub fn add_diagonal<const B: usize>(&mut self, place: usize, term: &SMatrix<f64, B, B>) {
-        let block = &mut as_blocks_mut::<B, B>(&mut self.diagonal)[place];
+        let block = &mut as_blocks_mut::<f64, B, B>(&mut self.diagonal)[place];
         *block = (SMatrix::from(*block) + term).data.0;
     }
 
@@ -109,15 +117,16 @@ impl Cholesky {
     /// Factorises, and says whether the matrix is positive definite.
     pub fn factorize(&mut self, pattern: &Pattern) -> bool {
         self.pin(pattern);
+        self.rough_factor.clear();
         let Self { diagonal, couplings, factor, .. } = self;
         match (&mut self.supernodal, &pattern.structure) {
             (Some(supernodal), _) => supernodal.factorize(diagonal, couplings, factor),
             (None, Some(structure)) => match self.block {
-                1 => structure.factorize::<1, 1>(diagonal, couplings, factor),
-                2 => structure.factorize::<2, 2>(diagonal, couplings, factor),
-                3 => structure.factorize::<3, 3>(diagonal, couplings, factor),
-                4 => structure.factorize::<4, 4>(diagonal, couplings, factor),
-                _ => structure.factorize::<6, 8>(diagonal, couplings, factor),
+                1 => structure.factorize::<f64, 1, 1>(diagonal, couplings, factor),
+                2 => structure.factorize::<f64, 2, 2>(diagonal, couplings, factor),
+                3 => structure.factorize::<f64, 3, 3>(diagonal, couplings, factor),
+                4 => structure.factorize::<f64, 4, 4>(diagonal, couplings, factor),
+                _ => structure.factorize::<f64, 6, 8>(diagonal, couplings, factor),
             },
             (None, None) => false,
         }
@@ -132,6 +141,36 @@ impl Cholesky {
             self.scale_diagonal(1.0 + amount);
         }
         Err(Error::Solver("the weights of the edges span too many orders of magnitude".into()))
+    }
+
+    /// Factorises in single precision where that is quicker, which is enough for a preconditioner. Only
+    /// [`Self::solve`] can use such a factor. False if there is none.
+    pub fn factorize_roughly(&mut self, pattern: &Pattern) -> bool {
+        self.pin(pattern);
+        let Self { diagonal, couplings, rough_factor, .. } = self;
+        let is_definite = pattern.structure.as_ref().is_some_and(|structure| match self.block {
+            3 => structure.factorize::<f32, 3, 4>(diagonal, couplings, rough_factor),
+            6 => structure.factorize::<f32, 6, 8>(diagonal, couplings, rough_factor),
+            _ => false,
+        });
+        if !is_definite {
+            rough_factor.clear();
+        }
+        is_definite
+    }
+
+    fn solve_roughly(&self, pattern: &Pattern, structure: &Structure, side: &mut [f64]) {
+        for &place in &pattern.root_places {
+            side[place * self.block..][..self.pinned].fill(0.0);
+        }
+        // Single precision has a narrow range.
+        let scale = side.iter().fold(f64::MIN_POSITIVE, |most, entry| most.max(entry.abs()));
+        let mut rough: Vec<[f32; 1]> = side.iter().map(|entry| [(entry / scale) as f32]).collect();
+        match self.block {
+            3 => structure.solve::<f32, 3, 4, 1>(&self.rough_factor, &mut rough),
+            _ => structure.solve::<f32, 6, 8, 1>(&self.rough_factor, &mut rough),
+        }
+        side.iter_mut().zip(rough).for_each(|(entry, [rough])| *entry = scale * f64::from(rough));
     }
 
     /// Half the logarithm of the determinant of the matrix that was last factorised.
@@ -158,6 +197,12 @@ impl Cholesky {
             return supernodal.solve(&self.factor, sides);
         }
         for side in sides.as_mut_slice().chunks_exact_mut(rows) {
+            if let Some(structure) =
+                pattern.structure.as_ref().filter(|_| !self.rough_factor.is_empty())
+            {
+                self.solve_roughly(pattern, structure, side);
+                continue;
+            }
             let side = side.as_chunks_mut::<1>().0;
             match self.block {
                 1 => self.solve_rows::<1, 1>(pattern, side),
@@ -185,9 +230,9 @@ impl Cholesky {
             supernodal.solve(&self.factor, sides);
         } else if let Some(structure) = &pattern.structure {
             if B == 6 {
-                structure.solve::<B, 8, N>(&self.factor, sides);
+                structure.solve::<f64, B, 8, N>(&self.factor, sides);
             } else {
-                structure.solve::<B, B, N>(&self.factor, sides);
+                structure.solve::<f64, B, B, N>(&self.factor, sides);
             }
         }
     }

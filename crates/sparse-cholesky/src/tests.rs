@@ -49,6 +49,13 @@ fn agrees_with_a_dense_factor<const B: usize>(pinned: usize) {
         matrix.solve_rows::<B, 2>(&pattern, &mut rows);
         assert!((dense * solved.select_rows(&free) - sides.select_rows(&free)).amax() < 1e-10);
         assert!((0..NODES * B).all(|row| is_free(&row) || solved.row(row).amax() == 0.0));
+        if matrix.factorize_roughly(&pattern) {
+            let mut rough = sides.clone();
+            matrix.solve(&pattern, &mut rough);
+            assert!((1e-12..1e-4).contains(&(rough - &solved).amax()));
+        } else {
+            assert!(B % 3 != 0 || pattern.structure.is_none());
+        }
         assert!(
             (solved - DMatrix::from_row_slice(NODES * B, 2, rows.as_flattened())).amax() < 1e-12
         );
