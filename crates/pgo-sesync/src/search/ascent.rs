@@ -9,10 +9,10 @@ use super::refit::{Refitter, Scored};
 /// The lead in nats, or odds of ten to one, that settles a choice between two maps.
 pub(super) const CONVINCING: f64 = 2.3;
 /// The reversals may take as many rounds as make this many links of a plane in all, which is a few
-/// seconds, but always between these two numbers.
+/// seconds, but no more than this number. The urgent ones get at least that number.
 const MOST_WORK: usize = 300_000;
-const FEWEST_ROUNDS: usize = 10;
 const MOST_ROUNDS: usize = 600;
+const URGENT_ROUNDS: usize = 10;
 /// The reversals are tried again if they have raised the score by this many nats.
 const PROGRESS: f64 = 1.0;
 
@@ -40,28 +40,29 @@ pub(super) fn run<const D: usize>(
         None => refitter.graduate(&proposals::first_start(model))?,
     };
     let mut ranking = Ranking { best: refitter.refit(first, &[], f64::MIN)?, close: Vec::new() };
-    if focus.is_none() {
-        for proposal in proposals::starts(model, &ranking.best) {
+    let affordable = (MOST_WORK / (model.links.len() * (D - 1).pow(2))).min(MOST_ROUNDS);
+    // On a graph this large, a few rounds spent on unlikely proposals would test a tiny share of them.
+    let is_large = affordable < URGENT_ROUNDS;
+    let is_due = |proposal: &Proposal, best: &Scored<D>| {
+        focus.is_none_or(|marked| proposal.concerns(marked))
+            && (!is_large || proposal.is_urgent(model, best))
+    };
+    for proposal in proposals::starts(model, &ranking.best) {
+        if is_due(&proposal, &ranking.best) {
             ranking.consider(&proposal, refitter)?;
         }
     }
-    let is_in_focus = |proposal: &Proposal| {
-        proposal.drops_links()
-            || focus.is_none_or(|marked| proposal.held().iter().any(|&link| marked[link]))
-    };
-    let work_per_round = model.links.len() * (D - 1).pow(2);
-    let last_round =
-        refitter.rounds + (MOST_WORK / work_per_round).clamp(FEWEST_ROUNDS, MOST_ROUNDS);
+    let last_round = refitter.rounds + affordable.max(URGENT_ROUNDS);
     let mut before = f64::NEG_INFINITY;
     while ranking.best.score > before + PROGRESS {
         before = ranking.best.score;
         for proposal in proposals::reversals(model, &ranking.best) {
-            if refitter.rounds < last_round && is_in_focus(&proposal) {
+            if refitter.rounds < last_round && is_due(&proposal, &ranking.best) {
                 ranking.consider(&proposal, refitter)?;
             }
         }
     }
-    if focus.is_none() {
+    if is_due(&proposals::LAST, &ranking.best) {
         ranking.consider(&proposals::LAST, refitter)?;
     }
     ranking.close.retain(|other| is_close(&ranking.best, other));

@@ -13,6 +13,8 @@ use super::tails::Tails;
 
 /// The rounds on the whole graph. The first estimates its noise, and the second judges by that.
 const LAST_ROUNDS: usize = 2;
+/// The second is not needed if no variance has changed by this factor.
+const SAME_NOISE: f64 = 1.15;
 
 /// A hypothesis on every link, from one on the links `sources`.
 pub(super) fn label<const D: usize>(
@@ -20,7 +22,7 @@ pub(super) fn label<const D: usize>(
     scored: &Hypothesis<D>,
     sources: &[usize],
 ) -> Result<Hypothesis<D>> {
-    let links = &refitter.model.links;
+    let (model, links) = (refitter.model, &refitter.model.links);
     let mut whole = Hypothesis::new(vec![false; links.len()], scored.poses.clone(), scored.noise);
     for (link, &source) in sources.iter().enumerate() {
         whole.kept[source] = scored.kept[link];
@@ -38,6 +40,9 @@ pub(super) fn label<const D: usize>(
     for _ in 0..LAST_ROUNDS {
         let (scored, changes) = refitter.round(whole, is_open)?;
         whole = scored.changed(&changes);
+        if model.prior.are_alike(&whole.noise, &scored.hypothesis.noise, SAME_NOISE) {
+            break;
+        }
     }
     Ok(whole)
 }

@@ -198,7 +198,19 @@ impl NoisePrior {
         self.classes.iter().map(of_class).fold(0.0, f64::max)
     }
 
-    /// The same for a [`Self::pooled`] noise, over the noisier part of the odometry.
+    /// The most by which any variance exceeds the first guess, as a factor.
+    pub fn inflation(&self, noise: &Noise) -> f64 {
+        let of_class = |&(role, part): &(Role, usize)| noise[role][part] / self.centre[role][part];
+        self.classes.iter().map(of_class).fold(0.0, f64::max)
+    }
+
+    /// Whether the variances of the classes that the graph measures differ by less than a factor.
+    pub fn are_alike(&self, a: &Noise, b: &Noise, factor: f64) -> bool {
+        let ratio = |&(role, part): &(Role, usize)| a[role][part] / b[role][part];
+        self.classes.iter().map(ratio).all(|ratio| (factor.recip()..factor).contains(&ratio))
+    }
+
+    /// [`Self::excess`] for a [`Self::pooled`] noise, over the noisier part of the odometry.
     pub fn pooled_excess(&self, pooled: &Noise) -> f64 {
         let expected =
             [self.centre, self.stated].into_iter().flat_map(|noise| noise[Role::Odometry]);

@@ -4,6 +4,7 @@ use gnc::Result;
 use sesync::{Role, graph};
 
 use super::decisions::Decision;
+use super::false_links::squared_misses;
 use super::hypothesis::Hypothesis;
 use super::labels::Labels;
 use super::model::Model;
@@ -23,6 +24,8 @@ const TIGHTER: f64 = 0.1;
 const TIGHTEST: f64 = 0.03;
 /// A reversal is tried unless it is predicted to lose this many nats.
 const HOPELESS: f64 = 12.0;
+/// False links may have inflated a variance that is this many times that of the short cycles.
+const SUSPECT_INFLATION: f64 = 2.0;
 
 pub(super) enum Proposal {
     /// The result of the GNC loop.
@@ -52,8 +55,30 @@ impl Proposal {
         Ok((proposed.kept != best.kept).then_some(proposed))
     }
 
-    pub fn drops_links(&self) -> bool {
-        matches!(self, Self::Reversal(decision) if decision.is_kept)
+    /// Whether it would keep one of the marked links, or drop links that could stand in their way.
+    pub fn concerns(&self, marked: &[bool]) -> bool {
+        let Self::Reversal(decision) = self else { return false };
+        decision.is_kept || decision.links.iter().any(|&link| marked[link])
+    }
+
+    /// Whether there is a sign that it gives another map with a score near the best.
+    pub fn is_urgent<const D: usize>(&self, model: &Model<D>, best: &Scored<D>) -> bool {
+        let Hypothesis { noise, poses, .. } = &best.hypothesis;
+        match self {
+            Self::Start(_) => true,
+            Self::Rescaled(_) => {
+                !model.is_noise_measured || model.prior.inflation(noise) > SUSPECT_INFLATION
+            }
+            Self::Reversal(decision) if decision.is_bridge => true,
+            Self::Reversal(Decision { is_kept: true, gain, test, .. }) => {
+                *gain > -HOPELESS && model.spread.is_gross(test.misses)
+            }
+            Self::Reversal(Decision { links, hoped_gain, .. }) => {
+                let link = &model.links[links[0]];
+                let is_hopeful = *hoped_gain > -HOPELESS || links.len() > 1 || link.is_odometry();
+                is_hopeful && model.spread.is_gross(squared_misses(link, poses))
+            }
+        }
     }
 
     /// The links whose labels the refit may not change.
