@@ -12,6 +12,7 @@ from typing import TypeVar
 import calibrations
 import cameras as views
 import numpy as np
+import online as replays
 import problems
 import solvers
 import tours
@@ -176,11 +177,31 @@ def middle_run(solve: Callable[[Path], Answer], graph: Path) -> Answer:
     return sorted((solve(graph) for _ in range(3)), key=lambda answer: answer[1])[1]
 
 
+def track_error(track: Floats, reference: Floats) -> float:
+    count = min(len(track), len(reference))
+    found, truth = (one[:count] - one[:count].mean(axis=0) for one in (track, reference))
+    turned = found @ orthogonal_procrustes(found, truth)[0]
+    return float(np.linalg.norm(turned - truth, axis=1).mean())
+
+
 def track_cell(answer: Answer, reference: Floats) -> str:
-    count = min(len(answer[0]), len(reference))
-    found, truth = (track[:count] - track[:count].mean(axis=0) for track in (answer[0], reference))
-    error = np.linalg.norm(found @ orthogonal_procrustes(found, truth)[0] - truth, axis=1).mean()
-    return f"{duration(answer[1])}, {error:.2f} m"
+    return f"{duration(answer[1])}, {track_error(answer[0], reference):.2f} m"
+
+
+def false_closure_cases(
+    gnc: Command, data: Path, clean_names: list[str]
+) -> list[tuple[str, Path, Floats]]:
+    """The name, the graph and the right track of each."""
+    cases = []
+    for name in clean_names:
+        clean, spoiled = data / f"pgo/sesync/{name}.g2o", gnc.scratch / f"{name}.g2o"
+        problems.write_spoiled_graph(spoiled, np.random.default_rng(0), clean, 0.5)
+        cases.append((f"{name}, 50% false", spoiled, gnc.track(clean, "none")[0]))
+    for drive in ("00", "05"):
+        prefix = data / f"pgo/kitti_latif/kitti_{drive}"
+        truth = gnc.track(Path(f"{prefix}_GT.g2o"), "none")[0]
+        cases.append((f"KITTI {drive}, real", Path(f"{prefix}_alpha_0.00.g2o"), truth))
+    return cases
 
 
 def graphs(gnc: Command, data: Path) -> None:
@@ -201,20 +222,34 @@ def graphs(gnc: Command, data: Path) -> None:
             duration(middle_run(partial(solvers.gtsam_track, is_robust=False), path)[1]),
         )
     heading("Graph with false closures", "gnc", "GTSAM GNC")
-    clean, spoiled = data / "pgo/sesync/CSAIL.g2o", gnc.scratch / "spoiled.g2o"
-    problems.write_spoiled_graph(spoiled, np.random.default_rng(0), clean, 0.5)
-    cases = [("CSAIL, 50% false", spoiled, clean)]
-    for drive in ("00", "05"):
-        prefix = data / f"pgo/kitti_latif/kitti_{drive}"
-        cases.append(
-            (f"KITTI {drive}, real", Path(f"{prefix}_alpha_0.00.g2o"), Path(f"{prefix}_GT.g2o"))
-        )
-    for name, path, truth in cases:
-        reference = gnc.track(truth, "none")[0]
+    for name, path, reference in false_closure_cases(gnc, data, ["CSAIL"]):
         row(
             name,
             track_cell(middle_run(partial(gnc.track, loss="tls"), path), reference),
             track_cell(middle_run(partial(solvers.gtsam_track, is_robust=True), path), reference),
+        )
+
+
+def online(gnc: Command, data: Path) -> None:
+    def cell(track: Floats, seconds: list[float], reference: Floats) -> str:
+        times = np.median(seconds), np.mean(seconds), np.percentile(seconds, 99)
+        listed = ", ".join(f"{1e3 * time:.2g}" for time in times)
+        return f"{listed} ms, {track_error(track, reference):.2f} m"
+
+    heading("Graph", "Cold solve", "gnc online", "Refused", "iSAM2")
+    path = gnc.scratch / "replayed.g2o"
+    for name, graph, reference in false_closure_cases(gnc, data, ["CSAIL", "intel", "manhattan"]):
+        replays.write_in_time(path, graph)
+        found = gnc.run("pgo", path, "--online", replays.CADENCE)
+        track = np.array([pose["translation"] for pose in found["poses"]])
+        updates = found["updates"]
+        refused = sum(update["status"] != "ok" for update in updates)
+        row(
+            name,
+            duration(middle_run(partial(gnc.track, loss="tls"), path)[1]),
+            cell(track, [update["seconds"] for update in updates], reference),
+            f"{refused}/{len(updates)}",
+            cell(*replays.isam2(path), reference),
         )
 
 
@@ -288,7 +323,7 @@ def scale(gnc: Command, data: Path) -> None:
 def main(binary: str, data: str, *chosen: str) -> None:
     cores = os.sched_getaffinity(0)
     with tempfile.TemporaryDirectory() as scratch:
-        for table in (points, proofs, cameras, scans, merges, rigs, graphs, world, scale):
+        for table in (points, proofs, cameras, scans, merges, rigs, graphs, online, world, scale):
             if table.__name__ in chosen:
                 os.sched_setaffinity(0, cores if table is scale else {max(cores)})
                 table(Command(Path(binary), Path(scratch)), Path(data))

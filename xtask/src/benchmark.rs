@@ -6,8 +6,9 @@ use anyhow::{Context, Result, ensure};
 
 use crate::in_project;
 
-const TABLES: [&str; 9] =
-    ["points", "proofs", "cameras", "scans", "merges", "rigs", "graphs", "world", "scale"];
+const TABLES: [&str; 10] = [
+    "points", "proofs", "cameras", "scans", "merges", "rigs", "graphs", "online", "world", "scale",
+];
 
 #[derive(clap::Args)]
 pub struct Arguments {

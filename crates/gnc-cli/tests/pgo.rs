@@ -177,3 +177,27 @@ fn a_real_drive_keeps_its_true_closures() {
             && rejected.iter().filter(is_true).count() <= 2
     );
 }
+
+#[test]
+fn a_replay_lists_its_updates_and_ends_at_the_batch_answer() {
+    let mut lines = String::new();
+    for id in 1..25 {
+        lines += &edge(id - 1, id, 1.0);
+        if id >= 3 {
+            lines += &edge(id - 3, id, if id % 7 == 0 { 40.0 } else { 3.0 });
+        }
+    }
+    let batch = gnc_with_input(&["pgo", "-", "--json"], &lines).json();
+    let online = gnc_with_input(&["pgo", "-", "--json", "--online", "10"], &lines).json();
+    let updates = online["updates"].as_array().unwrap();
+    assert_eq!(updates.iter().map(|update| &update["poses"]).collect::<Vec<_>>(), [10, 20, 25]);
+    assert!(updates.iter().all(|update| update["status"] == "ok"));
+    let seconds: f64 = updates.iter().map(|update| update["seconds"].as_f64().unwrap()).sum();
+    assert_close(&[seconds], &[online["solve_seconds"].as_f64().unwrap()], 1e-9);
+    assert!(batch.get("updates").is_none());
+    for key in ["status", "poses", "inliers", "certificate"] {
+        assert_eq!(online[key], batch[key]);
+    }
+    gnc_with_input(&["pgo", "-", "--online", "0"], &lines).assert_refused("at least 1");
+    gnc_with_input(&["pgo", "-", "--online", "5", "--loss", "gm"], &lines).assert_refused("loss");
+}

@@ -97,7 +97,9 @@ impl Settings {
         self.sigmas.is_some() || self.options.bounds.is_some()
     }
 
-    pub(crate) fn observe(&self, stage: Stage) -> ControlFlow<()> {
+    /// Tells the observer, if there is one. Not part of the stable API.
+    #[doc(hidden)]
+    pub fn observe(&self, stage: Stage) -> ControlFlow<()> {
         self.observer.as_ref().map_or(ControlFlow::Continue(()), |observer| observer(stage))
     }
 

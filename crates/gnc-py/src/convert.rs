@@ -24,7 +24,7 @@ pub fn failed(error: impl Into<Error>) -> PyErr {
 }
 
 /// The attributes of Python's `Settings`.
-#[derive(FromPyObject)]
+#[derive(Clone, FromPyObject)]
 pub struct Settings {
     noise_bound: Option<f64>,
     bounds: Option<Vec<f64>>,

@@ -28,7 +28,7 @@ pub struct GraphSettings<'py> {
     kitti: Option<PathBuf>,
 }
 
-fn poses<const D: usize>(matrices: &Array<'_>) -> PyResult<Vec<Pose<D>>> {
+pub fn poses<const D: usize>(matrices: &Array<'_>) -> PyResult<Vec<Pose<D>>> {
     if matrices.shape().get(1..) != Some(&[D + 1, D + 1]) {
         return Err(invalid(format!("the poses of a {D}D graph are {0} by {0} matrices", D + 1)));
     }
@@ -50,7 +50,7 @@ pub struct Terms<'py> {
 }
 
 impl Terms<'_> {
-    fn edges<const D: usize>(&self) -> PyResult<Vec<Edge<D>>> {
+    pub fn edges<const D: usize>(&self) -> PyResult<Vec<Edge<D>>> {
         let sensor =
             self.sensor.as_ref().map(poses::<D>).transpose()?.and_then(|mut one| one.pop());
         let role = match self.role.as_str() {

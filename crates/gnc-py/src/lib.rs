@@ -7,6 +7,7 @@ mod convert;
 mod custom;
 mod files;
 mod graph;
+mod online;
 mod outcome;
 mod points;
 mod poses;
@@ -23,6 +24,8 @@ mod _core {
     use crate::files::{read_geometry, read_points};
     #[pymodule_export]
     use crate::graph::pgo;
+    #[pymodule_export]
+    use crate::online::OnlineGraph;
     #[pymodule_export]
     use crate::outcome::{Presentation, present};
     #[pymodule_export]

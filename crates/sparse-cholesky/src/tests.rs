@@ -54,7 +54,7 @@ fn agrees_with_a_dense_factor<const B: usize>(pinned: usize) {
             matrix.solve(&pattern, &mut rough);
             assert!((1e-12..1e-4).contains(&(rough - &solved).amax()));
         } else {
-            assert!(B % 3 != 0 || pattern.structure.is_none());
+            assert!(!B.is_multiple_of(3) || pattern.structure.is_none());
         }
         assert!(
             (solved - DMatrix::from_row_slice(NODES * B, 2, rows.as_flattened())).amax() < 1e-12
@@ -70,4 +70,37 @@ fn every_size_of_block_agrees_with_a_dense_factor() {
     agrees_with_a_dense_factor::<4>(1);
     agrees_with_a_dense_factor::<4>(2);
     agrees_with_a_dense_factor::<6>(6);
+}
+
+/// A mesh is large enough for subtrees, which threads share.
+#[test]
+fn a_mesh_is_solved_alike_by_any_number_of_threads() {
+    const SIDE: usize = 45;
+    let across = (0..SIDE * SIDE).map(|node| (node, node / SIDE * SIDE + (node + 1) % SIDE));
+    let down = (0..SIDE * SIDE).map(|node| (node, (node + SIDE) % (SIDE * SIDE)));
+    let pattern = Pattern::of_pairs(SIDE * SIDE, across.chain(down).collect(), 1e9).unwrap();
+    assert!(pattern.work() > 4e5);
+    let draws = &mut Draws::new(1);
+    let mut expected = DMatrix::from_fn(SIDE * SIDE, 1, |_, _| draws.noise());
+    expected[pattern.position[0]] = 0.0;
+    let mut sides = DMatrix::zeros(SIDE * SIDE, 1);
+    for (from, to) in (0..pattern.links()).map(|link| pattern.places(link)) {
+        sides[from] += expected[from] - expected[to];
+        sides[to] += expected[to] - expected[from];
+    }
+    let solve = || {
+        let (mut laplacian, one) =
+            (Cholesky::new(&pattern, 1, 1).unwrap(), SMatrix::<f64, 1, 1>::new(1.0));
+        let spring = |_| LinkBlocks { from_from: one, to_from: -one, to_to: one };
+        laplacian.assemble(&pattern, (0..pattern.links()).map(spring));
+        assert!(laplacian.factorize(&pattern));
+        let mut solved = sides.clone();
+        laplacian.solve(&pattern, &mut solved);
+        solved
+    };
+    let pool =
+        |threads: usize| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let [one, three] = [1, 3].map(|threads| pool(threads).install(solve));
+    assert!((&one - expected).amax() < 1e-9);
+    assert_eq!(one, three);
 }

@@ -10,6 +10,7 @@ from ._camera import pnp
 from ._custom import solve
 from ._files import Points, read_geometry, read_points
 from ._graphs import pgo
+from ._online import Map, OnlineGraph, Update
 from ._points import register
 from ._poses import mesh_primitives, register_mesh, shape
 from ._records import Certificate, Deviation, Helmert, Proof, Step
@@ -39,7 +40,9 @@ __all__ = [
     "Deviation",
     "GraphResult",
     "Helmert",
+    "Map",
     "MergeResult",
+    "OnlineGraph",
     "Points",
     "PoseResult",
     "Priors",
@@ -49,6 +52,7 @@ __all__ = [
     "ShapeResult",
     "Sightings",
     "Step",
+    "Update",
     "align",
     "calibrate",
     "calibrate_hand_eye",

@@ -9,12 +9,22 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Path, floats, is_path, optional_path, whole_numbers
+from ._arrays import Path, floats, is_path, optional_path
 from ._foreign_graphs import foreign_graph
 from ._inputs import File
 from ._results import GraphResult, build
 from ._settings import Robust, checked
-from ._terms import Graph, Priors, Sightings, Terms, Vertices, id_pairs, terms_of
+from ._terms import (
+    Graph,
+    Priors,
+    Sightings,
+    Terms,
+    Vertices,
+    edge_terms,
+    id_pairs,
+    prior_terms,
+    sighting_terms,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -32,11 +42,8 @@ class GraphSettings:
     kitti: Path | None
 
 
-def _each(name: str, given: Any, kind: type) -> list[Any]:
-    groups = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(group, kind) for group in groups):
-        raise TypeError(f"{name} must be {kind.__name__}(ids, measurements, information)")
-    return groups
+def _each(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _of_arrays(edges: Any, measurements: ArrayLike | None, information: ArrayLike | None) -> Graph:
@@ -45,20 +52,12 @@ def _of_arrays(edges: Any, measurements: ArrayLike | None, information: ArrayLik
     ids = id_pairs("the ids", edges)
     poses = floats("measurements", measurements, (len(ids), 3, 3), (len(ids), 4, 4))
     dimensions = poses.shape[1] - 1
-    return Graph(
-        dimensions, [terms_of("edge", ids, Sightings(ids, poses, information), dimensions)]
-    )
+    return Graph(dimensions, [edge_terms(ids, poses, information, dimensions)])
 
 
 def _further_terms(priors: Any, sightings: Any, dimensions: int) -> list[Terms]:
-    terms = []
-    for group in _each("priors", priors, Priors):
-        doubled = [[one, one] for one in whole_numbers("the priors' ids", group.ids)]
-        terms.append(terms_of("prior", doubled, group, dimensions))
-    for group in _each("sightings", sightings, Sightings):
-        pairs = id_pairs("the sightings' ids", group.ids)
-        terms.append(terms_of("sighting", pairs, group, dimensions))
-    return terms
+    terms = [prior_terms(group, dimensions) for group in _each(priors)]
+    return terms + [sighting_terms(group, dimensions) for group in _each(sightings)]
 
 
 def pgo(

@@ -86,3 +86,22 @@ def terms_of(role: str, ids: list[list[int]], given: Priors | Sightings, dimensi
     rows, columns = np.triu_indices(freedoms)
     sensor = None if given.sensor is None else floats("sensor", given.sensor, (side, side))[None]
     return Terms(role, ids, poses, np.ascontiguousarray(matrices[:, rows, columns]), sensor)
+
+
+def edge_terms(ids: Any, measurements: ArrayLike, information: ArrayLike, dimensions: int) -> Terms:
+    pairs = id_pairs("the ids", ids)
+    return terms_of("edge", pairs, Sightings(pairs, measurements, information), dimensions)
+
+
+def prior_terms(priors: Priors, dimensions: int) -> Terms:
+    if not isinstance(priors, Priors):
+        raise TypeError("priors must be Priors(ids, measurements, information)")
+    doubled = [[one, one] for one in whole_numbers("the priors' ids", priors.ids)]
+    return terms_of("prior", doubled, priors, dimensions)
+
+
+def sighting_terms(sightings: Sightings, dimensions: int) -> Terms:
+    if not isinstance(sightings, Sightings):
+        raise TypeError("sightings must be Sightings(ids, measurements, information)")
+    pairs = id_pairs("the sightings' ids", sightings.ids)
+    return terms_of("sighting", pairs, sightings, dimensions)

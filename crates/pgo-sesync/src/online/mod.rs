@@ -170,9 +170,11 @@ impl<const D: usize> OnlineGraph<D> {
     ) -> Result<Vec<usize>> {
         let before = self.measurements.labels[..self.updated].to_vec();
         let earlier = self.answer.as_ref().filter(|_| search == Search::Focused);
-        self.answer =
-            Some(Answer::search(&mut self.measurements, &self.settings, earlier, is_cancelled)?);
-        self.schedule.record(search, self.measurements.edges.len());
+        let answer = Answer::search(&mut self.measurements, &self.settings, earlier, is_cancelled)?;
+        let edges = self.measurements.edges.len();
+        // A tree has one edge fewer than it has nodes, and the others check it.
+        self.schedule.record(search, edges, (edges + 1).saturating_sub(answer.map.poses.len()));
+        self.answer = Some(answer);
         Ok((0..before.len())
             .filter(|&index| before[index].is_kept != self.is_inlier(index))
             .collect())

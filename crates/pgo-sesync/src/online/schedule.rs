@@ -50,15 +50,15 @@ impl Schedule {
             return Some(Search::Afresh);
         }
         if status != Status::Ok {
-            let is_due = self.checks > self.checks_afresh
-                && has_grown(edges, self.edges_afresh, REFUSED_GROWTH);
+            let is_due = has_grown(edges, self.edges_afresh, REFUSED_GROWTH);
             return (is_due || doubt == Doubt::Unplaced).then_some(Search::Afresh);
         }
         let is_due = self.is_doubt_waiting && has_grown(edges, self.edges_searched, DOUBT_GROWTH);
         (doubt >= Doubt::Serious || is_due).then_some(Search::Focused)
     }
 
-    pub fn record(&mut self, search: Search, edges: usize) {
+    pub fn record(&mut self, search: Search, edges: usize, checks: usize) {
+        self.checks = checks;
         if search == Search::Afresh {
             (self.edges_afresh, self.checks_afresh) = (edges, self.checks);
         }

@@ -40,7 +40,7 @@ pub(super) fn run<const D: usize>(
         None => refitter.graduate(&proposals::first_start(model))?,
     };
     let mut ranking = Ranking { best: refitter.refit(first, &[], f64::MIN)?, close: Vec::new() };
-    let affordable = (MOST_WORK / (model.links.len() * (D - 1).pow(2))).min(MOST_ROUNDS);
+    let affordable = (MOST_WORK / (model.links.len().max(1) * (D - 1).pow(2))).min(MOST_ROUNDS);
     // On a graph this large, a few rounds spent on unlikely proposals would test a tiny share of them.
     let is_large = affordable < URGENT_ROUNDS;
     let is_due = |proposal: &Proposal, best: &Scored<D>| {
