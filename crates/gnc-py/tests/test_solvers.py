@@ -173,7 +173,8 @@ def test_the_loop_drives_a_python_solver_and_passes_its_exceptions_on():
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/how-to.md", "docs/python.md", "docs/own-problem.md"]
+    "page",
+    ["README.md", "docs/how-to.md", "docs/python.md", "docs/online.md", "docs/own-problem.md"],
 )
 def test_the_examples_of_the_manual_run(page, monkeypatch, tmp_path):
     (tmp_path / "datasets").symlink_to(SAMPLES.parent)

@@ -227,3 +227,18 @@ fn bad_input_and_a_cancelled_update_lose_nothing() {
     assert!(drive.map_error(&graph.poses()) < 0.2);
     assert!(graph.covariance(200, None).unwrap_err().to_string().contains("pose 200"));
 }
+
+#[test]
+fn the_map_follows_the_stated_information_even_if_that_misstates_the_turns() {
+    let mut drive = circle(8, 400);
+    [0, 60, 120, 180].into_iter().for_each(|start| {
+        (start..start + 15).for_each(|from| drive.measure(from, from + 200));
+    });
+    drive.edges.iter_mut().for_each(|edge| edge.information[5] *= 1e-4);
+    let edges: Vec<_> = in_time(&drive).into_iter().map(|(edge, _)| edge).collect();
+    let mut graph = OnlineGraph::default();
+    edges.chunks(20).for_each(|batch| _ = feed(&mut graph, batch));
+    graph.search_afresh();
+    graph.update().unwrap();
+    assert!(largest_distance(&graph.poses(), &solve(&edges, &Options::default()).estimate) < 0.02);
+}

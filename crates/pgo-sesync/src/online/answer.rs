@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use gnc::{Result, Status};
-use sesync::link::kept_links;
 use sesync::{Link, Role};
 
 use super::OnlineSettings;
@@ -70,19 +69,20 @@ impl<const D: usize> Answer<D> {
     ) -> Result<Self> {
         let (status, reason) = judge(&layout, &labelled, &model, &found);
         let kept = labelled.kept;
-        let links =
-            kept_links(&found.best.noise.applied(&layout.links, &found.best.weights), &kept);
         let link_of_edge = layout.by_edge((0..kept.len()).map(Some), None);
         let forecast = Forecast::new(model, &found.best, link_of_edge.into_iter().rev().flatten());
         let Outcome { best, solver, .. } = found;
         let weights: Vec<f64> = kept.iter().map(|&is_kept| f64::from(is_kept)).collect();
         let poses = layout.conform(&layout.placed(best.poses, &weights)).into_owned();
+        let kept_links = (0..kept.len()).filter(|&link| kept[link]);
+        let links =
+            kept_links.map(|link| forecast.weighted(&layout.links[link], best.weights[link]));
         let map = Map::new(links, poses, anchors(&layout, &kept), forecast.free_angle(), solver)?;
         Ok(Self { nodes: Nodes::new(layout), map, forecast, status, reason, disputed: Vec::new() })
     }
 
     pub fn poses(&self) -> Poses<D> {
-        self.nodes.by_id(&self.map.poses)
+        self.nodes.by_id(self.map.poses())
     }
 
     /// This answer on the links of a larger graph, in which edges without a label are rejected.
@@ -93,7 +93,7 @@ impl<const D: usize> Answer<D> {
         model: &Model<D>,
     ) -> Hypothesis<D> {
         let mut kept = layout.marked(&measurements.indices(|label| label.is_kept));
-        let poses = self.poses();
+        let poses = self.nodes.by_id(self.map.standardised_poses());
         let is_placed = |node: usize| poses.get(layout.ids[node]).is_some();
         for (is_kept, link) in kept.iter_mut().zip(&layout.links) {
             *is_kept |= link.is_odometry() && !(is_placed(link.from) && is_placed(link.to));
@@ -125,7 +125,7 @@ impl<const D: usize> Answer<D> {
                 doubt = doubt.max(own_doubt);
             }
             if let Some(Judgement { is_kept: true, weight, reshapes, .. }) = judgement {
-                self.map.keep(self.forecast.noise.applied_to(link, weight));
+                self.map.keep(self.forecast.weighted(link, weight));
                 label.is_kept = true;
                 has_kept = true;
                 is_reshaped |= reshapes;
@@ -156,7 +156,7 @@ impl<const D: usize> Answer<D> {
             match self.nodes.place(index, &edges[index])? {
                 Placement::Extension(link) => {
                     self.forecast.extend(&link);
-                    self.map.extend(self.forecast.noise.applied_to(&link, 1.0));
+                    self.map.extend(self.forecast.weighted(&link, 1.0));
                     labels[index].is_kept = true;
                 }
                 Placement::Check(link) => checks.push((index, link)),

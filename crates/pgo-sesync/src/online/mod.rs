@@ -173,7 +173,7 @@ impl<const D: usize> OnlineGraph<D> {
         let answer = Answer::search(&mut self.measurements, &self.settings, earlier, is_cancelled)?;
         let edges = self.measurements.edges.len();
         // A tree has one edge fewer than it has nodes, and the others check it.
-        self.schedule.record(search, edges, (edges + 1).saturating_sub(answer.map.poses.len()));
+        self.schedule.record(search, edges, (edges + 1).saturating_sub(answer.map.poses().len()));
         self.answer = Some(answer);
         Ok((0..before.len())
             .filter(|&index| before[index].is_kept != self.is_inlier(index))
@@ -193,7 +193,7 @@ impl<const D: usize> OnlineGraph<D> {
     /// One pose, as the last update left it.
     pub fn pose(&self, id: u64) -> Option<&Pose<D>> {
         let answer = self.answer.as_ref()?;
-        Some(&answer.map.poses[answer.nodes.of_pose(id)?])
+        Some(&answer.map.poses()[answer.nodes.of_pose(id)?])
     }
 
     /// A copy of all the poses and landmarks.

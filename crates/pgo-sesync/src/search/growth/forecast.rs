@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use sesync::{Link, Pose, Role};
 
-use super::map::Map;
+use super::map::{Map, Weighted};
 use crate::search::ascent::CONVINCING;
 use crate::search::cycles::Cycles;
 use crate::search::false_links::FalseLinks;
@@ -103,6 +103,11 @@ impl<const D: usize> Forecast<D> {
         self.spread.radii[ROTATION]
     }
 
+    /// `weight` is what heavy tails make of its information.
+    pub fn weighted(&self, link: &Link<D>, weight: f64) -> Weighted<D> {
+        Weighted { stated: link.clone(), standardised: self.noise.applied_to(link, weight) }
+    }
+
     /// Notes the link that places a new node.
     pub fn extend(&mut self, link: &Link<D>) {
         self.track.push(Some(link).filter(|link| is_step(link)));
@@ -119,14 +124,19 @@ impl<const D: usize> Forecast<D> {
         let test = map.test(&self.noise.applied_to(link, 1.0))?;
         let log_odds = self.labels.log_odds_of_new(link.role, cluster_size);
         let prior_gain = log_odds - self.false_links.log_ratio(link, test.misses, test.leverage);
-        let tails = Tails::of_link(link.role);
-        let gain = prior_gain + test.log_ratio(link, tails, &self.spread);
+        let gain_under = |tails: Tails| prior_gain + test.log_ratio(link, tails, &self.spread);
+        let (tails, is_run) = (Tails::of_link(link.role), cluster_size > 1);
+        let gain = gain_under(tails);
+        // As in the search, the odometry may give way to a run however firmly it seems to hold.
+        let hoped_gain = if is_run { gain_under(Tails::of_chain(usize::MAX)) } else { gain };
+        let could_bend = is_run || !test.is_firm::<D>();
         // A kept link that it agrees with has already shaped the map there.
-        let reshapes = !follows_kept && self.misses_by_far(link, &test);
+        let reshapes = could_bend && !follows_kept && self.misses_by_far(link, &test);
+        let is_hopeful = hoped_gain > -CLOSE_CALL || cluster_size > self.largest_false_cluster;
         let doubt = match gain {
             _ if !reshapes || gain > CONVINCING => Doubt::None,
             _ if gain > -CONVINCING && link.role != Role::Sighting => Doubt::Serious,
-            _ if gain > -CLOSE_CALL || cluster_size > self.largest_false_cluster => Doubt::Slight,
+            _ if is_hopeful => Doubt::Slight,
             _ => Doubt::None,
         };
         let weight = tails.weight(test.rise, Pose::<D>::FREEDOM as f64).min(1.0);
@@ -137,7 +147,7 @@ impl<const D: usize> Forecast<D> {
 
     fn misses_by_far(&self, link: &Link<D>, test: &Test) -> bool {
         let part = if link.tau > 0.0 { TRANSLATION } else { ROTATION };
-        !test.is_firm::<D>() && test.misses[part] > (RESHAPING * self.spread.radii[part]).powi(2)
+        test.misses[part] > (RESHAPING * self.spread.radii[part]).powi(2)
     }
 
     /// The latest link that closes a short cycle with this one.

@@ -16,19 +16,32 @@ const SHORTEST_WINDOW: usize = 8;
 /// The whole map is due for a refit once holding its older poses has cost this share of the numbers
 /// that its links check, and this much more.
 const SURPLUS_SHARE: f64 = 0.03;
-const LEAST_SURPLUS: f64 = 10.0;
+const LEAST_SURPLUS: f64 = 20.0;
 /// It is also due once those numbers have grown by this factor, since older poses gain nothing from them
 /// until then.
 const REDUNDANCY_GROWTH: f64 = 1.15;
 /// Later links will move the minimum again, so there is no use in reaching it.
 const EFFORT: Effort = Effort { tolerance: 1e-3, ..Effort::ROUGH };
 
+/// The kept links in order of arrival, and the poses that fit them.
+struct Fit<const D: usize> {
+    links: Vec<Link<D>>,
+    poses: Vec<Pose<D>>,
+}
+
+/// One link under both its weights.
+pub(crate) struct Weighted<const D: usize> {
+    pub stated: Link<D>,
+    pub standardised: Link<D>,
+}
+
 pub(crate) struct Map<const D: usize> {
-    pub poses: Vec<Pose<D>>,
+    /// Under the links' own information, as a whole solve gives its poses.
+    stated: Fit<D>,
+    /// Under the weights that make the residuals standard normal. New links are judged by this one.
+    standardised: Fit<D>,
     /// For each node, the one that stays where it is and so sets the frame of their part.
     pub anchors: Vec<usize>,
-    /// The kept links in order of arrival, with weights that make their residuals standard normal.
-    links: Vec<Link<D>>,
     /// For each parameter of each node.
     errors: Vec<Samples>,
     free_angle: f64,
@@ -44,27 +57,59 @@ pub(crate) struct Map<const D: usize> {
     refitted_redundancy: f64,
     /// The cost at the last refit, plus what noise alone would have added since.
     expected_cost: f64,
-    /// What the fits since then have added beyond that.
+    /// The part of that which is for the links since the last fit.
+    expected_rise: f64,
+    /// What the fits since the last refit have added beyond what was expected.
     surplus: f64,
     workspace: Workspace,
     /// Whether the workspace holds the factor for the present links and poses.
     is_factorized: bool,
 }
 
+impl<const D: usize> Fit<D> {
+    fn extend(&mut self, link: Link<D>) {
+        let mut pose = self.poses[link.ends().0] * link.forward();
+        pose.keep_orthogonal();
+        self.poses.push(pose);
+        self.links.push(link);
+    }
+
+    fn window(&self, first_node: usize, first_link: usize) -> Result<Window<D>> {
+        Window::new(&self.poses, first_node, &self.links, first_link)
+    }
+
+    /// Returns the cost.
+    fn refit(&mut self, solver: &mut Option<Newton>, anchors: &[usize]) -> Result<f64> {
+        let mut moved = self.poses.clone();
+        let newton = Newton::reuse(solver, moved.len(), &self.links)?;
+        let cost = newton.minimise(&self.links, &[], &mut moved, EFFORT)?;
+        // The solve holds the first node of each part, which need not be its anchor.
+        let anchored =
+            |(pose, &anchor): (&Pose<D>, &usize)| match moved[anchor] == self.poses[anchor] {
+                true => *pose,
+                false => self.poses[anchor] * (moved[anchor].inverse() * *pose),
+            };
+        self.poses = moved.iter().zip(anchors).map(anchored).collect();
+        Ok(cost)
+    }
+}
+
 impl<const D: usize> Map<D> {
-    /// `poses` minimise the cost of the `links`, and `solver` may be theirs.
+    /// `poses` are near those that fit the `links`, and `solver` may be theirs.
     pub fn new(
-        links: Vec<Link<D>>,
+        links: impl Iterator<Item = Weighted<D>>,
         poses: Vec<Pose<D>>,
         anchors: Vec<usize>,
         free_angle: f64,
         solver: Option<Newton>,
     ) -> Result<Self> {
-        let equations: usize = links.iter().flat_map(Link::freedom).sum();
+        let (stated, standardised): (Vec<_>, _) =
+            links.map(|link| (link.stated, link.standardised)).unzip();
+        let equations: usize = stated.iter().flat_map(Link::freedom).sum();
         let mut map = Self {
             redundancy: equations.saturating_sub(Pose::<D>::FREEDOM * poses.len()) as f64,
-            links,
-            poses,
+            stated: Fit { links: stated, poses: poses.clone() },
+            standardised: Fit { links: standardised, poses },
             anchors,
             free_angle,
             errors: Vec::new(),
@@ -74,6 +119,7 @@ impl<const D: usize> Map<D> {
             fitted_links: 0,
             refitted_redundancy: 0.0,
             expected_cost: 0.0,
+            expected_rise: 0.0,
             surplus: 0.0,
             workspace: Workspace::with_solver(solver),
             is_factorized: false,
@@ -82,63 +128,80 @@ impl<const D: usize> Map<D> {
         Ok(map)
     }
 
+    /// The poses of the nodes under the links' own information.
+    pub fn poses(&self) -> &[Pose<D>] {
+        &self.stated.poses
+    }
+
+    /// Those under the estimated noise.
+    pub fn standardised_poses(&self) -> &[Pose<D>] {
+        &self.standardised.poses
+    }
+
+    fn nodes(&self) -> usize {
+        self.anchors.len()
+    }
+
+    fn link_count(&self) -> usize {
+        self.stated.links.len()
+    }
+
     /// Adds the node at one end of a link, where the link puts it.
-    pub fn extend(&mut self, link: Link<D>) {
-        let known = link.ends().0;
-        let mut pose = self.poses[known] * link.forward();
-        pose.keep_orthogonal();
-        self.poses.push(pose);
-        self.anchors.push(self.anchors[known]);
-        self.placing_links.push(self.links.len());
-        self.links.push(link);
+    pub fn extend(&mut self, link: Weighted<D>) {
+        self.anchors.push(self.anchors[link.stated.ends().0]);
+        self.placing_links.push(self.link_count());
+        self.stated.extend(link.stated);
+        self.standardised.extend(link.standardised);
         self.is_factorized = false;
     }
 
     /// Samples the errors of the nodes that were added, so that links to them can be tested.
     pub fn sample_new_nodes(&mut self) -> Result<()> {
-        let first = std::mem::replace(&mut self.sampled_nodes, self.poses.len());
-        if first == self.poses.len() {
+        let first = self.sampled_nodes;
+        if first == self.nodes() {
             return Ok(());
         }
-        self.errors.resize(self.poses.len() * Pose::<D>::FREEDOM, [0.0; SAMPLES]);
-        self.window(first, self.first_link_to(first))?.sample(&mut self.errors)
+        self.sampled_nodes = self.nodes();
+        self.errors.resize(self.nodes() * Pose::<D>::FREEDOM, [0.0; SAMPLES]);
+        self.standardised.window(first, self.first_link_to(first))?.sample(&mut self.errors)
     }
 
-    /// The test of a link that is not in the map. Its ends must have their samples.
+    /// The test of a standardised link that is not in the map. Its ends must have their samples.
     pub(super) fn test(&self, link: &Link<D>) -> Option<Test> {
-        fn test<const D: usize, const F: usize>(map: &Map<D>, link: &Link<D>) -> Option<Test> {
-            let ends = [link.from, link.to].map(|node| &map.errors.as_chunks::<F>().0[node]);
-            Linearised::new(link, &map.poses, map.links.len()).misfit(ends, false).test(false)
-        }
-        let test = if D == 2 { test::<D, 3>(self, link) } else { test::<D, 6>(self, link) }?;
-        Some(Test { misses: squared_misses(link, &self.poses), ..test })
+        let test = if D == 2 { self.test_with::<3>(link) } else { self.test_with::<6>(link) }?;
+        Some(Test { misses: squared_misses(link, self.standardised_poses()), ..test })
+    }
+
+    fn test_with<const F: usize>(&self, link: &Link<D>) -> Option<Test> {
+        let ends = [link.from, link.to].map(|node| &self.errors.as_chunks::<F>().0[node]);
+        let linearised = Linearised::new(link, self.standardised_poses(), self.link_count());
+        linearised.misfit(ends, false).test(false)
     }
 
     /// Adds a link between two of its nodes. They stay where they are until the next fit.
-    pub fn keep(&mut self, link: Link<D>) {
-        let checked = link.freedom().iter().sum::<usize>() as f64;
+    pub fn keep(&mut self, link: Weighted<D>) {
+        let checked = link.stated.freedom().iter().sum::<usize>() as f64;
         self.redundancy += checked;
         self.expected_cost += checked;
-        self.links.push(link);
+        self.expected_rise += checked;
+        self.stated.links.push(link.stated);
+        self.standardised.links.push(link.standardised);
         self.is_factorized = false;
     }
 
     /// Fits the nodes that were added since the last fit, with the others held.
     pub fn fit_newest(&mut self) -> Result<()> {
-        let first_added = self.poses.len() - self.placing_links.len();
-        let latest_start = self.poses.len().saturating_sub(SHORTEST_WINDOW);
-        let first = self.fitted_nodes.min(latest_start).max(first_added);
+        let latest_start = self.nodes().saturating_sub(SHORTEST_WINDOW);
+        let first = self.fitted_nodes.min(latest_start).max(self.first_added());
         let first_link = self.first_link_to(first).min(self.fitted_links);
-        let new_links = &self.links[self.fitted_links..];
-        let is_check = |at: &usize| self.placing_links.binary_search(at).is_err();
-        let checks = (self.fitted_links..).zip(new_links).filter(|(at, _)| is_check(at));
-        let expected: usize = checks.flat_map(|(_, link)| link.freedom()).sum();
-        let before = cost(&self.links[first_link..self.fitted_links], &self.poses);
-        let mut window = self.window(first, first_link)?;
-        let after = window.fit(&mut self.poses, EFFORT)?;
+        self.stated.window(first, first_link)?.fit(&mut self.stated.poses, EFFORT)?;
+        let fit = &mut self.standardised;
+        let before = cost(&fit.links[first_link..self.fitted_links], &fit.poses);
+        let mut window = fit.window(first, first_link)?;
+        let after = window.fit(&mut fit.poses, EFFORT)?;
         window.sample(&mut self.errors)?;
-        self.surplus += (after - before - expected as f64).max(0.0);
-        (self.fitted_nodes, self.fitted_links) = (self.poses.len(), self.links.len());
+        self.surplus += (after - before - self.expected_rise).max(0.0);
+        self.note_fit();
         Ok(())
     }
 
@@ -149,57 +212,49 @@ impl<const D: usize> Map<D> {
 
     /// Fits all the poses. Returns whether the links since the last time fit as noise would let them.
     pub fn refit(&mut self) -> Result<bool> {
-        let before = self.poses.clone();
-        let newton = Newton::reuse(&mut self.workspace.newton, before.len(), &self.links)?;
-        let cost = newton.minimise(&self.links, &[], &mut self.poses, EFFORT)?;
-        self.restore_anchors(&before);
-        let kept = vec![true; self.links.len()];
-        let analysis = LeaveOneOut::new(
-            &mut self.workspace,
-            &self.links,
-            &kept,
-            &self.poses,
-            self.free_angle,
-        )?;
+        self.stated.refit(&mut self.workspace.newton, &self.anchors)?;
+        let cost = self.standardised.refit(&mut self.workspace.newton, &self.anchors)?;
+        let Fit { links, poses } = &self.standardised;
+        let kept = vec![true; links.len()];
+        let analysis = LeaveOneOut::new(&mut self.workspace, links, &kept, poses, self.free_angle)?;
         self.errors = analysis.errors_by_node();
+        self.sampled_nodes = self.nodes();
+        self.is_factorized = true;
         let is_as_expected = cost <= self.expected_cost + self.allowed_surplus();
-        (self.expected_cost, self.surplus, self.is_factorized) = (cost, 0.0, true);
-        (self.sampled_nodes, self.fitted_nodes) = (before.len(), before.len());
-        (self.fitted_links, self.refitted_redundancy) = (self.links.len(), self.redundancy);
+        self.expected_cost = cost;
+        self.surplus = 0.0;
+        self.refitted_redundancy = self.redundancy;
+        self.note_fit();
         Ok(is_as_expected)
+    }
+
+    fn note_fit(&mut self) {
+        self.fitted_nodes = self.nodes();
+        self.fitted_links = self.link_count();
+        self.expected_rise = 0.0;
     }
 
     /// The covariance of one node's pose in the frame of another of its part, row by row.
     pub fn covariance(&mut self, reference: usize, node: usize) -> Result<Vec<Vec<f64>>> {
-        let newton = Newton::reuse(&mut self.workspace.newton, self.poses.len(), &self.links)?;
+        let Fit { links, poses } = &self.standardised;
+        let newton = Newton::reuse(&mut self.workspace.newton, poses.len(), links)?;
         if !self.is_factorized {
-            leave_one_out::factorize(newton, &self.links, &self.poses, self.free_angle)?;
+            leave_one_out::factorize(newton, links, poses, self.free_angle)?;
             self.is_factorized = true;
         }
-        Ok(covariance::of_relative_pose(newton, &self.poses, reference, node))
+        Ok(covariance::of_relative_pose(newton, poses, reference, node))
     }
 
     fn allowed_surplus(&self) -> f64 {
         LEAST_SURPLUS + SURPLUS_SHARE * self.redundancy
     }
 
-    /// A solve holds the first node of each part, which need not be its anchor.
-    fn restore_anchors(&mut self, before: &[Pose<D>]) {
-        let after = self.poses.clone();
-        for (pose, &anchor) in self.poses.iter_mut().zip(&self.anchors) {
-            if after[anchor] != before[anchor] {
-                *pose = before[anchor] * (after[anchor].inverse() * *pose);
-            }
-        }
+    fn first_added(&self) -> usize {
+        self.nodes() - self.placing_links.len()
     }
 
     /// No link before this one ends at the added node `first` or a later one.
     fn first_link_to(&self, first: usize) -> usize {
-        let first_added = self.poses.len() - self.placing_links.len();
-        self.placing_links.get(first - first_added).copied().unwrap_or(self.links.len())
-    }
-
-    fn window(&self, first_node: usize, first_link: usize) -> Result<Window<D>> {
-        Window::new(&self.poses, first_node, &self.links, first_link)
+        self.placing_links.get(first - self.first_added()).copied().unwrap_or(self.link_count())
     }
 }
