@@ -233,8 +233,8 @@ def graphs(gnc: Command, data: Path) -> None:
 def online(gnc: Command, data: Path) -> None:
     def cell(track: Floats, seconds: list[float], reference: Floats) -> str:
         times = np.median(seconds), np.mean(seconds), np.percentile(seconds, 99)
-        listed = ", ".join(f"{1e3 * time:.2g}" for time in times)
-        return f"{listed} ms, {track_error(track, reference):.2f} m"
+        listed = ", ".join(duration(float(time)) for time in times)
+        return f"{listed}, {track_error(track, reference):.2f} m"
 
     heading("Graph", "Cold solve", "gnc online", "Refused", "iSAM2")
     path = gnc.scratch / "replayed.g2o"

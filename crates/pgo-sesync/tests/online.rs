@@ -204,6 +204,8 @@ fn a_trusted_edge_is_kept_and_its_contradiction_is_reported() {
     let update = graph.update().unwrap();
     assert_eq!((update.status, update.accepted), (Status::NoConsensus, vec![number]));
     assert!(update.warnings[0].contains("5-215"), "{:?}", update.warnings);
+    let number = graph.add_trusted(Edge::new(90, 150, Pose::identity(), 2e4, 2500.0)).unwrap();
+    assert_eq!(graph.update().unwrap().accepted, [number]);
 }
 
 #[test]

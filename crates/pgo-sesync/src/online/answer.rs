@@ -119,7 +119,8 @@ impl<const D: usize> Answer<D> {
             let judgement = is_in_one_part.then(|| self.forecast.judge(link, &self.map)).flatten();
             let is_vouched_for = label.is_trusted || link.role == Role::Odometry;
             let judgement = judgement.filter(|judgement| judgement.is_kept || !is_vouched_for);
-            let own_doubt = judgement.as_ref().map_or(Doubt::Serious, |judgement| judgement.doubt);
+            let if_unjudged = if is_vouched_for { Doubt::Pressing } else { Doubt::Serious };
+            let own_doubt = judgement.as_ref().map_or(if_unjudged, |judgement| judgement.doubt);
             if own_doubt != Doubt::None {
                 self.disputed.push(*index);
                 doubt = doubt.max(own_doubt);
@@ -163,7 +164,7 @@ impl<const D: usize> Answer<D> {
                 Placement::Void => labels[index].is_kept = true,
                 Placement::Unplaced => {
                     self.disputed.push(index);
-                    doubt = Doubt::Unplaced;
+                    doubt = Doubt::Pressing;
                 }
             }
         }

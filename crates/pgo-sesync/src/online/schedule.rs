@@ -51,7 +51,7 @@ impl Schedule {
         }
         if status != Status::Ok {
             let is_due = has_grown(edges, self.edges_afresh, REFUSED_GROWTH);
-            return (is_due || doubt == Doubt::Unplaced).then_some(Search::Afresh);
+            return (is_due || doubt == Doubt::Pressing).then_some(Search::Afresh);
         }
         let is_due = self.is_doubt_waiting && has_grown(edges, self.edges_searched, DOUBT_GROWTH);
         (doubt >= Doubt::Serious || is_due).then_some(Search::Focused)

@@ -73,7 +73,7 @@ fn online_graph<const D: usize>(
     Ok(online)
 }
 
-/// The updates but for the last, which is left to the solve of the whole graph. The edges must be valid.
+/// All the updates but the last, which is the solve of the whole graph. The edges must be valid.
 pub(super) fn replay<const D: usize>(
     job: &GraphJob,
     graph: &Graph<D>,

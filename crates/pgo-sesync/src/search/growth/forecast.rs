@@ -35,8 +35,8 @@ pub(crate) enum Doubt {
     Slight,
     /// It would reshape the map, and its odds are too close to call.
     Serious,
-    /// The map has no node for one of its ends.
-    Unplaced,
+    /// It must be taken, but the map has no node for one of its ends or contradicts it.
+    Pressing,
 }
 
 pub(crate) struct Judgement {
