@@ -242,5 +242,6 @@ fn the_map_follows_the_stated_information_even_if_that_misstates_the_turns() {
     edges.chunks(20).for_each(|batch| _ = feed(&mut graph, batch));
     graph.search_afresh();
     graph.update().unwrap();
-    assert!(largest_distance(&graph.poses(), &solve(&edges, &Options::default()).estimate) < 0.02);
+    let distance = largest_distance(&graph.poses(), &solve(&edges, &Options::default()).estimate);
+    assert!(distance < 0.02, "{distance}");
 }

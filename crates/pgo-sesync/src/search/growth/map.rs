@@ -16,12 +16,14 @@ const SHORTEST_WINDOW: usize = 8;
 /// The whole map is due for a refit once holding its older poses has cost this share of the numbers
 /// that its links check, and this much more.
 const SURPLUS_SHARE: f64 = 0.03;
-const LEAST_SURPLUS: f64 = 20.0;
+const LEAST_SURPLUS: f64 = 10.0;
 /// It is also due once those numbers have grown by this factor, since older poses gain nothing from them
 /// until then.
 const REDUNDANCY_GROWTH: f64 = 1.15;
 /// Later links will move the minimum again, so there is no use in reaching it.
 const EFFORT: Effort = Effort { tolerance: 1e-3, ..Effort::ROUGH };
+/// The poses that follow a search are those of a whole solve, even where the cost is nearly flat.
+const FIRST_EFFORT: Effort = Effort { tolerance: 1e-9, ..Effort::EXACT };
 
 /// The kept links in order of arrival, and the poses that fit them.
 struct Fit<const D: usize> {
@@ -79,10 +81,15 @@ impl<const D: usize> Fit<D> {
     }
 
     /// Returns the cost.
-    fn refit(&mut self, solver: &mut Option<Newton>, anchors: &[usize]) -> Result<f64> {
+    fn refit(
+        &mut self,
+        solver: &mut Option<Newton>,
+        anchors: &[usize],
+        effort: Effort,
+    ) -> Result<f64> {
         let mut moved = self.poses.clone();
         let newton = Newton::reuse(solver, moved.len(), &self.links)?;
-        let cost = newton.minimise(&self.links, &[], &mut moved, EFFORT)?;
+        let cost = newton.minimise(&self.links, &[], &mut moved, effort)?;
         // The solve holds the first node of each part, which need not be its anchor.
         let anchored =
             |(pose, &anchor): (&Pose<D>, &usize)| match moved[anchor] == self.poses[anchor] {
@@ -124,7 +131,7 @@ impl<const D: usize> Map<D> {
             workspace: Workspace::with_solver(solver),
             is_factorized: false,
         };
-        map.refit()?;
+        map.refit_with(FIRST_EFFORT)?;
         Ok(map)
     }
 
@@ -212,8 +219,12 @@ impl<const D: usize> Map<D> {
 
     /// Fits all the poses. Returns whether the links since the last time fit as noise would let them.
     pub fn refit(&mut self) -> Result<bool> {
-        self.stated.refit(&mut self.workspace.newton, &self.anchors)?;
-        let cost = self.standardised.refit(&mut self.workspace.newton, &self.anchors)?;
+        self.refit_with(EFFORT)
+    }
+
+    fn refit_with(&mut self, stated_effort: Effort) -> Result<bool> {
+        self.stated.refit(&mut self.workspace.newton, &self.anchors, stated_effort)?;
+        let cost = self.standardised.refit(&mut self.workspace.newton, &self.anchors, EFFORT)?;
         let Fit { links, poses } = &self.standardised;
         let kept = vec![true; links.len()];
         let analysis = LeaveOneOut::new(&mut self.workspace, links, &kept, poses, self.free_angle)?;
