@@ -56,6 +56,8 @@ mod verdict;
 
 pub use certificate::Certificate;
 pub use error::{Error, Result};
+#[doc(hidden)]
+pub use objective::check_bound;
 pub use options::{LossKind, Options, Strategy, noise_bound_from_sigma};
 pub use problem::{Fit, Problem};
 pub use report::{Progress, Report, Status, Step, Termination};

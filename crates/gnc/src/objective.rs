@@ -158,7 +158,9 @@ impl<'a> Objective<'a> {
     }
 }
 
-fn check_bound(bound: f64) -> std::result::Result<(), String> {
+/// Refuses a noise bound that no solve would take. Not part of the stable API.
+#[doc(hidden)]
+pub fn check_bound(bound: f64) -> std::result::Result<(), String> {
     if BOUND_RANGE.contains(&bound) {
         Ok(())
     } else {

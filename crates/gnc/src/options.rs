@@ -86,9 +86,7 @@ impl Options {
         Self { strategy, ..self }
     }
 
-    /// Refuses options that no solve would take. Not part of the stable API.
-    #[doc(hidden)]
-    pub fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         if !(self.mu_factor > 1.0 && self.mu_factor.is_finite()) {
             let factor = self.mu_factor;
             return Err(Error::InvalidOption(format!("mu_factor must be above 1, not {factor}")));

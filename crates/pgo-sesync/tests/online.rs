@@ -210,6 +210,9 @@ fn a_trusted_edge_is_kept_and_its_contradiction_is_reported() {
 
 #[test]
 fn bad_input_and_a_cancelled_update_lose_nothing() {
+    let mut settings = OnlineSettings::default();
+    settings.noise_bound = Some(-1.0);
+    assert!(OnlineGraph::<2>::new(settings).unwrap_err().to_string().contains("noise bound"));
     let mut graph = OnlineGraph::<2>::default();
     assert_eq!(graph.update().unwrap().status, Status::Degenerate);
     assert!(graph.certify().is_err() && graph.covariance(0, None).is_err());

@@ -7,7 +7,7 @@ mod schedule;
 
 use std::ops::ControlFlow;
 
-use gnc::{Certificate, Error, Options, Problem, Progress, Result, Status};
+use gnc::{Certificate, Error, Problem, Progress, Result, Status};
 use serde::{Deserialize, Serialize};
 
 use self::answer::Answer;
@@ -79,7 +79,11 @@ pub struct OnlineGraph<const D: usize> {
 impl<const D: usize> OnlineGraph<D> {
     /// An empty graph.
     pub fn new(settings: OnlineSettings) -> Result<Self> {
-        settings.noise_bound.iter().try_for_each(|&bound| Options::new(bound).validate())?;
+        settings
+            .noise_bound
+            .into_iter()
+            .try_for_each(gnc::check_bound)
+            .map_err(Error::InvalidOption)?;
         Ok(Self { settings, ..Self::default() })
     }
 
