@@ -3,6 +3,9 @@
 use gnc::targets::Target;
 use gnc::{Fit, Problem, Result, Search, Start};
 
+/// In noise bounds. The wider one spans minima that are further apart, and takes in more outliers.
+const WIDE_REACHES: [f64; 2] = [8.0, 4.0];
+
 /// The first step of a search: if least squares fits every measurement, that is the answer.
 pub fn run_if_clean<P: Problem>(
     problem: &mut P,
@@ -16,6 +19,18 @@ pub fn run_if_clean<P: Problem>(
         search.run(problem, Start::Near(least_squares, 1.0))?;
     }
     Ok(is_clean)
+}
+
+/// Runs the loop again from a convincing fit, with wider surrogates. Real noise leaves many true
+/// measurements near their bound, so the truncated cost has several minima close together. A start
+/// from a minimal sample stays in whichever is nearest, and a wider surrogate has only one.
+pub fn regraduate<P: Descend>(problem: &mut P, search: &mut Search<'_, P::Estimate>) -> Result<()> {
+    for reach in WIDE_REACHES {
+        if let Some(best) = search.best().filter(|_| search.is_convincing()) {
+            search.run(&mut Local::judged(problem), Start::Near(best.estimate.clone(), reach))?;
+        }
+    }
+    Ok(())
 }
 
 /// The last step of a search that only descended: global solves from its best fit and, if that

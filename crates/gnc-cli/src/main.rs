@@ -15,6 +15,10 @@ use gnc_perception::{Error, Result};
 
 use crate::output::Output;
 
+/// The system's allocator takes fresh memory in small pages, which costs a large solve a quarter of its time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Poses from measurements of which most may be wrong, with no initial guess.
 #[derive(Parser)]
 #[command(name = "gnc", version, after_help = EXIT_STATUS)]

@@ -1,7 +1,9 @@
 //! Camera poses against their truth.
 
 use nalgebra::Vector3;
-use reg_camera::{Camera, CameraRegistration, LossKind, Options, Status, solve};
+use reg_camera::{
+    Camera, CameraRegistration, LossKind, Options, Solver, Start, Status, Strategy, solve,
+};
 use test_scenes::cameras::{BOUND, camera, scene};
 use test_scenes::{every_method, gaussian, rng, weighted_cost};
 
@@ -146,4 +148,23 @@ fn a_weak_fit_is_refused_if_a_shifted_pose_has_about_as_many_inliers() {
         let report = scene.solve(&Options::new(4.0));
         assert_eq!(report.status, Status::NoConsensus, "{seed}: {:?}", report.inliers);
     }
+}
+
+/// With noise as large as the bound, the truncated cost has many minima around the true pose.
+#[test]
+fn rough_inliers_end_as_low_as_a_run_from_the_truth() {
+    let options = Options::new(BOUND);
+    let is_trapped = |&seed: &u64| {
+        let (mut scene, rng) = (scene(seed, 600, 80, camera(), true), &mut rng(seed));
+        for pixel in &mut scene.pixels[..80] {
+            let noise = gaussian(rng) * BOUND;
+            *pixel = [pixel[0] + noise.x, pixel[1] + noise.y];
+        }
+        let from_truth = Solver::new(&options.clone().with_strategy(Strategy::Plain))
+            .start(Start::Near(scene.truth, 4.0))
+            .solve(&mut scene.problem())
+            .unwrap();
+        scene.solve(&options).robust_cost > from_truth.robust_cost + 0.1 * BOUND.powi(2)
+    };
+    assert_eq!((0..40).filter(is_trapped).collect::<Vec<_>>(), []);
 }

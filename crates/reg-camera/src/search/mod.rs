@@ -4,7 +4,7 @@ mod p3p;
 mod pool;
 
 use consensus::draws::Draws;
-use consensus::runs::{Local, run_globally, run_if_clean};
+use consensus::runs::{Local, regraduate, run_globally, run_if_clean};
 use consensus::sampling::{Plan, Sampler, is_explained, sample_and_score};
 use consensus::shortlist::Shortlist;
 use gnc::{Result, Search, Start};
@@ -53,6 +53,7 @@ pub(crate) fn run(problem: &mut CameraRegistration, search: &mut Running<'_>) ->
     let is_easy = count > 2 * FIRST_POOL && search_pool(problem, search, Stage::First)?;
     if !is_easy {
         search_pool(problem, search, Stage::Full)?;
+        regraduate(problem, search)?;
     }
     run_globally(problem, search)
 }
