@@ -166,5 +166,6 @@ fn rough_inliers_end_as_low_as_a_run_from_the_truth() {
             .unwrap();
         scene.solve(&options).robust_cost > from_truth.robust_cost + 0.1 * BOUND.powi(2)
     };
-    assert_eq!((0..40).filter(is_trapped).collect::<Vec<_>>(), []);
+    let trapped: Vec<u64> = (0..40).filter(is_trapped).collect();
+    assert!(trapped.is_empty(), "{trapped:?}");
 }

@@ -150,10 +150,10 @@ impl<'a> Judge<'a> {
             count as f64 * target.surface.points.len() as f64 / source.surface.points.len() as f64;
         let of_target = (as_dense.ceil() as usize).min(MOST_TARGET_POINTS);
         let back = inverse(transform);
-        let by_target = from_each_viewpoint(target, |space| {
+        let by_target = from_each_viewpoint(target, source, |space| {
             count as f64 / coinciding * share_in(space, target, source, transform, count)
         });
-        let by_source = from_each_viewpoint(source, |space| {
+        let by_source = from_each_viewpoint(source, target, |space| {
             as_dense / coinciding * share_in(space, source, target, &back, of_target)
         });
         let sum = |a: &Objection, b: &Objection| Objection {
@@ -165,17 +165,21 @@ impl<'a> Judge<'a> {
     }
 }
 
-/// A witness with no viewpoint does not object.
+/// A witness with no viewpoint does not object. A mesh has the faces that were hidden too, and a
+/// viewpoint that is a little off puts those in front of what was seen. So against a mesh only a
+/// stated viewpoint counts.
 fn from_each_viewpoint(
     witness: &Prepared<'_>,
+    other: &Prepared<'_>,
     contradiction: impl Fn(&FreeSpace) -> f64,
 ) -> Vec<Objection> {
-    let of_space =
-        |space: &FreeSpace| Objection { contradiction: contradiction(space), doubt: space.doubt };
-    match witness.free_spaces.is_empty() {
-        true => vec![Objection::default()],
-        false => witness.free_spaces.iter().map(of_space).collect(),
-    }
+    let counts = |space: &&FreeSpace| space.viewpoint.is_stated || other.mesh.is_none();
+    let of_space = |space: &FreeSpace| Objection {
+        contradiction: contradiction(space),
+        doubt: space.viewpoint.doubt,
+    };
+    let objections: Vec<_> = witness.free_spaces.iter().filter(counts).map(of_space).collect();
+    if objections.is_empty() { vec![Objection::default()] } else { objections }
 }
 
 /// The share of a shape that `pose` puts into a witness's free space, judged on `most` points. A

@@ -20,9 +20,7 @@ const MOST_PIXELS: f64 = 128.0;
 
 /// A depth image on the six faces of a cube.
 pub(crate) struct FreeSpace {
-    viewpoint: Vector3<f64>,
-    /// As for its [`Viewpoint`].
-    pub doubt: f64,
+    pub viewpoint: Viewpoint,
     /// The pixels from the middle of a face to its edge, and along a side with its border.
     half: f64,
     side: usize,
@@ -32,22 +30,17 @@ pub(crate) struct FreeSpace {
 }
 
 impl FreeSpace {
-    pub fn new(
-        surface: &Surface,
-        Viewpoint { at: viewpoint, doubt }: Viewpoint,
-        voxel: f64,
-    ) -> Self {
-        let ranges: Vec<f64> =
-            surface.points.iter().map(|point| (point - viewpoint).norm()).collect();
+    pub fn new(surface: &Surface, viewpoint: Viewpoint, voxel: f64) -> Self {
+        let eye = viewpoint.at;
+        let ranges: Vec<f64> = surface.points.iter().map(|point| (point - eye).norm()).collect();
         let typical =
             median(&mut evenly(ranges.len(), 101).map(|at| ranges[at]).collect::<Vec<_>>());
         let half = (PIXELS_PER_VOXEL * typical / voxel).clamp(1.0, MOST_PIXELS);
         let side = 2 * half as usize + 5;
         let nearest = vec![0; 6 * side * side];
-        let mut space =
-            Self { viewpoint, doubt, half, side, nearest, clearance: CLEARANCE * voxel };
+        let mut space = Self { viewpoint, half, side, nearest, clearance: CLEARANCE * voxel };
         for (index, point) in surface.points.iter().enumerate() {
-            let pixel = space.pixel(&(point - viewpoint));
+            let pixel = space.pixel(&(point - eye));
             for row in [pixel - side, pixel, pixel + side] {
                 for shown in &mut space.nearest[row - 1..=row + 1] {
                     if *shown == 0 || ranges[*shown as usize - 1] > ranges[index] {
@@ -72,7 +65,7 @@ impl FreeSpace {
     /// zero is unknown.
     #[inline]
     pub fn contains(&self, own: &Surface, point: &Vector3<f64>, normal: &Vector3<f64>) -> bool {
-        let ray = point - self.viewpoint;
+        let ray = point - self.viewpoint.at;
         let Some(index) = (self.nearest[self.pixel(&ray)] as usize).checked_sub(1) else {
             return false;
         };
@@ -81,7 +74,7 @@ impl FreeSpace {
         let is_apart = |normal: &Vector3<f64>| {
             *normal == Vector3::zeros() || normal.dot(&(seen - point)).abs() > self.clearance
         };
-        (seen - self.viewpoint).norm() > ray.norm() + self.clearance
+        (seen - self.viewpoint.at).norm() > ray.norm() + self.clearance
             && is_apart(normal)
             && is_apart(&own.normals[index].cast())
     }

@@ -202,6 +202,8 @@ pub(crate) struct Viewpoint {
     pub at: Vector3<f64>,
     /// How much worse it suits the scan than the best place does, in shares of hidden rays.
     pub doubt: f64,
+    /// Whether the file or the caller gave it.
+    pub is_stated: bool,
 }
 
 /// There are none for a map of many scans.
@@ -215,7 +217,7 @@ pub(crate) fn places(
     let can_see =
         |at: &Vector3<f64>| discs.judged(((at - middle) / voxel).cast()).hidden < MOST_HIDDEN;
     if let Some(stated) = stated.filter(can_see) {
-        return vec![Viewpoint { at: stated, doubt: 0.0 }];
+        return vec![Viewpoint { at: stated, doubt: 0.0, is_stated: true }];
     }
     let across: Point = scan.plane.unwrap_or_default().cast();
     let flatten = |at: Point| at - across * across.dot(&at);
@@ -228,6 +230,7 @@ pub(crate) fn places(
     let viewpoint = |place: Place| Viewpoint {
         at: middle + place.at.cast() * voxel,
         doubt: f64::from(place.cost - least),
+        is_stated: false,
     };
     let places = [Some(front), back].into_iter().flatten();
     places.filter(|place| place.hidden < MOST_HIDDEN).map(viewpoint).collect()

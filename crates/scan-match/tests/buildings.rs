@@ -158,3 +158,21 @@ fn the_covariance_is_that_of_the_returned_pose() {
     let mut errors: Vec<f64> = (0..9).map(squared_error).collect();
     assert!((1.3..21.0).contains(&gnc_kernels::median(&mut errors)), "{errors:?}");
 }
+
+#[test]
+fn a_scan_is_placed_in_the_model_of_its_hall_and_not_in_that_of_another() {
+    for seed in 0..3 {
+        let (hall, truth) = (Hall::new(seed, [24.0, 24.0], 14), pose(seed));
+        let scan = in_frame(&hall.scan(seed, -3.0), &truth);
+        let in_model_of = |hall: &Hall| {
+            let (points, faces) = hall.mesh();
+            let (model, go_on) = (Shape::mesh(&points, &faces), |_: &_| ControlFlow::Continue(()));
+            align_shapes(Shape::cloud(&scan), model, &Settings::default(), go_on).unwrap()
+        };
+        let found = in_model_of(&hall);
+        assert_eq!(found.report.status, Status::Ok, "{seed}: {:?}", found.report.warnings);
+        assert!(apart(&found.transform, &truth, &scan) < 0.05, "{seed}");
+        let other = in_model_of(&Hall::new(seed + 50, [21.0, 27.0], 14));
+        assert_ne!(other.report.status, Status::Ok, "{seed}");
+    }
+}

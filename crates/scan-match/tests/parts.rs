@@ -1,5 +1,7 @@
 //! Scans against meshes.
 
+use std::collections::BTreeMap;
+
 use gnc_kernels::rotation::degrees_between;
 use nalgebra::Vector3;
 use rand::RngExt;
@@ -78,4 +80,45 @@ fn a_box_has_a_twin_and_another_part_is_refused() {
     assert_eq!(found.report.status, Status::Degenerate, "{:?}", found.report.warnings);
     assert!(degrees_between(&found.twin.unwrap().rotation, &found.transform.rotation) > 80.0);
     assert_ne!(aligned(Shape::cloud(&scan(1, &wedge()).0), mesh).report.status, Status::Ok);
+}
+
+/// The nearest point of a mesh in each pixel of a distant camera, in a random frame.
+fn view(seed: u64, (points, faces): &Mesh) -> (Vec<[f64; 3]>, Transform<3>) {
+    const PIXEL: f64 = 0.8;
+    let rng = &mut rng(seed);
+    let truth = Transform { rotation: rotation(rng), translation: Vector3::zeros(), scale: 1.0 };
+    let mut nearest = BTreeMap::new();
+    for face in faces {
+        for pair in face[1..].windows(2) {
+            let corner = |at: u32| truth.rotation.tr_mul(&Vector3::from(points[at as usize]));
+            let [a, b, c] = [face[0], pair[0], pair[1]].map(corner);
+            for _ in 0..(10.0 * (b - a).cross(&(c - a)).norm()) as usize {
+                let point = a.lerp(&b.lerp(&c, rng.random()), rng.random::<f64>().sqrt());
+                let pixel = [point.x, point.y].map(|along| (along / PIXEL).floor() as i64);
+                let shown = nearest.entry(pixel).or_insert(point);
+                if point.z < shown.z {
+                    *shown = point;
+                }
+            }
+        }
+    }
+    (nearest.into_values().map(|point| (point + gaussian(rng) * SIGMA).into()).collect(), truth)
+}
+
+/// A view of two or three planes hardly shows where it was taken from.
+#[test]
+fn the_hidden_faces_of_a_bracket_do_not_contradict_a_view_of_it() {
+    let mut bracket = prism(&[[0., 0.], [90., 0.], [70., 60.], [0., 45.]], |x, _| 12.0 + 0.05 * x);
+    let (points, faces) =
+        prism(&[[0., 0.], [15., 0.], [15., 48.], [0., 45.]], |_, y| 70.0 - 0.5 * y);
+    let first = bracket.0.len() as u32;
+    bracket.0.extend(points);
+    bracket.1.extend(faces.iter().map(|face| face.iter().map(|corner| first + corner).collect()));
+    let is_missed = |&seed: &u64| {
+        let (points, truth) = view(seed, &bracket);
+        let found = aligned(Shape::cloud(&points), Shape::mesh(&bracket.0, &bracket.1));
+        degrees_between(&found.transform.rotation, &truth.rotation) > 1.0
+    };
+    let missed: Vec<u64> = (0..10).filter(is_missed).collect();
+    assert!(missed.is_empty(), "{missed:?}");
 }

@@ -43,6 +43,20 @@ impl Hall {
         }
     }
 
+    /// The vertices and the faces of its walls and furniture.
+    pub fn mesh(&self) -> (Vec<[f64; 3]>, Vec<Vec<u32>>) {
+        const FACES: [[u32; 4]; 6] =
+            [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
+        let (mut points, mut faces) = (Vec::new(), Vec::new());
+        for block in [&self.walls].into_iter().chain(&self.furniture) {
+            let first = points.len() as u32;
+            faces.extend(FACES.map(|face| face.map(|corner| first + corner).to_vec()));
+            let corner = |at: usize| std::array::from_fn(|axis| block[at >> axis & 1][axis]);
+            points.extend((0..8).map(corner));
+        }
+        (points, faces)
+    }
+
     fn returns(
         &self,
         seed: u64,
