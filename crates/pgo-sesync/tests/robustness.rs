@@ -73,6 +73,16 @@ fn only_false_closures_or_a_tiny_bound_is_no_consensus() {
     );
 }
 
+/// A long chain can bend to fit any one of them, and each way to bend it brings some others nearer.
+#[test]
+fn thousands_of_false_closures_do_not_vouch_for_one_of_them() {
+    for seed in 0..6 {
+        let truth = Drive::<2>::through_streets(seed, 4000).truth;
+        let report = Drive::along(seed, truth).spoiled(4000, 1).solve(&Options::default());
+        assert_eq!(report.status, Status::NoConsensus, "{seed}");
+    }
+}
+
 #[test]
 fn false_odometry_is_rejected_once_it_is_not_trusted() {
     let mut drive = Drive::<2>::through_streets(2, 400).spoiled(20, 1);

@@ -124,7 +124,7 @@ impl Cholesky {
             (None, Some(structure)) => match self.block {
                 1 => structure.factorize::<f64, 1, 1>(diagonal, couplings, factor),
                 2 => structure.factorize::<f64, 2, 2>(diagonal, couplings, factor),
-                3 => structure.factorize::<f64, 3, 3>(diagonal, couplings, factor),
+                3 => structure.factorize::<f64, 3, 4>(diagonal, couplings, factor),
                 4 => structure.factorize::<f64, 4, 4>(diagonal, couplings, factor),
                 _ => structure.factorize::<f64, 6, 8>(diagonal, couplings, factor),
             },
@@ -178,7 +178,7 @@ impl Cholesky {
         match (&self.supernodal, &pattern.structure) {
             (Some(supernodal), _) => supernodal.half_log_determinant(&self.factor),
             (None, Some(structure)) => {
-                let width = if self.block == 6 { 8 } else { self.block };
+                let width = self.block.next_power_of_two();
                 structure.half_log_determinant(&self.factor, self.block, width)
             }
             (None, None) => 0.0,
@@ -229,10 +229,10 @@ impl Cholesky {
             let sides = MatMut::from_row_major_slice_mut(sides.as_flattened_mut(), rows, N);
             supernodal.solve(&self.factor, sides);
         } else if let Some(structure) = &pattern.structure {
-            if B == 6 {
-                structure.solve::<f64, B, 8, N>(&self.factor, sides);
-            } else {
-                structure.solve::<f64, B, B, N>(&self.factor, sides);
+            match B {
+                6 => structure.solve::<f64, B, 8, N>(&self.factor, sides),
+                3 => structure.solve::<f64, B, 4, N>(&self.factor, sides),
+                _ => structure.solve::<f64, B, B, N>(&self.factor, sides),
             }
         }
     }

@@ -10,7 +10,7 @@ use crate::blockwise::Structure;
 use crate::partition::roots;
 
 /// Up to this many products for each block of the factor, dense panels do not pay for themselves.
-const MOST_PRODUCTS_PER_BLOCK: f64 = 40.0;
+const MOST_PRODUCTS_PER_BLOCK: f64 = 80.0;
 /// The entries of the largest block, with its padding.
 const LARGEST_BLOCK: f64 = 48.0;
 

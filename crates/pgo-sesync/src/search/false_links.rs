@@ -61,7 +61,12 @@ impl FalseLinks {
         };
         let rejected: Vec<(&Link<D>, f64)> =
             rejected.map(|(link, leverage)| (&model.links[link], leverage)).collect();
-        let by_chance = all.ratios_of(model.spread.shuffled.iter().map(|link| (link, 0.0)), poses);
+        // A loose map widens what counts as near, for a random closure as for a rejected one.
+        let closures = rejected.iter().filter(|(link, _)| link.role == Role::Closure);
+        let mut leverages: Vec<f64> = closures.map(|&(_, leverage)| leverage).collect();
+        leverages.resize(leverages.len().max(1), 0.0);
+        let shuffled = model.spread.shuffled.iter().zip(leverages.into_iter().cycle());
+        let by_chance = all.ratios_of(shuffled, poses);
         let mean = |kind: usize| {
             by_chance.iter().map(|ratios| ratios[kind]).sum::<f64>() / by_chance.len() as f64
         };

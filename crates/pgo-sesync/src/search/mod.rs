@@ -66,8 +66,10 @@ pub(crate) fn run<const D: usize>(
     let thinned = whole.thinned();
     let given = given.map(|given| given.restricted(&thinned.sources));
     let focus = focus.map(|links| whole.representatives_of(&thinned, links));
-    let thinned_refitter = &mut Refitter::new(&thinned.model, refitter.is_cancelled);
-    let ranking = ascent::run(thinned_refitter, given, focus.as_deref())?;
+    let mut thinned_refitter = Refitter::new(&thinned.model, refitter.is_cancelled);
+    let ranking = ascent::run(&mut thinned_refitter, given, focus.as_deref())?;
+    // The followers are tested against the same map, and in the same memory.
+    refitter.workspace = thinned_refitter.workspace;
 
     let mut best = followers::label(&mut refitter, &ranking.best.hypothesis, &thinned.sources)?;
     let undecided = rival::undecided_joins(&thinned.model, &ranking);

@@ -11,7 +11,8 @@ use sesync::{Link, Pose, Role};
 use super::noise::{PARTS, ROTATION, TRANSLATION};
 use super::track::{quantile, squared_gaps};
 
-/// The number of shuffled closures. Fifty of them fall within the radius below.
+/// The least number of shuffled closures. Fifty of them fall within the radius below. Their sampling
+/// error enters the score once for each rejected closure, so there are never fewer than closures.
 const SHUFFLES: usize = 1000;
 /// The density at a perfect fit is measured within the radius that holds this share of the misses.
 const NEAREST_SHARE: f64 = 0.05;
@@ -49,7 +50,7 @@ impl<const D: usize> Spread<D> {
     pub fn new(links: &[Link<D>], poses: &[Pose<D>], step: f64) -> Self {
         let closures: Vec<_> = links.iter().filter(|link| link.role == Role::Closure).collect();
         let (draws, mut misses, mut shuffled) = (&mut Draws::new(0), Vec::new(), Vec::new());
-        for _ in 0..SHUFFLES {
+        for _ in 0..SHUFFLES.max(closures.len()) {
             let closure = closures.get(draws.below(closures.len().max(1)));
             let [from, to] = [0; 2].map(|_| draws.below(poses.len()));
             let claimed = closure.map_or(poses[from], |link| poses[from] * link.pose);

@@ -23,6 +23,8 @@ const SETTLED: f64 = 3.0;
 const PER_REPRESENTATIVE: f64 = 10.0;
 /// The weight that takes a link out of a fit, and leaves the pattern of the factor as it is.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-9;
+/// To order more random closures than this takes seconds, and longer than all the search's orderings.
+const SAMPLED_CLOSURES: usize = 50_000;
 /// A clean graph needs no more steps than these, and false closures make each one slow.
 const EFFORT: Effort = Effort { most_steps: 5, ..Effort::ROUGH };
 
@@ -86,11 +88,26 @@ fn predicted_loss<const D: usize>(model: &Model<D>, decision: &Decision) -> f64 
     PER_REPRESENTATIVE * representatives.saturating_sub(1) as f64 - decision.gain
 }
 
+/// Whether a sample of very many closures already fills the factor in.
+fn does_sample_fill_in<const D: usize>(model: &Model<D>) -> Result<bool> {
+    let closures = model.links.iter().filter(|link| !link.is_odometry());
+    let stride = closures.clone().count() / SAMPLED_CLOSURES;
+    if stride < 2 {
+        return Ok(false);
+    }
+    let odometry = model.links.iter().filter(|link| link.is_odometry());
+    let sample: Vec<Link<D>> = odometry.chain(closures.step_by(stride)).cloned().collect();
+    Ok(!Pattern::new(model.nodes, &sample)?.is_sparse())
+}
+
 /// Every link, under one variance. `None` if the factor fills in, as random closures make it do,
 /// or if that variance is too large.
 fn least_squares<const D: usize>(refitter: &mut Refitter<'_, D>) -> Result<Option<Hypothesis<D>>> {
     let model = refitter.model;
     let links = &model.links;
+    if does_sample_fill_in(model)? {
+        return Ok(None);
+    }
     let pattern = Pattern::new(model.nodes, links)?;
     if !pattern.is_sparse() {
         return Ok(None);
