@@ -5,6 +5,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use crate::in_project;
+use crate::programs::{execute, python_environment};
 
 const TABLES: [&str; 10] = [
     "points", "proofs", "cameras", "scans", "merges", "rigs", "graphs", "online", "world", "scale",
@@ -17,15 +18,6 @@ pub struct Arguments {
     tables: Vec<String>,
 }
 
-fn execute(command: &mut Command) -> Result<()> {
-    let status = command
-        .current_dir(in_project("xtask"))
-        .status()
-        .with_context(|| format!("cannot run {command:?}"))?;
-    ensure!(status.success(), "{command:?} ended with {status}");
-    Ok(())
-}
-
 pub fn run(arguments: &Arguments) -> Result<()> {
     let (data, target) = (crate::downloads(), in_project("target"));
     ensure!(
@@ -36,26 +28,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .context("GNU time is needed, to measure memory")?;
     execute(
         Command::new(env!("CARGO"))
+            .current_dir(in_project("xtask"))
             .args(["build", "--release", "--package", "gnc-cli", "--target-dir"])
             .arg(&target),
     )?;
-    let environment = target.join("benchmark-venv");
-    let python = environment.join("bin/python");
-    if !python.exists() {
-        execute(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
-    }
-    let install = [
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--disable-pip-version-check",
-        "-r",
-        "benchmark/requirements.txt",
-    ];
-    execute(Command::new(&python).args(install))?;
-    let mut tables = Command::new(&python);
+    let programs = python_environment("benchmark-venv", "benchmark/requirements.txt")?;
+    let mut tables = Command::new(programs.join("python"));
     tables
+        .current_dir(in_project("xtask"))
         .args(["-B", "benchmark/tables.py"])
         .arg(target.join("release/gnc"))
         .arg(data)

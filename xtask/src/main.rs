@@ -2,9 +2,12 @@
 
 mod baselines;
 mod benchmark;
+mod dist;
 mod fetch;
 mod figures;
+mod header;
 mod overview;
+mod programs;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -23,6 +26,10 @@ enum Command {
     Benchmark(benchmark::Arguments),
     /// Draw the README's picture from the samples
     DrawOverview,
+    /// Write the C header from the source of gnc-c
+    GenerateHeader(header::Arguments),
+    /// Build the archive for C, C++ and the command, and the Python packages, for Linux
+    Dist(dist::Arguments),
     /// One pose-graph trial, in a process that can be stopped when its time is up
     #[command(hide = true)]
     GraphTrial(figures::graphs::TrialArguments),
@@ -47,6 +54,8 @@ fn main() -> ExitCode {
         Command::ReproduceFigures(arguments) => figures::run(&arguments),
         Command::Benchmark(arguments) => benchmark::run(&arguments),
         Command::DrawOverview => overview::run(),
+        Command::GenerateHeader(arguments) => header::run(&arguments),
+        Command::Dist(arguments) => dist::run(&arguments),
         Command::GraphTrial(arguments) => figures::graphs::print_trial(&arguments),
     };
     outcome.map_or_else(

@@ -32,6 +32,7 @@ mod outcome;
 mod pose;
 mod settings;
 mod summary;
+mod threads;
 
 pub use certified::CertifiedCost;
 pub use error::{Error, Result};
@@ -49,6 +50,8 @@ pub use jobs::shape::{AlignedShape, ShapeJob, shape};
 pub use outcome::Outcome;
 pub use pose::Pose;
 pub use settings::{Observer, Settings, Stage};
+#[doc(hidden)]
+pub use threads::thread_pool;
 pub use {
     gnc, gnc_io, hand_eye, nalgebra, pgo_sesync, reg_camera, reg_mesh, reg_point, scan_match,
     shape_sos,

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use gnc_perception::Stage;
-use gnc_perception::pgo_sesync::{self, Edge, OnlineSettings, Pose, Poses, Update};
+use gnc_perception::pgo_sesync::{self, OnlineSettings, Pose, Poses, Update};
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -57,7 +57,7 @@ impl OnlineGraph {
     }
 
     fn add(&self, terms: Terms<'_>, is_trusted: bool) -> PyResult<Vec<usize>> {
-        with_graph!(locked(&self.graph), graph => add_all(graph, terms.edges()?, is_trusted))
+        with_graph!(locked(&self.graph), graph => graph.add_all(&terms.edges()?, is_trusted).map_err(failed))
     }
 
     fn fix(&self, id: u64, pose: Array<'_>) -> PyResult<()> {
@@ -141,18 +141,6 @@ fn update(
         }
         graph.update_with_observer(observer)
     })?)
-}
-
-/// Adds all the edges or, if one is invalid, none.
-fn add_all<const D: usize>(
-    graph: &mut pgo_sesync::OnlineGraph<D>,
-    edges: Vec<Edge<D>>,
-    is_trusted: bool,
-) -> PyResult<Vec<usize>> {
-    let mut trial = pgo_sesync::OnlineGraph::default();
-    edges.iter().try_for_each(|edge| trial.add(edge.clone()).map(drop)).map_err(failed)?;
-    let add = |edge| if is_trusted { graph.add_trusted(edge) } else { graph.add(edge) };
-    edges.into_iter().map(add).collect::<Result<_, _>>().map_err(failed)
 }
 
 fn matrices<'py, 'a, const D: usize>(

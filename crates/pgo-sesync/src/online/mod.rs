@@ -98,6 +98,16 @@ impl<const D: usize> OnlineGraph<D> {
         self.add_with_trust(edge, true)
     }
 
+    /// Adds all the edges or, if one is invalid, none. Not part of the stable API.
+    #[doc(hidden)]
+    pub fn add_all(&mut self, edges: &[Edge<D>], is_trusted: bool) -> Result<Vec<usize>> {
+        if edges.len() > 1 {
+            let mut trial = Self::default();
+            edges.iter().try_for_each(|edge| trial.add(edge.clone()).map(drop))?;
+        }
+        edges.iter().map(|edge| self.add_with_trust(edge.clone(), is_trusted)).collect()
+    }
+
     fn add_with_trust(&mut self, edge: Edge<D>, is_trusted: bool) -> Result<usize> {
         const { assert!(D == 2 || D == 3, "poses have 2 or 3 dimensions") };
         self.is_outdated |= self.measurements.add(edge, is_trusted)?;
