@@ -4,7 +4,7 @@ use anyhow::{Result, bail, ensure};
 use gnc::{LossKind, Options, Status};
 use gnc_io::{GraphFile, Source};
 use gnc_plot::scenes::{self, Labels};
-use gnc_plot::{Figure, Panel, drawn_edges};
+use gnc_plot::{Figure, Panel, graphs};
 use pgo_sesync::PoseGraph;
 
 use crate::in_project;
@@ -18,16 +18,17 @@ fn maps() -> Result<Vec<Panel>> {
         bail!("the sample graph is not planar")
     };
     let mut problem = PoseGraph::new(&graph.edges)?;
-    let mut panel = |title: &str, loss: LossKind| {
-        let report = gnc::solve(&mut problem, &Options::default().with_loss(loss))?;
-        let drawn = drawn_edges(&graph.edges, &problem.roles(), &report.estimate);
-        let kept: Vec<_> = report.inliers.iter().map(|&index| drawn[index]).collect();
-        let inliers: Vec<usize> = (0..kept.len()).collect();
-        Ok(scenes::graph(title, &kept, Labels { inliers: &inliers, name: &|_| String::new() }))
+    let robust = gnc::solve(&mut problem, &Options::default())?;
+    let least_squares = gnc::solve(&mut problem, &Options::default().with_loss(LossKind::None))?;
+    // Both maps show the false closures as false, although least squares does not know them.
+    let labels = Labels { inliers: &robust.inliers, name: &|_| String::new() };
+    let panel = |title: &str, poses| {
+        graphs::map(title, &graphs::drawn_edges(&graph.edges, &problem.roles(), poses), labels)
     };
-    [panel("Least squares, with false closures", LossKind::None), panel("gnc pgo", LossKind::Tls)]
-        .into_iter()
-        .collect()
+    Ok(vec![
+        panel("Least squares, with false closures", &least_squares.estimate),
+        panel("gnc pgo", &robust.estimate),
+    ])
 }
 
 fn scans() -> Result<Vec<Panel>> {
@@ -46,7 +47,8 @@ fn scans() -> Result<Vec<Panel>> {
 pub fn run() -> Result<()> {
     let panels = maps()?.into_iter().chain(scans()?).collect();
     let figure = Figure { title: String::new(), notes: Vec::new(), columns: 4, panels };
-    let (path, picture) = (in_project("docs").join("figures/overview.svg"), figure.to_svg()?);
+    let path = in_project("docs").join("figures/overview.svg");
+    let picture = figure.to_svg()?;
     gnc_io::write_atomically(&path, |file| file.write_all(picture.as_bytes()))?;
     println!("See {}", path.display());
     Ok(())

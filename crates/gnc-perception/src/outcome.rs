@@ -87,7 +87,8 @@ impl Presentation {
         lines: Vec<Line>,
         panels: impl Fn(Labels<'_>) -> Vec<Panel> + Send + Sync + 'static,
     ) -> Self {
-        let (has_bounds, name) = (provenance.bounds.is_some(), Box::new(Provenance::name));
+        let has_bounds = provenance.bounds.is_some();
+        let name = Box::new(Provenance::name);
         Self {
             provenance,
             lines,
@@ -217,11 +218,12 @@ impl<A: Serialize> Outcome<A> {
             }
             None => lines.extend(of_inliers("inliers").chain(of_answer)),
         }
-        lines.extend(self.worst_rejected().map(|listed| ("rejected", listed)));
+        lines.extend(labelled("rejected", self.rejected_rows()));
         lines.push(("cost", format!("{:.6e} (robust cost {:.6e})", self.cost, self.robust_cost)));
         lines.extend(labelled("certificate", self.certificate_rows()));
         lines.extend(self.uncertified_steps().map(|text| ("", text)));
-        let (milliseconds, termination) = (1e3 * self.solve_seconds, self.termination.as_str());
+        let milliseconds = 1e3 * self.solve_seconds;
+        let termination = self.termination.as_str();
         lines.push((
             "solved in",
             format!("{milliseconds:.2} ms (iterations: {}, {termination})", self.iterations),
@@ -235,13 +237,15 @@ impl<A: Serialize> Outcome<A> {
     }
 
     fn inlier_text(&self) -> String {
-        let (inliers, count) = (self.inliers.len(), self.weights.len());
+        let inliers = self.inliers.len();
+        let count = self.weights.len();
         let percent = 100.0 * inliers as f64 / count.max(1) as f64;
         let rms = brief(inlier_rms(&self.residuals, &self.inliers), 3);
         format!("{inliers} of {count} ({percent:.1}%), with an RMS residual of {rms}")
     }
 
-    fn worst_rejected(&self) -> Option<String> {
+    /// Their count, and the worst few with their residuals.
+    fn rejected_rows(&self) -> Vec<String> {
         let is_listed = |index: &usize| {
             self.presentation.lists_rejected && self.inliers.binary_search(index).is_err()
         };
@@ -253,19 +257,22 @@ impl<A: Serialize> Outcome<A> {
             }
             _ => format!("{} (behind the camera)", self.name(index)),
         };
-        let mut listed: Vec<String> =
+        let heading = match rejected.len() {
+            0 => return Vec::new(),
+            count if count <= MOST_REJECTED_LISTED => format!("{count}, with these residuals:"),
+            count => format!("{count}, of which these have the largest residuals:"),
+        };
+        let worst: Vec<String> =
             rejected.iter().take(MOST_REJECTED_LISTED).map(described).collect();
-        if rejected.len() > MOST_REJECTED_LISTED {
-            listed.push(format!("and {} more", rejected.len() - MOST_REJECTED_LISTED));
-        }
-        (!listed.is_empty()).then(|| listed.join(", "))
+        vec![heading, worst.join(", ")]
     }
 
     fn certificate_rows(&self) -> Vec<String> {
         let (Some(certificate), Some(cost)) = (self.certificate, self.certified_cost) else {
             return Vec::new();
         };
-        let (gap, described) = (certificate.relative_gap, cost.described());
+        let gap = certificate.relative_gap;
+        let described = cost.described();
         if !certificate.certified {
             return vec![format!("not certified for {described} (relative gap {gap:.1e})")];
         }

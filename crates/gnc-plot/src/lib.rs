@@ -3,11 +3,11 @@
 
 pub mod clouds;
 mod figure;
-mod graphs;
+pub mod graphs;
+mod marks;
 mod render;
 pub mod scenes;
 mod view;
 
 pub use figure::{Axes, Colour, Figure, Layer, Marks, Panel, palette};
-pub use graphs::drawn_edges;
 pub use view::View;

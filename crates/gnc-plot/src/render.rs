@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use plotters::coord::Shift;
-use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use crate::{Axes, Figure, Layer, Marks, Panel};
+use crate::marks::{Page, printable};
+use crate::{Axes, Figure, Layer, Panel};
 
 /// Plotters rounds to whole units, so the drawing is this many times larger than it is shown.
 const ZOOM: i32 = 4;
@@ -17,20 +16,21 @@ const LINE_HEIGHT: i32 = 20;
 const LETTER_WIDTH: f64 = 7.3;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
 impl Figure {
     /// The picture as an SVG document.
     pub fn to_svg(&self) -> std::io::Result<String> {
         let rows = self.panels.len().div_ceil(self.columns);
-        let (width, grid_height) = (PANEL.0 * self.columns as i32, PANEL.1 * rows as i32);
+        let width = PANEL.0 * self.columns as i32;
+        let grid_height = PANEL.1 * rows as i32;
         let (legend, legend_rows) = self.legend(width);
         let letters = (f64::from(width - 32) / LETTER_WIDTH) as usize;
         let notes: Vec<String> = self.notes.iter().flat_map(|note| wrap(note, letters)).collect();
         let footer_top = TITLE_HEIGHT + grid_height;
         let height = footer_top + LINE_HEIGHT * (legend_rows + notes.len() as i32) + 12;
         let mut svg = String::new();
+        let mut marks = String::new();
         let mut draw = || -> Drawn {
             let size = ((width * ZOOM) as u32, (height * ZOOM) as u32);
             let page = SVGBackend::with_string(&mut svg, size).into_drawing_area();
@@ -38,7 +38,7 @@ impl Figure {
             write(&page, &self.title, 20, (16, 12))?;
             let grid = page.margin(TITLE_HEIGHT * ZOOM, (height - footer_top) * ZOOM, 0, 0);
             for (panel, area) in self.panels.iter().zip(grid.split_evenly((rows, self.columns))) {
-                draw_panel(panel, &area)?;
+                marks += &draw_panel(panel, &area)?;
             }
             for &(layer, x, row) in &legend {
                 let y = footer_top + row * LINE_HEIGHT;
@@ -53,6 +53,7 @@ impl Figure {
         };
         draw().map_err(std::io::Error::other)?;
         let size = |zoom: i32| format!("width=\"{}\" height=\"{}\"", width * zoom, height * zoom);
+        svg.insert_str(svg.rfind("</svg>").unwrap_or(svg.len()), &marks);
         Ok(svg.replacen(&size(ZOOM), &size(1), 1))
     }
 
@@ -63,7 +64,8 @@ impl Figure {
             if !layer.label.is_empty() && entries.iter().all(|entry| entry.0.label != layer.label) {
                 let span = 36 + (layer.label.chars().count() as f64 * LETTER_WIDTH) as i32;
                 if x + span > width {
-                    (x, row) = (16, row + 1);
+                    x = 16;
+                    row += 1;
                 }
                 entries.push((layer, x, row));
                 x += span;
@@ -90,11 +92,6 @@ fn font(size: i32) -> TextStyle<'static> {
     ("sans-serif", size * ZOOM).into()
 }
 
-/// Plotters escapes markup, but XML cannot hold control characters at all.
-fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "?")
-}
-
 fn write(area: &Area<'_>, text: &str, size: i32, (x, y): (i32, i32)) -> Drawn {
     area.draw_text(&printable(text), &font(size), (x * ZOOM, y * ZOOM))
 }
@@ -103,17 +100,20 @@ fn colour(layer: &Layer) -> RGBColor {
     RGBColor(layer.colour[0], layer.colour[1], layer.colour[2])
 }
 
-fn draw_panel(panel: &Panel, area: &Area<'_>) -> Drawn {
+/// Draws the title and the axes, and returns the SVG elements of the layers.
+fn draw_panel(panel: &Panel, area: &Area<'_>) -> Drawn<String> {
     write(area, &panel.title, 17, (16, 8))?;
     let is_log = matches!(panel.axes, Axes::LogY(..));
     let place = |[x, y]: [f64; 2]| (x, if is_log { y.log10() } else { y });
     let points = || panel.layers.iter().flat_map(Layer::points).map(|&point| place(point));
-    let (x, y) = (padded_range(points().map(|p| p.0)), padded_range(points().map(|p| p.1)));
+    let x = padded_range(points().map(|p| p.0));
+    let y = padded_range(points().map(|p| p.1));
     let mut builder = ChartBuilder::on(area);
     builder.margin(12 * ZOOM).margin_top(30 * ZOOM);
-    let mut chart = match &panel.axes {
+    let chart = match &panel.axes {
         Axes::Scene => {
-            let (width, height) = (f64::from(PANEL.0 - 24), f64::from(PANEL.1 - 42));
+            let width = f64::from(PANEL.0 - 24);
+            let height = f64::from(PANEL.1 - 42);
             let pixel = ((x.end - x.start) / width).max((y.end - y.start) / (height - 24.0));
             let around = |range: &Range<f64>, pixels: f64, shift: f64| {
                 let middle = range.start.midpoint(range.end) - shift * pixel;
@@ -140,52 +140,21 @@ fn draw_panel(panel: &Panel, area: &Area<'_>) -> Drawn {
             chart
         }
     };
-    panel.layers.iter().try_for_each(|layer| draw_layer(&mut chart, layer, place))
-}
-
-fn draw_layer(
-    chart: &mut Chart<'_, '_>,
-    layer: &Layer,
-    place: impl Fn([f64; 2]) -> (f64, f64),
-) -> Drawn {
-    let (paint, size) = (colour(layer).mix(layer.opacity), (layer.size * f64::from(ZOOM)) as u32);
-    let path = |points: &[[f64; 2]]| -> Vec<(f64, f64)> {
-        points.iter().map(|&p| place(p)).filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
+    let on_page = |point: [f64; 2]| {
+        let (x, y) = place(point);
+        (x.is_finite() && y.is_finite()).then(|| chart.backend_coord(&(x, y)))
     };
-    let line = |points: &[[f64; 2]]| PathElement::new(path(points), paint.stroke_width(size));
-    match &layer.marks {
-        Marks::Dots(points) => chart
-            .draw_series(path(points).into_iter().map(|at| Circle::new(at, size, paint.filled()))),
-        Marks::Crosses(points) => {
-            let stroke = paint.stroke_width((size / 3).max(ZOOM as u32));
-            chart.draw_series(path(points).into_iter().map(|at| Cross::new(at, size, stroke)))
-        }
-        Marks::Segments(segments) => chart.draw_series(segments.iter().map(|ends| line(ends))),
-        Marks::Labels(points, words) => {
-            let middle = chart.x_range().start.midpoint(chart.x_range().end);
-            chart.draw_series(points.iter().zip(words).map(|(&point, word)| {
-                // A label goes on the side that has room for it.
-                let (at, ink) = (place(point), colour(layer));
-                let (side, gap) =
-                    if at.0 < middle { (HPos::Left, 8 * ZOOM) } else { (HPos::Right, -8 * ZOOM) };
-                let style = TextStyle {
-                    color: ink.to_backend_color(),
-                    ..font(15).pos(Pos::new(side, VPos::Center))
-                };
-                EmptyElement::at(at) + Text::new(printable(word), (gap, 0), style)
-            }))
-        }
-        Marks::Line(points) => chart.draw_series([line(points)]),
-        Marks::Area(points) => chart.draw_series([Polygon::new(path(points), paint.filled())]),
-    }
-    .map(drop)
+    let columns = area.get_pixel_range().0;
+    let page = Page { place: &on_page, middle: columns.start.midpoint(columns.end), zoom: ZOOM };
+    Ok(panel.layers.iter().map(|layer| page.element(layer)).collect())
 }
 
 fn draw_scale_bar(area: &Area<'_>, pixel: f64) -> Drawn {
     let decade = 10f64.powf((100.0 * pixel).log10().floor());
     let length =
         [5.0, 2.0].map(|k| k * decade).into_iter().find(|&l| l <= 100.0 * pixel).unwrap_or(decade);
-    let (end, y) = (16 + (length / pixel) as i32, PANEL.1 - 18);
+    let end = 16 + (length / pixel) as i32;
+    let y = PANEL.1 - 18;
     let ends = vec![(16 * ZOOM, y * ZOOM), (end * ZOOM, y * ZOOM)];
     area.draw(&PathElement::new(ends, BLACK.stroke_width(ZOOM as u32)))?;
     write(area, &short(length), 14, (end + 6, y - 5))

@@ -2,7 +2,7 @@
 
 use nalgebra::Vector3;
 
-use crate::palette::{BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY};
+use crate::palette::{BLUE, GREEN, GREY, ORANGE, RED};
 use crate::{Axes, Figure, Layer, Marks, Panel, View};
 
 /// More marks than this in one layer make a large file and no clearer picture.
@@ -22,7 +22,11 @@ pub struct Labels<'a> {
 
 impl Labels<'_> {
     /// Crosses and names at the outliers that have a `place`, if they are few.
-    fn blunders(&self, count: usize, place: impl Fn(usize) -> Option<[f64; 2]>) -> Vec<Layer> {
+    pub(crate) fn blunders(
+        &self,
+        count: usize,
+        place: impl Fn(usize) -> Option<[f64; 2]>,
+    ) -> Vec<Layer> {
         if count.saturating_sub(self.inliers.len()) > FEW {
             return Vec::new();
         }
@@ -37,14 +41,14 @@ impl Labels<'_> {
 }
 
 /// Rejected lines, which are the fainter the more of them there are.
-fn rejected_lines(label: &str, lines: &[[[f64; 2]; 2]]) -> Layer {
+pub(crate) fn rejected_lines(lines: &[[[f64; 2]; 2]]) -> Layer {
     let (width, opacity) = match lines.len() {
         0..=FEW => (1.8, 1.0),
         count if count <= 5 * FEW => (1.0, 0.7),
         _ => (0.6, 0.3),
     };
     Layer::new(
-        if lines.is_empty() { "" } else { label },
+        if lines.is_empty() { "" } else { "rejected" },
         RED,
         width,
         Marks::Segments(thinned(lines, MOST_OUTLIER_LINES)),
@@ -83,14 +87,12 @@ pub fn matches(
     rejected.retain(|ends| distance(ends) <= longest);
     let shown = thinned(&[&kept[..], &rejected[..]].concat(), MOST_MARKS);
     let side = |end: usize| Marks::Dots(shown.iter().map(|ends| ends[end]).collect());
-    let (kept, dot) = (
-        thinned(&kept, MOST_MARKS / 4),
-        match shown.len() {
-            0..60 => 3.0,
-            60..500 => 1.8,
-            _ => 1.0,
-        },
-    );
+    let kept = thinned(&kept, MOST_MARKS / 4);
+    let dot = match shown.len() {
+        0..60 => 3.0,
+        60..500 => 1.8,
+        _ => 1.0,
+    };
     let mut layers = vec![
         Layer::new(
             "",
@@ -99,7 +101,7 @@ pub fn matches(
             Marks::Segments(thinned(wires, MOST_MARKS)),
         )
         .faded(0.6),
-        rejected_lines("rejected", &rejected),
+        rejected_lines(&rejected),
         Layer::new(names[0], ORANGE, dot, side(0)).faded(0.7),
         Layer::new(names[1], BLUE, dot, side(1)).faded(0.7),
         Layer::new("", GREEN, dot + 1.2, Marks::Dots(kept.as_flattened().to_vec())),
@@ -137,7 +139,8 @@ pub fn as_given(ends: &[[[f64; 3]; 2]], labels: Labels<'_>) -> Panel {
     };
     let [(from, own), (to, other)] = [0, 1]
         .map(|side| middle_and_radius(&typical.iter().map(|ends| ends[side]).collect::<Vec<_>>()));
-    let (apart, beside) = (to - from, 1.5 * (own + other));
+    let apart = to - from;
+    let beside = 1.5 * (own + other);
     if apart.norm() <= 2.0 * beside {
         return spatial_matches("As given", ["source", "target"], ends, labels, &[]);
     }
@@ -188,94 +191,26 @@ pub fn residuals(residuals: &[f64], labels: Labels<'_>, bound: Option<f64>) -> P
         .fold(2.0 * bound.unwrap_or(floor), f64::max);
     let points: Vec<_> =
         residuals.iter().enumerate().map(|(i, r)| [i as f64, r.min(ceiling).max(floor)]).collect();
-    let ((kept, rejected), dot) =
-        (partition(&points, labels.inliers), if points.len() < 60 { 3.0 } else { 1.8 });
+    let (kept, rejected) = partition(&points, labels.inliers);
+    let dot = if points.len() < 60 { 3.0 } else { 1.8 };
     let mut layers = vec![
         Layer::new(
             if rejected.is_empty() { "" } else { "rejected" },
             RED,
             dot,
-            Marks::Crosses(thinned(&rejected, MOST_MARKS / 2)),
+            Marks::Crosses(thinned(&rejected, MOST_MARKS / 4)),
         )
         .faded(0.6),
         Layer::new("inlier", GREEN, dot, Marks::Dots(thinned(&kept, MOST_MARKS / 2))),
     ];
     let level = |bound: f64| Marks::Line(vec![[0.0, bound], [residuals.len() as f64, bound]]);
-    layers.extend(bound.map(|bound| Layer::new("noise bound", BLACK, 1.0, level(bound))));
+    layers.extend(bound.map(|bound| Layer::new("noise bound", GREY, 1.0, level(bound))));
     layers.extend(labels.blunders(points.len(), |index| Some(points[index])));
     Panel {
         title: "Residuals".into(),
         axes: Axes::LogY("measurement".into(), "residual".into()),
         layers,
     }
-}
-
-/// What an edge of a graph is drawn as.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum EdgeKind {
-    /// From a pose to the next.
-    Odometry,
-    /// From a pose to another.
-    Closure,
-    /// From a pose to where a prior puts it.
-    Fix,
-    /// From a pose to a landmark.
-    Sighting,
-    /// A measurement with no position to draw.
-    Hidden,
-}
-
-/// A pose graph from above: its odometry, and its closures, fixes and sightings as kept or rejected.
-pub fn graph(title: &str, edges: &[(EdgeKind, [[f64; 3]; 2])], labels: Labels<'_>) -> Panel {
-    let view = View::facing(&edges.iter().map(|(_, ends)| ends[0]).collect::<Vec<_>>());
-    let project = |index: usize| edges[index].1.map(|end| view.project(end));
-    let lines = |kinds: &[EdgeKind], is_kept: bool| -> Vec<[[f64; 2]; 2]> {
-        let is_chosen = |index: &usize| {
-            kinds.contains(&edges[*index].0)
-                && labels.inliers.binary_search(index).is_ok() == is_kept
-        };
-        thinned(
-            &(0..edges.len()).filter(is_chosen).map(project).collect::<Vec<_>>(),
-            10 * MOST_MARKS,
-        )
-    };
-    let far_ends = |kind: EdgeKind, is_kept: bool| {
-        let mut ends: Vec<[f64; 2]> = lines(&[kind], is_kept).iter().map(|ends| ends[1]).collect();
-        ends.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        ends.dedup();
-        thinned(&ends, MOST_MARKS)
-    };
-    let mut layers = vec![
-        Layer::new(
-            "",
-            SKY,
-            0.4,
-            Marks::Segments(thinned(&lines(&[EdgeKind::Sighting], true), MOST_MARKS / 2)),
-        )
-        .faded(0.4),
-        rejected_lines(
-            "rejected",
-            &lines(
-                &[EdgeKind::Odometry, EdgeKind::Closure, EdgeKind::Fix, EdgeKind::Sighting],
-                false,
-            ),
-        ),
-        Layer::new("odometry", BLACK, 1.1, Marks::Segments(lines(&[EdgeKind::Odometry], true))),
-        Layer::new(
-            "kept closure",
-            GREEN,
-            1.5,
-            Marks::Segments(thinned(&lines(&[EdgeKind::Closure], true), 2 * MOST_MARKS)),
-        ),
-        Layer::new("landmark", PURPLE, 2.0, Marks::Dots(far_ends(EdgeKind::Sighting, true))),
-        Layer::new("kept fix", BLUE, 1.8, Marks::Dots(far_ends(EdgeKind::Fix, true))),
-        Layer::new("rejected fix", RED, 3.0, Marks::Crosses(far_ends(EdgeKind::Fix, false))),
-    ];
-    layers.retain(|layer| !layer.points().is_empty());
-    layers.extend(labels.blunders(edges.len(), |index| {
-        (edges[index].0 != EdgeKind::Hidden).then(|| project(index)[1])
-    }));
-    Panel { title: title.into(), axes: Axes::Scene, layers }
 }
 
 /// Two clouds before and after an alignment. Far apart, they are first drawn side by side.

@@ -11,8 +11,6 @@ use super::replay::{self, GraphUpdate};
 use crate::pose::matrix_rows;
 use crate::summary::{Line, brief};
 
-const MOST_LISTED: usize = 20;
-
 /// Ids can have more digits than a JSON reader keeps.
 fn as_text<S: Serializer>(id: &u64, out: S) -> Result<S::Ok, S::Error> {
     out.collect_str(id)
@@ -113,16 +111,6 @@ pub(super) fn edge_name(role: Role, [from, to]: [u64; 2]) -> String {
     }
 }
 
-impl RejectedEdge {
-    fn text(&self) -> String {
-        let name = edge_name(self.role, [self.from, self.to]);
-        match self.line {
-            Some(line) => format!("{name} (line {line})"),
-            None => format!("{name} (measurement {})", self.index),
-        }
-    }
-}
-
 impl OptimisedGraph {
     pub(super) fn new<const D: usize>(
         graph: &Graph<D>,
@@ -167,17 +155,12 @@ impl OptimisedGraph {
                 format!("{} {}", class.replace('_', " "), brief(scale, 3))
             };
             let scales: Vec<_> = self.noise_scale.iter().map(scale).collect();
-            lines.push(("noise", format!("times the stated one: {}", scales.join(", "))));
-        }
-        lines.extend(self.updates.as_deref().map(replay::line));
-        lines.push(("rejected", self.rejected.len().to_string()));
-        lines.extend(self.rejected.iter().take(MOST_LISTED).map(|edge| ("", edge.text())));
-        if self.rejected.len() > MOST_LISTED {
             lines.push((
-                "",
-                format!("and {} more, which the JSON lists", self.rejected.len() - MOST_LISTED),
+                "noise",
+                format!("as a multiple of the stated noise: {}", scales.join(", ")),
             ));
         }
+        lines.extend(self.updates.as_deref().map(replay::line));
         lines
     }
 }

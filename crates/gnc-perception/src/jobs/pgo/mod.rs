@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use gnc::{Options, Start};
 use gnc_io::{Graph, GraphFile, Source};
-use gnc_plot::{drawn_edges, scenes};
+use gnc_plot::graphs;
 use pgo_sesync::{PoseGraph, Poses, Role};
 
 use self::answer::edge_name;
@@ -143,9 +143,11 @@ fn optimise<const D: usize>(
         guesses: graph.warnings.clone(),
         ..Provenance::default()
     };
-    let (given, start) = (job.options(graph, settings)?, job.start()?);
+    let given = job.options(graph, settings)?;
+    let start = job.start()?;
 
-    let (started, mut options) = (Instant::now(), given.clone());
+    let started = Instant::now();
+    let mut options = given.clone();
     let mut problem = job.problem(graph, &mut options).map_err(|error| provenance.locate(error))?;
     let mut updates = replay::replay(job, graph, &given, &provenance, settings)?;
     let solver = start.into_iter().fold(settings.solver(&options), gnc::Solver::start);
@@ -154,7 +156,8 @@ fn optimise<const D: usize>(
     let refined = job.refine.then(|| problem.refine_inliers(&mut report)).transpose()?;
     let solved = Solved { report, seconds: started.elapsed().as_secs_f64() };
 
-    let (report, roles) = (&solved.report, problem.roles());
+    let report = &solved.report;
+    let roles = problem.roles();
     let poses = refined.as_ref().unwrap_or(&report.estimate);
     let mut answer = OptimisedGraph::new(graph, &roles, report, refined.as_ref());
     if job.online.is_some() {
@@ -162,16 +165,22 @@ fn optimise<const D: usize>(
         updates.push(GraphUpdate { poses: answer.poses.len(), status: report.status, seconds });
         answer.updates = Some(updates);
     }
-    let (drawn, edges) = (drawn_edges(&graph.edges, &roles, poses), answer.edges.clone());
+    let drawn = graphs::drawn_edges(&graph.edges, &roles, poses);
+    let edges = answer.edges.clone();
     let mut presentation = Presentation::new(provenance, answer.lines(), move |labels| {
-        vec![scenes::graph("Map", &drawn, labels)]
+        vec![graphs::map("Map", &drawn, labels)]
     });
     presentation.certified_cost = CertifiedCost::Chordal;
     // Fixes and sightings have other degrees of freedom, and so other bounds.
     presentation.has_bounds = options.noise_bound.is_none()
         && roles.iter().any(|role| matches!(role, Role::Prior | Role::Sighting));
-    presentation.lists_rejected = false;
-    presentation.name = Box::new(move |_, index| edge_name(roles[index], edges[index]));
+    presentation.name = Box::new(move |provenance, index| {
+        let name = edge_name(roles[index], edges[index]);
+        match provenance.lines.get(index) {
+            Some(line) => format!("{name} on line {line}"),
+            None => name,
+        }
+    });
     let written =
         settings.write(report, || job.write(graph, poses, &report.inliers).map(|()| Vec::new()));
     Outcome::conclude(solved, answer, presentation, written, settings)
@@ -184,7 +193,8 @@ fn listed_edges<const D: usize>(path: &Path, graph: &Graph<D>) -> Result<BTreeSe
     for (index, edge) in graph.edges.iter().enumerate() {
         edges.entry(unordered(edge.from, edge.to)).or_default().push(index);
     }
-    let (list, mut listed) = (Source::open(path)?, BTreeSet::new());
+    let list = Source::open(path)?;
+    let mut listed = BTreeSet::new();
     for (line, [a, b]) in gnc_io::read_id_pairs(&list)? {
         let cause = || format!("the graph has no edge between {a} and {b}");
         let missing = || gnc_io::Error::new(list.name(), Some(line), cause());

@@ -45,9 +45,11 @@ fn batches<const D: usize>(graph: &Graph<D>, interval: usize) -> Vec<Batch> {
     let mut order: Vec<usize> = (0..graph.edges.len()).collect();
     order.sort_by_key(|&index| graph.lines.get(index));
     let (mut seen, mut batches) = (HashSet::new(), Vec::<Batch>::new());
-    let (mut edges, mut poses_before) = (Vec::new(), 0);
+    let mut edges = Vec::new();
+    let mut poses_before = 0;
     for index in order {
-        let (poses, ids) = (seen.len(), pose_ids(&graph.edges[index]));
+        let poses = seen.len();
+        let ids = pose_ids(&graph.edges[index]);
         seen.extend(ids);
         if seen.len() > poses && poses - poses_before >= interval {
             batches.push(Batch { edges: std::mem::take(&mut edges), poses });
@@ -65,7 +67,8 @@ fn online_graph<const D: usize>(
     options: &Options,
 ) -> gnc::Result<OnlineGraph<D>> {
     let mut settings = OnlineSettings::default();
-    (settings.noise_bound, settings.trust_odometry) = (options.noise_bound, job.trust_odometry);
+    settings.noise_bound = options.noise_bound;
+    settings.trust_odometry = job.trust_odometry;
     let mut online = OnlineGraph::new(settings)?;
     let fixed: HashSet<u64> = graph.fixed.iter().copied().collect();
     let is_fixed = |(id, _): &&(u64, Pose<D>)| fixed.contains(id);
@@ -92,7 +95,8 @@ pub(super) fn replay<const D: usize>(
         return usage("`online` needs the default loss and strategy, and no bound for each edge");
     }
     let trusted: HashSet<usize> = options.trusted.iter().flatten().copied().collect();
-    let (mut batches, mut updates) = (batches(graph, interval), Vec::new());
+    let mut batches = batches(graph, interval);
+    let mut updates = Vec::new();
     batches.pop();
     let mut feed = || -> gnc::Result<()> {
         let mut online = online_graph(job, graph, options)?;
