@@ -19,7 +19,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let (data, target) = (crate::downloads(), in_project("target"));
+    let data = crate::downloads();
+    let target = in_project("target");
     ensure!(
         data.join("3dmatch").exists(),
         "the data is missing; run `cargo xtask fetch-data --all`"

@@ -106,7 +106,8 @@ fn cmake() -> Command {
 
 /// Lays out the archive's folder.
 fn install(built: &Path, prefix: &Path) -> Result<()> {
-    let (source, build) = (in_project("crates/gnc-c"), prefix.with_file_name("build"));
+    let source = in_project("crates/gnc-c");
+    let build = prefix.with_file_name("build");
     let from_built = format!("-DGNC_BUILT_DIR={}", built.display());
     execute(cmake().arg("-S").arg(&source).arg("-B").arg(&build).arg(from_built))?;
     execute(cmake().arg("--build").arg(&build))?;

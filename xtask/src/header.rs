@@ -22,7 +22,8 @@ fn generated() -> Result<Vec<u8>> {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let (path, header) = (in_project("crates").join("gnc-c/include/gnc.h"), generated()?);
+    let path = in_project("crates").join("gnc-c/include/gnc.h");
+    let header = generated()?;
     if !arguments.check {
         return Ok(std::fs::write(path, header)?);
     }

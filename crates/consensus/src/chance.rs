@@ -190,7 +190,8 @@ pub struct Layout {
 
 /// The log-odds of a fit against chance.
 pub fn evidence<E>(fit: &Fit<E>, groups: &[Group], layout: &Layout) -> f64 {
-    let (inliers, count) = (fit.inliers.len() as f64, fit.weights.len() as f64);
+    let inliers = fit.inliers.len() as f64;
+    let count = fit.weights.len() as f64;
     let equations: f64 = groups.iter().map(|g| f64::from(g.inliers()) * g.dimensions as f64).sum();
     let freedom = layout.freedom as f64;
     // Matches that repeat one another are one observation.
@@ -200,8 +201,8 @@ pub fn evidence<E>(fit: &Fit<E>, groups: &[Group], layout: &Layout) -> f64 {
         return -OVERWHELMING;
     }
     let radius = (layout.places.radius / fit.noise_bound).max(1e-12);
-    let (shifts, scene_radius) =
-        (layout.shifts as f64, radius.max(layout.places.scene_radius / fit.noise_bound));
+    let shifts = layout.shifts as f64;
+    let scene_radius = radius.max(layout.places.scene_radius / fit.noise_bound);
     let expected: f64 = groups.iter().map(|g| g.count as f64 * g.chance).sum();
     let excess = (inliers - expected) / (count - expected).max(1e-9);
     let share = if inliers == count { 0.99 } else { excess.clamp(1.0 / count, 0.99) };

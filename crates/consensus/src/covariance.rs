@@ -110,7 +110,8 @@ fn spread_of_pulls<E, const N: usize>(
         || {
             let mut spread = SMatrix::zeros();
             for &index in &fit.inliers {
-                let (pull, weight) = ((cost.pull)(index), fit.weights[index]);
+                let pull = (cost.pull)(index);
+                let weight = fit.weights[index];
                 let whitened = whitening * pull.gradient;
                 let leverage = weight * whitened.norm_squared() / pull.squared_residual;
                 // `min` ignores the NaN of a residual of zero.

@@ -47,11 +47,9 @@ pub fn sample_and_score<Estimate>(
     search: &mut Search<'_, Estimate>,
     plan: Plan,
 ) -> Result<bool> {
-    let (mut drawn, most_samples) = (
-        0,
-        plan.most_samples.min(
-            plan.first_batch.max(BRIEF).max((plan.most_samples as f64 * search.effort()) as usize),
-        ),
+    let mut drawn = 0;
+    let most_samples = plan.most_samples.min(
+        plan.first_batch.max(BRIEF).max((plan.most_samples as f64 * search.effort()) as usize),
     );
     loop {
         let needed = (plan.hits / sampler.hit_rate(search).max(1e-300)).ceil() as usize;

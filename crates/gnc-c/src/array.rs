@@ -143,13 +143,16 @@ impl View<'_> {
             return Ok(());
         }
         let listed: Vec<String> = widths.iter().map(usize::to_string).collect();
-        let (name, width, wanted) = (self.name, self.width(), listed.join(" or "));
+        let name = self.name;
+        let width = self.width();
+        let wanted = listed.join(" or ");
         Err(bad_argument(format!("`{name}` has {width} numbers in a row, and needs {wanted}")))
     }
 
     /// Refuses any other number of rows.
     pub fn check_count(&self, wanted: usize) -> Result<()> {
-        let (name, count) = (self.name, self.count());
+        let name = self.name;
+        let count = self.count();
         let mismatch = || bad_argument(format!("`{name}` has {count} rows, and needs {wanted}"));
         if count == wanted { Ok(()) } else { Err(mismatch()) }
     }

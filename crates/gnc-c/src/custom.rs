@@ -126,12 +126,14 @@ impl Fields for Solution {
 }
 
 fn solve(mut problem: Callbacks<'_>, mut request: Request<'_>) -> Result<Solution> {
-    let (settings, start) = (request.robust()?, request.list("start")?);
+    let settings = request.robust()?;
+    let start = request.list("start")?;
     request.finish()?;
     if start.as_ref().is_some_and(|start| start.len() != problem.estimate_size) {
         return Err(bad_argument("`start` must have as many numbers as an estimate"));
     }
-    let (options, failure) = (settings.options_for(problem.dimensions)?, problem.failure);
+    let options = settings.options_for(problem.dimensions)?;
+    let failure = problem.failure;
     let observer = |progress: &gnc::Progress| match failure.get() {
         Some(_) => ControlFlow::Break(()),
         None => settings.observe(Stage::Solving(*progress)),

@@ -199,7 +199,8 @@ pub extern "C" fn gnc_pgo(
     out: Option<&mut MaybeUninit<*mut GncResult>>,
 ) -> GncCode {
     creating(out, || {
-        let (file, mut request) = (&required(graph, "graph")?.file, Request::new(options));
+        let file = &required(graph, "graph")?.file;
+        let mut request = Request::new(options);
         let mut job = GraphJob::new(Input::Values(file.clone()));
         job.start = match file {
             GraphFile::Planar(_) => start::<2>(&mut request)?,

@@ -294,7 +294,8 @@ pub extern "C" fn gnc_register_mesh(
             };
             (0..kinds.len()).map(at).collect()
         };
-        let (mut request, others) = (Request::new(options), [points, anchors, directions]);
+        let mut request = Request::new(options);
+        let others = [points, anchors, directions];
         let mut job = MeshJob::new(table_or(kinds, "kinds", &others, &mut request, convert)?);
         if let Input::Values(matches) = &mut job.matches {
             set_information(matches, &mut request)?;

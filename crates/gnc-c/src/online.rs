@@ -95,7 +95,8 @@ impl<const D: usize> Fields for Map<D> {
 }
 
 fn online_settings(options: Option<&GncOptions>, freedom: usize) -> Result<OnlineSettings> {
-    let (mut request, mut noise) = (Request::new(options), Settings::default());
+    let mut request = Request::new(options);
+    let mut noise = Settings::default();
     noise.sigma = request.number("sigma")?;
     noise.options.noise_bound = request.number("noise_bound")?;
     let mut settings = OnlineSettings::default();
@@ -169,8 +170,10 @@ pub extern "C" fn gnc_online_update(
     out: Option<&mut MaybeUninit<*mut GncResult>>,
 ) -> GncCode {
     creating(out, || {
-        let (online, mut request) = (required(online, "online")?, Request::new(options));
-        let (is_afresh, settings) = (request.flag("afresh")?, request.cancellable());
+        let online = required(online, "online")?;
+        let mut request = Request::new(options);
+        let is_afresh = request.flag("afresh")?;
+        let settings = request.cancellable();
         let update = request.run(|| {
             with_graph!(&mut online.graph, graph => {
                 if is_afresh {

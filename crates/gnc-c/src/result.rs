@@ -122,7 +122,8 @@ pub unsafe extern "C" fn gnc_result_array(
     out: Option<&mut MaybeUninit<GncArray>>,
 ) -> GncCode {
     guarded(|| {
-        let (result, name) = (required(result, "result")?, unsafe { text(name, "name") }?);
+        let result = required(result, "result")?;
+        let name = unsafe { text(name, "name") }?;
         let array = cached(&result.tables, name, || result.table(name), GncArray::showing)?;
         required(out, "out")?.write(array);
         Ok(())
@@ -138,7 +139,8 @@ pub unsafe extern "C" fn gnc_result_text(
     out: Option<&mut MaybeUninit<*const c_char>>,
 ) -> GncCode {
     guarded(|| {
-        let (result, name) = (required(result, "result")?, unsafe { text(name, "name") }?);
+        let result = required(result, "result")?;
+        let name = unsafe { text(name, "name") }?;
         let make = || result.text(name).map(|text| c_string(&text));
         required(out, "out")?.write(cached(&result.texts, name, make, |text| text.as_ptr())?);
         Ok(())

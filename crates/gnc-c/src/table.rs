@@ -93,7 +93,8 @@ impl Table {
 
     /// The poses whose homogeneous matrices it holds.
     pub fn poses<const D: usize>(&self, name: &str) -> Result<Vec<Pose<D>>> {
-        let (side, entries) = (D + 1, self.reals());
+        let side = D + 1;
+        let entries = self.reals();
         if !entries.len().is_multiple_of(side * side) {
             return Err(bad_argument(format!("`{name}` must hold {side} by {side} matrices")));
         }

@@ -6,6 +6,8 @@ use clap::{Args, ValueEnum};
 use gnc_perception::gnc::{self, LossKind, Options};
 use gnc_perception::{Error, Input, Settings};
 
+pub const SCAN_BOUND_HELP: &str = "Largest residual of a right feature match [default: 1.5 voxels]";
+
 /// Numbers with commas between them.
 #[derive(Clone)]
 pub struct Numbers(pub Vec<f64>);
@@ -49,7 +51,7 @@ impl Table {
 pub struct Tables {
     #[command(flatten)]
     pub source: Table,
-    /// The same for the target [default: those of --columns, unless it has too few]
+    /// The same for the second file [default: those of --columns, unless it has too few]
     #[arg(long, value_name = "A,B,...", value_delimiter = ',', requires = "target")]
     target_columns: Option<Vec<String>>,
 }
@@ -82,10 +84,10 @@ enum Strategy {
 #[derive(Args)]
 #[command(next_help_heading = "Robust estimation")]
 pub struct Robust {
-    /// Largest residual of an inlier [default: estimated from the data; for scans, 1.5 voxels]
+    /// Largest residual of an inlier [default: estimated from the data]
     #[arg(long, value_name = "C", allow_hyphen_values = true, conflicts_with = "sigma")]
     noise_bound: Option<f64>,
-    /// Standard deviation of the noise on each axis. For `pgo` it is a multiplier: the noise is S times what the file states
+    /// Standard deviation of the noise on each axis
     #[arg(long, value_name = "S", allow_hyphen_values = true)]
     sigma: Option<f64>,
     /// Share of the inliers that the bound from --sigma covers [default: 0.99]
@@ -113,9 +115,11 @@ impl Robust {
     /// A graph states its noise, so `--confidence` needs no `--sigma`.
     pub fn graph_settings(&self) -> Settings {
         let mut settings = Settings::default();
-        (settings.sigma, settings.confidence) = (self.sigma, self.confidence);
+        settings.sigma = self.sigma;
+        settings.confidence = self.confidence;
         let options = &mut settings.options;
-        (options.noise_bound, options.max_iterations) = (self.noise_bound, self.max_iterations);
+        options.noise_bound = self.noise_bound;
+        options.max_iterations = self.max_iterations;
         options.loss = match self.loss {
             Loss::Tls => LossKind::Tls,
             Loss::Gm => LossKind::Gm,

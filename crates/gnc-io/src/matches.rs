@@ -41,7 +41,9 @@ pub(crate) fn read_matches<Rows>(
     mut rows: Rows,
     mut push: impl FnMut(&mut Rows, &mut Row<'_>) -> RowResult<()>,
 ) -> Result<Matches<Rows>> {
-    let (mut bounds, mut lines, mut names) = (Vec::new(), Vec::new(), Vec::new());
+    let mut bounds = Vec::new();
+    let mut lines = Vec::new();
+    let mut names = Vec::new();
     let Reading { columns, warnings, .. } =
         read_table(source, &Schema { layouts, rows: table::Rows::Matches }, |row| {
             push(&mut rows, row)?;
@@ -50,8 +52,8 @@ pub(crate) fn read_matches<Rows>(
             lines.push(row.line);
             Ok(())
         })?;
-    let (bounds, names) =
-        ((!bounds.is_empty()).then_some(bounds), (!names.is_empty()).then_some(names));
+    let bounds = (!bounds.is_empty()).then_some(bounds);
+    let names = (!names.is_empty()).then_some(names);
     Ok(Matches { rows, bounds, lines, names, columns, warnings })
 }
 

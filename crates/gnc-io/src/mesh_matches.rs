@@ -29,7 +29,9 @@ pub fn read_primitive_matches(source: &Source) -> Result<Matches<Vec<Match>>> {
     ];
     const LAYOUTS: &[&[&str]] = &[&WEIGHTED, WEIGHTED.split_at(10).0];
     read_matches(source, LAYOUTS, Vec::new(), |matches, row| {
-        let (kind, point, through) = (kind(row)?, row.numbers(1)?, row.numbers(4)?);
+        let kind = kind(row)?;
+        let point = row.numbers(1)?;
+        let through = row.numbers(4)?;
         let mut found = Match::new(
             point,
             match kind {
@@ -53,7 +55,8 @@ pub fn read_element_matches(source: &Source, mesh: &Geometry) -> Result<Matches<
     const LAYOUTS: &[&[&str]] =
         &[&["kind", "x", "y", "z", "i", "j"], &["kind", "x", "y", "z", "i"]];
     read_matches(source, LAYOUTS, Vec::new(), |matches, row| {
-        let (kind, point) = (kind(row)?, row.numbers(1)?);
+        let kind = kind(row)?;
+        let point = row.numbers(1)?;
         if kind == 1 && row.layout == 1 {
             return Err("an edge needs the column `j` for its second vertex".into());
         }
@@ -63,7 +66,8 @@ pub fn read_element_matches(source: &Source, mesh: &Geometry) -> Result<Matches<
         let primitive = match kind {
             0 => Primitive::Point(vertex(4)?),
             1 => {
-                let (through, end) = (vertex(4)?, vertex(5)?);
+                let through = vertex(4)?;
+                let end = vertex(5)?;
                 Primitive::Line {
                     through,
                     along: (Vector3::from(end) - Vector3::from(through)).into(),

@@ -75,7 +75,8 @@ impl Source {
 
     /// Contents that are already in memory. The extension of `name` can select a format.
     pub fn new(name: impl Into<String>, bytes: impl Into<Vec<u8>>) -> Self {
-        let (name, bytes) = (name.into(), bytes.into());
+        let name = name.into();
+        let bytes = bytes.into();
         match bytes.starts_with(&GZIP).then(|| unpack(&bytes[..])) {
             None => Self::of_plain(name, bytes),
             Some(Ok(unpacked)) => Self::of_plain(name, unpacked),

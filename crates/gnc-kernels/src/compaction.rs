@@ -56,14 +56,16 @@ fn one_by_one<T: Compact, const N: usize>(
 ) -> usize {
     let mut count = 0;
     for (at, excess) in excess.iter().enumerate() {
-        let (mut lanes, mut kept) = ([0; WIDTH], 0);
+        let mut lanes = [0; WIDTH];
+        let mut kept = 0;
         for (lane, &excess) in excess.iter().enumerate() {
             let is_out = excess > T::default();
             lanes[kept % WIDTH] = lane;
             kept += usize::from(!is_out);
         }
         for (from, into) in from.iter().zip(&mut into) {
-            let (from, into) = (&from[at], &mut into[count..][..WIDTH]);
+            let from = &from[at];
+            let into = &mut into[count..][..WIDTH];
             (0..WIDTH).for_each(|place| into[place] = from[lanes[place] % WIDTH]);
         }
         count += kept;

@@ -10,6 +10,7 @@ pub mod points;
 pub mod rotation;
 pub mod rounding;
 pub mod simd;
+pub mod transform;
 
 /// The upper median of some values, which it reorders. There must be at least one.
 pub fn median(values: &mut [f64]) -> f64 {

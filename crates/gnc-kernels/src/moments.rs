@@ -63,10 +63,13 @@ impl<const A: usize, const B: usize> Moments<A, B> {
             origin = (a.point(first as usize), b.point(first as usize));
         }
         let term = |&index: &u32| {
-            let (a, b) = (a.point(index as usize) - origin.0, b.point(index as usize) - origin.1);
+            let a = a.point(index as usize) - origin.0;
+            let b = b.point(index as usize) - origin.1;
             let weight = weight(index as usize);
-            let (mean_a, mean_b) = (a * weight, b * weight);
-            let (aa, ba) = (mean_a * a.transpose(), mean_b * a.transpose());
+            let mean_a = a * weight;
+            let mean_b = b * weight;
+            let aa = mean_a * a.transpose();
+            let ba = mean_b * a.transpose();
             Self { weight, mean_a, mean_b, aa, ba, bb: mean_b.dot(&b) }
         };
         let means = subset.iter().map(term).fold(Self::zero(), Add::add).divided();
@@ -78,7 +81,8 @@ impl<const A: usize, const B: usize> Moments<A, B> {
     }
 
     fn zero() -> Self {
-        let (mean_a, mean_b) = (SVector::zeros(), SVector::zeros());
+        let mean_a = SVector::zeros();
+        let mean_b = SVector::zeros();
         Self { weight: 0.0, mean_a, mean_b, aa: SMatrix::zeros(), ba: SMatrix::zeros(), bb: 0.0 }
     }
 
@@ -112,22 +116,30 @@ impl<const A: usize, const B: usize> Moments<A, B> {
         origin: (SVector<f64, A>, SVector<f64, B>),
         range: Range<usize>,
     ) -> Self {
-        let (start, groups) = (range.start, range.len().div_ceil(LANES));
+        let start = range.start;
+        let groups = range.len().div_ceil(LANES);
         let (whole, rest) = split_groups(&weights[range]);
-        let (origin_a, origin_b) = (origin.0.data.0[0], origin.1.data.0[0]);
+        let origin_a = origin.0.data.0[0];
+        let origin_b = origin.1.data.0[0];
         const ZERO: Lanes = [0.0; LANES];
         let (weight, sum_a, sum_b, aa, ba, bb) = vectorized(
             #[inline(always)]
             move || {
-                let (mut weight, mut sum_a, mut sum_b) = (ZERO, [ZERO; A], [ZERO; B]);
-                let (mut aa, mut ba, mut bb) = ([[ZERO; A]; A], [[ZERO; A]; B], ZERO);
-                let (a, b) = (a.groups(start, groups), b.groups(start, groups));
+                let mut weight = ZERO;
+                let mut sum_a = [ZERO; A];
+                let mut sum_b = [ZERO; B];
+                let mut aa = [[ZERO; A]; A];
+                let mut ba = [[ZERO; A]; B];
+                let mut bb = ZERO;
+                let a = a.groups(start, groups);
+                let b = b.groups(start, groups);
                 for at in 0..groups {
                     let w = *whole.get(at).unwrap_or(&rest);
                     if is_zero(&w) {
                         continue;
                     }
-                    let (a, b) = (load_shifted(&a, &origin_a, at), load_shifted(&b, &origin_b, at));
+                    let a = load_shifted(&a, &origin_a, at);
+                    let b = load_shifted(&b, &origin_b, at);
                     accumulate(&mut weight, w);
                     for row in 0..A {
                         let weighted = product(w, a[row]);

@@ -80,12 +80,14 @@ pub fn affine_residuals<const A: usize, const B: usize>(
     (b, b_start): (&Columns<B>, usize),
     out: &mut [f64],
 ) {
-    let (linear, offset) = (linear.data.0, offset.data.0[0]);
+    let linear = linear.data.0;
+    let offset = offset.data.0[0];
     vectorized(
         #[inline(always)]
         move || {
             let len = out.len();
-            let (a, b) = (a.slices(a_start, len), b.slices(b_start, len));
+            let a = a.slices(a_start, len);
+            let b = b.slices(b_start, len);
             for index in 0..len {
                 let mut sum = 0.0;
                 for row in 0..B {

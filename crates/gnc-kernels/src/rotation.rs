@@ -26,7 +26,9 @@ pub fn nearest_rotation<const D: usize>(h: &SMatrix<f64, D, D>) -> SMatrix<f64, 
 /// Horn's `N`, for a scalar-first quaternion.
 #[rustfmt::skip]
 pub fn horn_matrix(h: &Matrix3<f64>) -> Matrix4<f64> {
-    let (x, y, z) = (h.m32 - h.m23, h.m13 - h.m31, h.m21 - h.m12);
+let x = h.m32 - h.m23;
+let y = h.m13 - h.m31;
+let z = h.m21 - h.m12;
     let trace = h.trace();
     Matrix4::new(
         trace, x,                   y,                   z,
@@ -46,7 +48,8 @@ fn top_eigenvector(n: &Matrix4<f64>) -> Vector4<f64> {
 /// times quicker than a decomposition, and as accurate if the top eigenvalue stands apart.
 fn separated_top_eigenvector(h: &Matrix3<f64>, n: &Matrix4<f64>) -> Option<Vector4<f64>> {
     let squares = h.norm_squared();
-    let (c2, c1) = (-2.0 * squares, -8.0 * h.determinant());
+    let c2 = -2.0 * squares;
+    let c1 = -8.0 * h.determinant();
     let c0 = 2.0 * (h.transpose() * h).norm_squared() - squares * squares;
     // From above the largest root of a polynomial with real roots, the iterates only descend.
     let mut root = (3.0 * squares).sqrt();

@@ -143,7 +143,8 @@ impl Pose {
     }
 
     fn deviations(&self, covariance: &[Vec<f64>], precision: &Precision<'_>) -> Vec<String> {
-        let (size, shifts) = (covariance.len(), self.translation.len());
+        let size = covariance.len();
+        let shifts = self.translation.len();
         let turns = 2 * self.rotation.len() - 3;
         let covariance = DMatrix::from_fn(size, size, |r, c| covariance[r][c]);
         let arm = self.spatial_rotation() * precision.point;

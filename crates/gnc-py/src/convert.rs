@@ -41,11 +41,14 @@ pub struct Settings {
 impl Settings {
     pub fn converted(self) -> PyResult<gnc_perception::Settings> {
         let mut settings = gnc_perception::Settings::default();
-        (settings.sigma, settings.sigmas, settings.confidence) =
-            (self.sigma, self.sigmas, self.confidence);
+        settings.sigma = self.sigma;
+        settings.sigmas = self.sigmas;
+        settings.confidence = self.confidence;
         let options = &mut settings.options;
-        (options.noise_bound, options.bounds) = (self.noise_bound, self.bounds);
-        (options.trusted, options.max_iterations) = (self.trusted, self.max_iterations);
+        options.noise_bound = self.noise_bound;
+        options.bounds = self.bounds;
+        options.trusted = self.trusted;
+        options.max_iterations = self.max_iterations;
         options.loss = match self.loss.as_str() {
             "tls" => LossKind::Tls,
             "gm" => LossKind::Gm,

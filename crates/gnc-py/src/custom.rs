@@ -86,9 +86,11 @@ pub fn solve<'py>(
     start: Option<Object<'py>>,
     settings: Settings,
 ) -> PyResult<Dict<'py>> {
-    let (py, settings) = (solve_weighted.py(), settings.converted()?);
+    let py = solve_weighted.py();
+    let settings = settings.converted()?;
     let options = settings.options_for(dimensions).map_err(failed)?;
-    let (raised, started) = (RefCell::new(None), Instant::now());
+    let raised = RefCell::new(None);
+    let started = Instant::now();
     let observer = |_: &gnc::Progress| {
         if raised.borrow().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };

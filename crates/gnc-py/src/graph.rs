@@ -61,7 +61,8 @@ impl Terms<'_> {
         let triangles = self.information.as_slice()?.chunks(if D == 2 { 6 } else { 21 });
         let edge = |((&[from, to], pose), entries): ((&[u64; 2], Pose<D>), &[f64])| {
             let mut edge = Edge::with_information(from, to, pose, entries);
-            (edge.role, edge.sensor) = (role, sensor);
+            edge.role = role;
+            edge.sensor = sensor;
             edge
         };
         Ok(self.ids.iter().zip(poses(&self.measurements)?).zip(triangles).map(edge).collect())
@@ -113,8 +114,11 @@ pub fn pgo<'py>(
         _ => graph_poses::<3>(start),
     };
     job.start = extra.start.as_ref().map(earlier).transpose()?;
-    (job.trust_odometry, job.refine) = (extra.trust_odometry, extra.refine);
-    (job.output, job.tum, job.kitti) = (extra.output, extra.tum, extra.kitti);
+    job.trust_odometry = extra.trust_odometry;
+    job.refine = extra.refine;
+    job.output = extra.output;
+    job.tum = extra.tum;
+    job.kitti = extra.kitti;
     fields(py, detached(py, gnc_perception::pgo, job, settings)?, set_answer)
 }
 
@@ -138,7 +142,8 @@ fn rejected_edge<'py>(py: Python<'py>, edge: &RejectedEdge) -> PyResult<Dict<'py
 }
 
 fn set_answer(out: &Fields<'_>, answer: &OptimisedGraph) -> PyResult<()> {
-    let (py, OptimisedGraph { poses, landmarks, edges, .. }) = (out.py(), answer);
+    let py = out.py();
+    let OptimisedGraph { poses, landmarks, edges, .. } = answer;
     let size = poses.first().map_or(0, |pose| pose.translation.len());
     let entries = PyArray1::from_iter(py, poses.iter().flat_map(homogeneous_entries));
     out.set("ids", PyArray1::from_iter(py, poses.iter().map(|pose| pose.id)))?;

@@ -47,7 +47,8 @@ impl OnlineGraph {
         let freedom = if dimensions == 2 { 3 } else { 6 };
         let options = settings.clone().converted()?.options_for(freedom).map_err(failed)?;
         let mut online = OnlineSettings::default();
-        (online.noise_bound, online.trust_odometry) = (options.noise_bound, trust_odometry);
+        online.noise_bound = options.noise_bound;
+        online.trust_odometry = trust_odometry;
         let graph = match dimensions {
             2 => Graph::Planar(Box::new(pgo_sesync::OnlineGraph::new(online).map_err(failed)?)),
             3 => Graph::Spatial(Box::new(pgo_sesync::OnlineGraph::new(online).map_err(failed)?)),
@@ -147,7 +148,8 @@ fn matrices<'py, 'a, const D: usize>(
     py: Python<'py>,
     poses: impl ExactSizeIterator<Item = &'a Pose<D>>,
 ) -> PyResult<Table<'py>> {
-    let (count, mut entries) = (poses.len(), Vec::new());
+    let count = poses.len();
+    let mut entries = Vec::new();
     for pose in poses {
         for row in 0..D {
             entries.extend(pose.rotation.row(row).iter().chain([&pose.translation[row]]));

@@ -34,7 +34,9 @@ impl Side<'_> {
         let rotations = self.rotations.as_ref().map(rows::<9>).transpose()?;
         points.rotations = rotations
             .map(|all| all.iter().map(|entries| Matrix3::from_row_slice(entries)).collect());
-        (points.names, points.times, points.bounds) = (self.names, self.times, self.bounds);
+        points.names = self.names;
+        points.times = self.times;
+        points.bounds = self.bounds;
         Ok(points)
     }
 }
@@ -83,11 +85,13 @@ pub fn register<'py>(
     job.motion = extra.motion()?;
     job.proof = extra.proof.map(|(radius, seconds)| {
         let mut wanted = proof::Settings::default();
-        (wanted.radius, wanted.seconds) = (radius, seconds);
+        wanted.radius = radius;
+        wanted.seconds = seconds;
         wanted
     });
-    (job.max_gap, job.output, job.residuals_csv) =
-        (extra.max_gap, extra.output, extra.residuals_csv);
+    job.max_gap = extra.max_gap;
+    job.output = extra.output;
+    job.residuals_csv = extra.residuals_csv;
     job.time_offset = extra.time_offset;
     let outcome = detached(py, gnc_perception::register, job, settings)?;
     let count = outcome.weights.len();

@@ -65,8 +65,9 @@ pub fn shape<'py>(
 ) -> PyResult<Dict<'py>> {
     let mut job =
         ShapeJob::new(matches.input(|(model, pixels)| Ok((rows(&model)?, rows(&pixels)?)))?);
-    (job.focal_length, job.principal_point, job.full_relaxation) =
-        (focal_length, principal_point, full_relaxation);
+    job.focal_length = focal_length;
+    job.principal_point = principal_point;
+    job.full_relaxation = full_relaxation;
     fields(py, detached(py, gnc_perception::shape, job, settings)?, |out, answer| {
         out.set_pose(&answer.pose)?;
         out.set_vector("camera_translation", answer.camera_translation.as_ref().map(|at| &at[..]))?;
@@ -95,8 +96,10 @@ pub fn pnp<'py>(
     settings: Settings,
 ) -> PyResult<Dict<'py>> {
     let mut job = CameraJob::new(matches.input(camera_matches)?);
-    (job.focal_length, job.principal_point) = (focal_length, principal_point);
-    (job.distortion, job.full_relaxation) = (distortion, full_relaxation);
+    job.focal_length = focal_length;
+    job.principal_point = principal_point;
+    job.distortion = distortion;
+    job.full_relaxation = full_relaxation;
     fields(py, detached(py, gnc_perception::pnp, job, settings)?, |out, answer| {
         out.set_pose(&answer.pose)?;
         out.set("rvec", table(py, &answer.rotation_vector.map(|entry| [entry]))?)?;

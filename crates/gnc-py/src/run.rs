@@ -22,9 +22,11 @@ pub fn detached<J: Send + 'static, T: Send + 'static>(
     settings: Settings,
 ) -> PyResult<T> {
     let pool = thread_pool(settings.threads.unwrap_or(0)).map_err(failed)?;
-    let (is_cancelled, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
-    let (watched, in_use, mut settings) =
-        (Arc::clone(&is_cancelled), Arc::clone(&pool), settings.converted()?);
+    let is_cancelled = Arc::new(AtomicBool::new(false));
+    let (sender, receiver) = channel();
+    let watched = Arc::clone(&is_cancelled);
+    let in_use = Arc::clone(&pool);
+    let mut settings = settings.converted()?;
     settings.observer = Some(Arc::new(move |_| match watched.load(Ordering::Relaxed) {
         true => ControlFlow::Break(()),
         false => ControlFlow::Continue(()),

@@ -41,7 +41,9 @@ pub fn align<'py>(
     settings: Settings,
 ) -> PyResult<Dict<'py>> {
     let mut job = AlignJob::new(source.input(geometry)?, target.input(geometry)?);
-    (job.voxel, job.output, job.matches_csv) = (voxel, output, extra.matches_csv);
+    job.voxel = voxel;
+    job.output = output;
+    job.matches_csv = extra.matches_csv;
     job.yaw_only = extra.yaw_only;
     job.initial = extra.initial.map(|guess| guess.input(transform)).transpose()?;
     fields(py, detached(py, gnc_perception::align, job, settings)?, |out, answer| {
@@ -71,7 +73,8 @@ pub fn merge<'py>(
 ) -> PyResult<Dict<'py>> {
     let mut job =
         MergeJob::new(scans.into_iter().map(|scan| scan.input(geometry)).collect::<PyResult<_>>()?);
-    (job.voxel, job.output) = (voxel, output);
+    job.voxel = voxel;
+    job.output = output;
     fields(py, detached(py, gnc_perception::merge, job, settings)?, |out, answer| {
         let scans = || answer.poses.iter();
         out.set("poses", scans().map(|scan| scan.pose.transform.clone()).collect::<Vec<_>>())?;

@@ -50,6 +50,7 @@ mod ranking;
 mod report;
 mod search;
 mod solver;
+mod start;
 #[doc(hidden)]
 pub mod targets;
 mod verdict;
@@ -61,5 +62,6 @@ pub use objective::check_bound;
 pub use options::{LossKind, Options, Strategy, noise_bound_from_sigma};
 pub use problem::{Fit, Problem};
 pub use report::{Progress, Report, Status, Step, Termination};
-pub use search::{Conclusion, Search, Start};
+pub use search::{Conclusion, Search};
 pub use solver::{Solver, solve};
+pub use start::Start;

@@ -2,22 +2,7 @@ use std::collections::BTreeMap;
 
 use crate::graduate::Loop;
 use crate::ranking::{Candidate, Ranking, Tally};
-use crate::{Fit, Problem, Result, targets};
-
-/// Where a run of the loop begins.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Start<Estimate> {
-    /// From the fit with all weights 1, as in the paper.
-    LeastSquares,
-    /// From the fit with these weights, each in `[0, 1]`.
-    Weights(Vec<f64>),
-    /// From the residuals of this estimate, through the whole schedule of μ.
-    Estimate(Estimate),
-    /// From an estimate that is nearly right: its inliers are within this many noise bounds,
-    /// and the schedule begins there.
-    Near(Estimate, f64),
-}
+use crate::{Fit, Problem, Result, Start, targets};
 
 /// The runs of one solve. It keeps the lowest robust cost among the fits that beat chance.
 /// Matches that share a target count once in that cost.

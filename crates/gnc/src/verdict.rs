@@ -28,7 +28,8 @@ pub(crate) fn judge<P: Problem>(
     conclusion: Option<&Conclusion>,
 ) -> (Status, Option<String>) {
     let fit = &best.fit;
-    let (inliers, count) = (fit.inliers.len(), fit.weights.len());
+    let inliers = fit.inliers.len();
+    let count = fit.weights.len();
     let refuse = |reason: String| (Status::NoConsensus, Some(reason));
     match fit.termination {
         _ if runner.cancelled => return refuse("the solve was cancelled".into()),

@@ -22,6 +22,7 @@ pub(crate) fn fitted_lever(motions: &Motions, x: &Transform, inliers: &[usize]) 
         shifts += residual.shift.norm();
         turns += residual.turn.norm();
     }
-    let (first, lever) = (first_lever(motions), shifts / turns);
+    let first = first_lever(motions);
+    let lever = shifts / turns;
     if lever.is_nan() { first } else { lever.clamp(first / MOST_CHANGE, first * MOST_CHANGE) }
 }

@@ -50,11 +50,13 @@ impl Cost {
     /// `weighted` gives the index and the weight of each motion that counts.
     pub fn new(motions: &Motions, weighted: impl Iterator<Item = (usize, f64)>) -> Self {
         let (mut turns, mut total) = (SMatrix::<f64, 9, 9>::zeros(), 0.0);
-        let (mut shifts, mut rest) = (Matrix3::zeros(), Matrix4::zeros());
+        let mut shifts = Matrix3::zeros();
+        let mut rest = Matrix4::zeros();
         let mut coupling = SMatrix::<f64, 9, 4>::zeros();
         for (index, weight) in weighted.filter(|&(_, weight)| weight > 0.0) {
             let motion @ Motion { first, second } = &motions.all[index];
-            let (jacobian, shift) = (by_rest(motion), second.translation * weight);
+            let jacobian = by_rest(motion);
+            let shift = second.translation * weight;
             turns += (second.rotation * weight).kronecker(&first.rotation);
             shifts += shift * second.translation.transpose();
             coupling -= shift.kronecker(&jacobian);
@@ -115,7 +117,8 @@ pub(crate) fn certify(
     let scale = if motions.estimates_scale { given.scale } else { 1.0 };
     let exact = Transform { rotation: nearest_rotation(&given.rotation), scale, ..*given };
     let rounded = rounded_cost(motions, weights, given);
-    let (mut gradient, mut curvature) = (gradient(motions, weights, &exact), cost.curvature);
+    let mut gradient = gradient(motions, weights, &exact);
+    let mut curvature = cost.curvature;
     if !motions.estimates_scale {
         curvature.fill_row(12, 0.0);
         curvature.fill_column(12, 0.0);
@@ -153,7 +156,8 @@ fn rounded_cost(motions: &Motions, weights: &[f64], x: &Transform) -> RoundedCos
 
 /// Half the gradient, from the residuals, which keep their digits.
 fn gradient(motions: &Motions, weights: &[f64], x: &Transform) -> SVector<f64, UNKNOWNS> {
-    let (mut by_rotation, mut by_others) = (Matrix3::zeros(), Vector4::zeros());
+    let mut by_rotation = Matrix3::zeros();
+    let mut by_others = Vector4::zeros();
     let per_turn = motions.lever.powi(2) * std::f64::consts::FRAC_1_SQRT_2;
     for (motion @ Motion { first, second }, &weight) in motions.all.iter().zip(weights) {
         let residual = motion.residual(x);

@@ -41,20 +41,6 @@ impl From<Isometry3<f64>> for Pose {
     }
 }
 
-/// The map `scale · rotation · x + translation` from the second sensor's frame to the first's.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Transform {
-    /// A proper rotation.
-    pub rotation: Matrix3<f64>,
-    /// The position of the second sensor in the frame of the first, in the first's unit.
-    pub translation: Vector3<f64>,
-    /// The second's unit of length in those of the first. It is 1 unless it was estimated.
-    pub scale: f64,
-}
-
-impl Transform {
-    /// A point of the second sensor's frame in that of the first.
-    pub fn apply(&self, point: [f64; 3]) -> [f64; 3] {
-        (self.rotation * Vector3::from(point) * self.scale + self.translation).into()
-    }
-}
+/// The map from the second sensor's frame to the first's. Its translation is in the first's unit, and
+/// its scale is the second's unit of length in those of the first.
+pub type Transform = gnc_kernels::transform::Transform<3>;

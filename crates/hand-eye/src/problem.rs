@@ -78,13 +78,15 @@ impl HandEye {
     }
 
     fn of(stations: &Arc<Stations>, motions: Motions) -> Self {
-        let (stations, motions) = (Arc::clone(stations), Arc::new(motions));
+        let stations = Arc::clone(stations);
+        let motions = Arc::new(motions);
         Self { stations, motions, is_inverted: false, minimiser: Minimiser::default() }
     }
 
     /// A brief solve on some of the motions shows the lever.
     fn balanced(stations: Stations, estimates_scale: bool) -> Self {
-        let (ends, stations) = (stations.compared(), Arc::new(stations));
+        let ends = stations.compared();
+        let stations = Arc::new(stations);
         let all = ends.iter().map(|&ends| stations.motion(ends)).collect();
         let mut motions = Motions { all, ends, lever: 1.0, estimates_scale };
         motions.lever = balance::first_lever(&motions);
@@ -146,7 +148,8 @@ impl Problem for HandEye {
         previous: Option<&Transform>,
     ) -> Result<Transform> {
         check_weights(weights, self.motions.all.len())?;
-        let (cost, warm) = (self.cost(weights), previous.map(|x| nearest_rotation(&x.rotation)));
+        let cost = self.cost(weights);
+        let warm = previous.map(|x| nearest_rotation(&x.rotation));
         Ok(cost.transform(self.minimiser.solve(&cost.of_rotation, warm)?))
     }
 

@@ -46,7 +46,8 @@ fn checked(index: usize, pose: &Pose) -> Result<Pose> {
 
 impl Stations {
     pub fn new(first: &[Pose], second: &[Pose]) -> Result<Self> {
-        let (count, other) = (first.len(), second.len());
+        let count = first.len();
+        let other = second.len();
         if count != other {
             return Err(Error::InvalidInput(format!(
                 "the first sensor has {count} poses and the second {other}, so they are not paired row by row"

@@ -55,11 +55,13 @@ fn independent_motions(stations: &Stations, motions: &Motions, fit: &Fit<Transfo
 /// The log-likelihood ratio of the share of inliers against that of chance.
 pub(crate) fn evidence(stations: &Stations, motions: &Motions, fit: &Fit<Transform>) -> f64 {
     let (inliers, all) = independent_motions(stations, motions, fit);
-    let (spare, all) = (inliers - FITTED, all - FITTED);
+    let spare = inliers - FITTED;
+    let all = all - FITTED;
     // Stations that are compared with many others have as many chances to fit.
     let tries =
         if stations.lag.is_some() { 1.0 } else { motions.all.len() as f64 / (all + FITTED) };
-    let (share, chance) = (spare / all, (tries * chance_of_fit(motions, fit)).max(1e-100));
+    let share = spare / all;
+    let chance = (tries * chance_of_fit(motions, fit)).max(1e-100);
     if spare <= 0.0 || share <= chance {
         return 0.0;
     }

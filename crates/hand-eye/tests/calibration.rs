@@ -166,13 +166,13 @@ fn errors_are_as_large_as_the_covariance_says() {
 
 #[test]
 fn a_level_drive_leaves_the_height_free_and_still_gives_the_rest() {
-    for relief in [0.0, 0.02, 0.05] {
+    for out_of_plane in [0.0, 0.02, 0.05] {
         let mut journey = Journey::new(4);
-        journey.relief = relief;
+        journey.out_of_plane = out_of_plane;
         let rig = Rig::along(4, &journey, 1500, |_| false);
         let (_, report) = solved(rig.problem());
         let error = report.estimate.translation - rig.mount.translation.vector;
-        assert_eq!(report.status, Status::Degenerate, "{relief}");
+        assert_eq!(report.status, Status::Degenerate, "{out_of_plane}");
         assert!(
             report.warnings[0].contains("position along") && report.warnings[0].contains("1.000)"),
             "{:?}",

@@ -127,7 +127,8 @@ impl<const D: usize> Edge<D> {
         check_coordinates(index, self.information.iter().chain(&self.pose.translation))?;
         let pose = checked_pose(&self.pose)
             .ok_or_else(|| fail("the rotation is not a rotation matrix".into()))?;
-        let (matrix, role) = (self.information_matrix(), self.role.unwrap_or(Role::Closure));
+        let matrix = self.information_matrix();
+        let role = self.role.unwrap_or(Role::Closure);
         if role == Role::Constraint {
             return Err(fail("an edge cannot have the role of a constraint".into()));
         }
@@ -172,7 +173,8 @@ fn block_weight(
         return Some((0.0, None));
     }
     let diagonal = block.diagonal();
-    let (least, largest) = (diagonal.rows(0, size).min(), diagonal.rows(0, size).max());
+    let least = diagonal.rows(0, size).min();
+    let largest = diagonal.rows(0, size).max();
     if size == 2 {
         block.m33 = 1.0;
     }

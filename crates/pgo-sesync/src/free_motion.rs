@@ -33,7 +33,8 @@ pub(crate) fn find<const D: usize>(
 ) -> Option<String> {
     let links =
         || layout.links.iter().zip(kept).filter(|&(_, &is_kept)| is_kept).map(|(link, _)| link);
-    let (world, pose_count) = (layout.world(), layout.ids.len());
+    let world = layout.world();
+    let pose_count = layout.ids.len();
     let has_translations = layout.links.iter().any(|link| link.tau > 0.0);
     let is_rigid = |link: &&Link<D>| {
         link.kappa > 0.0 && (link.tau > 0.0 || !has_translations) && Some(link.from) != world
@@ -63,8 +64,8 @@ pub(crate) fn find<const D: usize>(
             axes,
             !has_translations || (are_priors && axes == Axes::All),
         )?;
-        let (what, id) =
-            (if are_priors { "priors" } else { "measurements" }, layout.ids[ties[0].0]);
+        let what = if are_priors { "priors" } else { "measurements" };
+        let id = layout.ids[ties[0].0];
         Some(format!("the {what} that were kept leave the poses from id {id} on free to {motion}"))
     })
 }
@@ -101,7 +102,8 @@ fn free_motion<const D: usize>(
         let at = eigen.eigenvalues.imin();
         (eigen.eigenvalues[at], Vector3::from(eigen.eigenvectors.column(at)))
     };
-    let (shifts, turns) = (block(0, 0), block(3, 3));
+    let shifts = block(0, 0);
+    let turns = block(3, 3);
     let (least, direction) = softest(shifts);
     let shift = match shifts.trace() {
         _ if may_shift => None,

@@ -149,7 +149,8 @@ impl<const D: usize> Layout<D> {
         let mut lengths: Vec<f64> =
             between_poses.map(|edge| edge.pose.translation.norm()).chain([0.0]).collect();
         self.step = median(&mut lengths);
-        let (mut links, mut mounts) = (Vec::with_capacity(edges.len()), Vec::new());
+        let mut links = Vec::with_capacity(edges.len());
+        let mut mounts = Vec::new();
         let place = |ids: &[u64], id: u64| ids.partition_point(|&other| other < id);
         for (index, edge) in edges.iter().enumerate() {
             let mut link = Link {
@@ -233,7 +234,8 @@ impl<const D: usize> Layout<D> {
             links[index].from = world;
             links[index].pose.translation -= middle;
         }
-        (self.world, self.held) = (Some(Pose { translation: middle, ..Pose::identity() }), held);
+        self.world = Some(Pose { translation: middle, ..Pose::identity() });
+        self.held = held;
     }
 
     pub fn nodes(&self) -> usize {

@@ -34,7 +34,8 @@ pub(crate) fn find_odometry<const D: usize>(
             break;
         }
         for &index in &candidates {
-            let (link, (poses, gap)) = (&links[index], spans(&links[index]));
+            let link = &links[index];
+            let (poses, gap) = spans(&links[index]);
             if poses == skip && gap <= longest && (skip == 1 || !is_reached[link.ends().1]) {
                 links[index].role = Role::Odometry;
             }

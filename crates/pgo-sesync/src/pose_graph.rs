@@ -84,7 +84,8 @@ impl<const D: usize> PoseGraph<D> {
         start: &Poses<D>,
         effort: Effort,
     ) -> Result<Poses<D>> {
-        let (weights, layout) = (&self.link_weights(weights)?, &self.layout);
+        let weights = &self.link_weights(weights)?;
+        let layout = &self.layout;
         let links = sesync::link::weighted(&layout.links, weights);
         let active = (0..weights.len()).filter(|&index| weights[index] > 0.0);
         let terms = active.zip(&links).map(|(index, link)| {
@@ -94,8 +95,8 @@ impl<const D: usize> PoseGraph<D> {
                     Anisotropic::new(link, self.edges[edge].information_matrix(), weights[index])
                 }
                 (None, None) => {
-                    let (identity, zero) =
-                        (nalgebra::Matrix3::identity(), nalgebra::Matrix3::zeros());
+                    let identity = nalgebra::Matrix3::identity();
+                    let zero = nalgebra::Matrix3::zeros();
                     Anisotropic {
                         link,
                         information: blocks([
@@ -178,7 +179,8 @@ impl<const D: usize> PoseGraph<D> {
 
 impl<const D: usize> Descend for PoseGraph<D> {
     fn descend(&mut self, weights: &[f64], start: &Poses<D>) -> Result<Poses<D>> {
-        let (weights, layout) = (&self.link_weights(weights)?, &self.layout);
+        let weights = &self.link_weights(weights)?;
+        let layout = &self.layout;
         if let Some(solution) = self.solved_for(weights) {
             return Ok(layout.placed(solution.poses.clone(), weights));
         }

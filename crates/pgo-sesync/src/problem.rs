@@ -15,8 +15,8 @@ impl<const D: usize> Problem for PoseGraph<D> {
     }
 
     fn solve_weighted(&mut self, weights: &[f64], previous: Option<&Poses<D>>) -> Result<Poses<D>> {
-        let (weights, warm) =
-            (self.link_weights(weights)?, previous.map(|p| self.layout.conform(p).into_owned()));
+        let weights = self.link_weights(weights)?;
+        let warm = previous.map(|p| self.layout.conform(p).into_owned());
         let poses = self.solve_globally(&weights, warm, Proof::IfCheap)?.poses.clone();
         Ok(self.layout.placed(poses, &weights))
     }
@@ -54,7 +54,8 @@ impl<const D: usize> Problem for PoseGraph<D> {
     }
 
     fn degeneracy(&self, fit: &Fit<Poses<D>>) -> Option<String> {
-        let (kept, poses) = (self.layout.marked(&fit.inliers), self.layout.conform(&fit.estimate));
+        let kept = self.layout.marked(&fit.inliers);
+        let poses = self.layout.conform(&fit.estimate);
         degeneracy::find(&self.layout, &kept, &poses, fit.noise_bound)
     }
 
@@ -67,7 +68,8 @@ impl<const D: usize> Problem for PoseGraph<D> {
     }
 
     fn certify(&mut self, weights: &[f64], poses: &Poses<D>) -> Option<Certificate> {
-        let (weights, poses) = (&self.link_weights(weights).ok()?, self.layout.conform(poses));
+        let weights = &self.link_weights(weights).ok()?;
+        let poses = self.layout.conform(poses);
         let rounded = sesync::link::rounded_cost(
             &sesync::link::weighted(&self.layout.links, weights),
             &poses,

@@ -17,7 +17,8 @@ pub(crate) fn of_noise<const D: usize>(
     prior: &NoisePrior,
     noise: &Noise,
 ) -> Option<String> {
-    let (scales, exact) = (noise.scales(links), prior.floor.scales(links));
+    let scales = noise.scales(links);
+    let exact = prior.floor.scales(links);
     let is_off = |(class, scale): &(&String, &f64)| {
         scale.ln().abs() > MISSTATED.ln() && **scale > exact[*class]
     };
@@ -34,7 +35,8 @@ pub(crate) fn of_noise<const D: usize>(
 }
 
 pub(crate) fn of_fit<const D: usize>(graph: &PoseGraph<D>, fit: &Fit<Poses<D>>) -> Vec<String> {
-    let (layout, mut warnings) = (&graph.layout, Vec::new());
+    let layout = &graph.layout;
+    let mut warnings = Vec::new();
     let kept = layout.marked(&fit.inliers);
     let root = layout.parts(|index| kept[index]);
     let sizes = part_sizes(&root[..layout.ids.len()]);

@@ -56,7 +56,9 @@ impl Camera {
     fn distort(&self, point: Vector2<f64>) -> Vector2<f64> {
         let [k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4]: [f64; COEFFICIENTS] =
             std::array::from_fn(|at| self.distortion.get(at).copied().unwrap_or(0.0));
-        let (x, y, r2) = (point.x, point.y, point.norm_squared());
+        let x = point.x;
+        let y = point.y;
+        let r2 = point.norm_squared();
         let radial =
             (1.0 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1.0 + r2 * (k4 + r2 * (k5 + r2 * k6)));
         point * radial

@@ -23,6 +23,7 @@
 mod camera;
 mod problem;
 mod rays;
+mod registration;
 mod reprojection;
 mod search;
 mod transform;
@@ -34,5 +35,5 @@ pub use gnc::{
     Strategy, Termination, noise_bound_from_sigma, solve,
 };
 pub use nalgebra;
-pub use problem::CameraRegistration;
+pub use registration::CameraRegistration;
 pub use transform::Transform;

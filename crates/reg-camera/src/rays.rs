@@ -59,7 +59,8 @@ impl Rays {
     pub fn from_fn(count: usize, ray: impl Fn(usize) -> Ray) -> Self {
         let numbers = |index: usize| {
             let Ray { point, forward, across } = ray(index);
-            let ([x, y, z], [a, b, c]) = (point.into(), forward.into());
+            let [x, y, z] = point.into();
+            let [a, b, c] = forward.into();
             [x, y, z, a, b, c, across[0], across[1], across[2], across[3], across[4], across[5]]
         };
         Self { columns: Columns::from_fn(count, numbers) }
@@ -92,13 +93,15 @@ impl Rays {
     /// finite even beside the camera.
     pub fn inverse_depths(&self, pose: &Transform) -> Vec<f64> {
         let mut inverses = vec![0.0; self.count()];
-        let (rotation, translation) = (pose.rotation.data.0, pose.translation.data.0[0]);
+        let rotation = pose.rotation.data.0;
+        let translation = pose.translation.data.0[0];
         vectorized(
             #[inline(always)]
             || {
                 let columns = self.columns.slices(0, inverses.len());
                 for index in 0..inverses.len() {
-                    let (mut depth, mut squared_range) = (0.0, 0.0);
+                    let mut depth = 0.0;
+                    let mut squared_range = 0.0;
                     for axis in 0..3 {
                         let mut moved = translation[axis];
                         for from in 0..3 {
@@ -132,15 +135,16 @@ impl Rays {
 
     /// Infinite for a point that is not in front of the camera.
     pub fn squared_residuals(&self, pose: &Transform, out: &mut [f64]) {
-        let (rotation, translation) = (pose.rotation.data.0, pose.translation.data.0[0]);
+        let rotation = pose.rotation.data.0;
+        let translation = pose.translation.data.0[0];
         fill_blocks(out, |start, out| {
             vectorized(
                 #[inline(always)]
                 move || {
                     // The compiler vectorises only if it can see that writing changes no input.
                     for (first, out) in (start..).step_by(64).zip(out.chunks_mut(64)) {
-                        let (columns, mut squares) =
-                            (self.columns.slices(first, out.len()), [0.0; 64]);
+                        let columns = self.columns.slices(first, out.len());
+                        let mut squares = [0.0; 64];
                         for index in 0..out.len() {
                             let [mut depth, mut u, mut v] = [0.0; 3];
                             for axis in 0..3 {

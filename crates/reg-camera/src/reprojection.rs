@@ -11,6 +11,10 @@ use nalgebra::{Matrix6, Rotation3, Vector3, Vector6};
 use crate::Transform;
 use crate::rays::Rays;
 
+/// The decrease, relative to the cost, that is not worth a step: at the end, and during a search.
+pub(crate) const EXACT: f64 = 1e-12;
+pub(crate) const ROUGH: f64 = 0.2;
+
 const MOST_STEPS: usize = 30;
 /// The six derivatives of one coordinate of a residual, and then its value.
 const TERMS: usize = 7;
@@ -43,7 +47,9 @@ impl Frame {
     /// is as in [`Rays::columns`]. Plain arrays let the compiler vectorise this over matches.
     #[inline(always)]
     fn linearise(&self, ray: [f64; 12], root: f64) -> ([[f64; TERMS]; 2], f64) {
-        let (mut arm, mut seen, mut depth) = ([0.0; 3], [0.0; 2], 0.0);
+        let mut arm = [0.0; 3];
+        let mut seen = [0.0; 2];
+        let mut depth = 0.0;
         for axis in 0..3 {
             for from in 0..3 {
                 arm[axis] += self.rotation[from][axis] * (ray[from] - self.centre[from]);
@@ -56,12 +62,14 @@ impl Frame {
         let inverse_depth = if root > 0.0 { depth.recip() } else { 0.0 };
         let mut terms = [[0.0; TERMS]; 2];
         for row in 0..2 {
-            let (residual, mut shift) = (seen[row] * inverse_depth, [0.0; 3]);
+            let residual = seen[row] * inverse_depth;
+            let mut shift = [0.0; 3];
             for axis in 0..3 {
                 let across = ray[6 + row + 2 * axis];
                 shift[axis] = (across - residual * ray[3 + axis]) * (inverse_depth * root);
             }
-            let ([x, y, z], [a, b, c]) = (shift, arm);
+            let [x, y, z] = shift;
+            let [a, b, c] = arm;
             terms[row] = [b * z - c * y, c * x - a * z, a * y - b * x, x, y, z, residual * root];
         }
         (terms, depth)
@@ -137,7 +145,8 @@ impl<'a> Reprojection<'a> {
         vectorized(
             #[inline(always)]
             move || {
-                let (mut sums, mut is_behind) = ([[[0.0; LANES]; TERMS]; TERMS], false);
+                let mut sums = [[[0.0; LANES]; TERMS]; TERMS];
+                let mut is_behind = false;
                 let mut terms = [[0.0; 2 * CHUNK]; TERMS];
                 for (first, roots) in (0..).step_by(CHUNK).zip(self.roots.chunks(CHUNK)) {
                     if roots.len() < CHUNK {
@@ -181,14 +190,16 @@ impl<'a> Reprojection<'a> {
 
     /// The local minimum below `pose`, to within `tolerance` times its cost, and that cost.
     pub fn minimise(&self, mut pose: Transform, tolerance: f64) -> (Transform, f64) {
-        let (mut here, mut damping) = (self.expand(&pose), 1e-12_f64);
+        let mut here = self.expand(&pose);
+        let mut damping = 1e-12_f64;
         for _ in 0..MOST_STEPS {
             let damped =
                 here.information + Matrix6::from_diagonal(&(here.information.diagonal() * damping));
             let Some(step) = damped.cholesky().map(|factor| -factor.solve(&here.gradient)) else {
                 break;
             };
-            let (moved, promised) = (self.stepped(&pose, &step), -step.dot(&here.gradient));
+            let moved = self.stepped(&pose, &step);
+            let promised = -step.dot(&here.gradient);
             if promised <= tolerance * here.cost {
                 return (moved, here.cost - promised);
             }

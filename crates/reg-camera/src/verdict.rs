@@ -5,8 +5,7 @@ use gnc::Fit;
 use gnc_kernels::rotation::{degrees_between, format_direction};
 use nalgebra::{Matrix3, Vector3};
 
-use crate::problem::EXACT;
-use crate::reprojection::Reprojection;
+use crate::reprojection::{EXACT, Reprojection};
 use crate::{CameraRegistration, Transform};
 
 /// A turn whose standard deviation exceeds this, in radians, is free.
@@ -81,10 +80,8 @@ fn twin(
     if scatter.eigenvalues.min() > FLAT * scatter.eigenvalues.max() {
         return None;
     }
-    let (normal, middle) = (
-        Vector3::from(scatter.eigenvectors.column(scatter.eigenvalues.imin())),
-        pose.moved(&cost.centre),
-    );
+    let normal = Vector3::from(scatter.eigenvectors.column(scatter.eigenvalues.imin()));
+    let middle = pose.moved(&cost.centre);
     let mirror = |across: Vector3<f64>| Matrix3::identity() - across * across.transpose() * 2.0;
     let rotation = mirror(middle.try_normalize(0.0)?) * pose.rotation * mirror(normal);
     let start = Transform { rotation, translation: middle - rotation * cost.centre };

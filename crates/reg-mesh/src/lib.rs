@@ -26,6 +26,7 @@
 
 mod primitive;
 mod problem;
+mod registration;
 mod rows;
 mod search;
 mod transform;
@@ -37,5 +38,5 @@ pub use gnc::{
 };
 pub use nalgebra;
 pub use primitive::{Match, Primitive};
-pub use problem::MeshRegistration;
+pub use registration::MeshRegistration;
 pub use transform::Transform;

@@ -32,8 +32,8 @@ impl Primitive {
     /// The point of the primitive that is nearest to `point`.
     pub fn nearest(&self, point: [f64; 3]) -> [f64; 3] {
         let (through, direction) = self.parts();
-        let (point, unit) =
-            (Vector3::from(point), direction.map_or_else(Vector3::zeros, |d| d.normalize()));
+        let point = Vector3::from(point);
+        let unit = direction.map_or_else(Vector3::zeros, |d| d.normalize());
         let along = unit * unit.dot(&(point - through));
         if matches!(self, Self::Plane { .. }) { point - along } else { through + along }.into()
     }

@@ -24,7 +24,8 @@ impl Rows {
     }
 
     pub fn squared_residuals(&self, transform: &Transform, out: &mut [f64]) {
-        let (rotation, translation) = (transform.rotation.data.0, transform.translation.data.0[0]);
+        let rotation = transform.rotation.data.0;
+        let translation = transform.translation.data.0[0];
         fill_blocks(out, |start, out| {
             vectorized(
                 #[inline(always)]

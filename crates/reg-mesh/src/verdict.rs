@@ -55,7 +55,8 @@ pub(crate) fn degeneracy(problem: &MeshRegistration, fit: &Fit<Transform>) -> Op
 /// The search uses a free motion to pick up a few wrong matches, so the inliers that resist the
 /// softest motion most are set aside, as many as luck could supply.
 fn free_motion(problem: &MeshRegistration, fit: &Fit<Transform>) -> Option<String> {
-    let (rows, count) = (&problem.rows.all, fit.inliers.len());
+    let rows = &problem.rows.all;
+    let count = fit.inliers.len();
     let centre =
         fit.inliers.iter().map(|&index| rows[index].point).sum::<Vector3<f64>>() / count as f64;
     let arm = |row: &Row| fit.estimate.rotation * (row.point - centre);
@@ -78,7 +79,8 @@ fn free_motion(problem: &MeshRegistration, fit: &Fit<Transform>) -> Option<Strin
     let noise = fit.cost.min(fit.noise_bound.powi(2) * count as f64);
     loop {
         let eigen = core.iter().map(|j| j.tr_mul(j)).sum::<Matrix6<f64>>().symmetric_eigen();
-        let (softest, size) = (eigen.eigenvalues.imin(), eigen.eigenvalues.sum());
+        let softest = eigen.eigenvalues.imin();
+        let size = eigen.eigenvalues.sum();
         let motion: Vector6<f64> = eigen.eigenvectors.column(softest).into();
         let allowance = if core.len() == count { 0.02 * size } else { 1e-4 * size };
         if eigen.eigenvalues[softest] <= noise.min(allowance).max(1e-12 * size) {
@@ -88,7 +90,8 @@ fn free_motion(problem: &MeshRegistration, fit: &Fit<Transform>) -> Option<Strin
             return None;
         }
         let resistance = |jacobian: &Matrix3x6<f64>| (jacobian * motion).norm_squared();
-        let (removed, kept) = (lucky.div_ceil(4), core.len() - lucky.div_ceil(4));
+        let removed = lucky.div_ceil(4);
+        let kept = core.len() - lucky.div_ceil(4);
         core.select_nth_unstable_by(kept, |a, b| resistance(a).total_cmp(&resistance(b)));
         core.truncate(kept);
         lucky -= removed;

@@ -18,10 +18,12 @@ pub(crate) fn certify<const D: usize>(
 ) -> Certificate {
     let moments = problem.moments(weights);
     let best = horn::fit(&moments, problem.motion);
-    let (linear, given) = (best.rotation * best.scale, transform.rotation * transform.scale);
+    let linear = best.rotation * best.scale;
+    let given = transform.rotation * transform.scale;
     let (mut rounded, mut sums) = (RoundedCost::default(), Sums::<D>::zero());
     for (index, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight > 0.0) {
-        let (a, b) = (problem.source.point(index), problem.target.point(index));
+        let a = problem.source.point(index);
+        let b = problem.target.point(index);
         let moved = given * a;
         let size = moved.norm_squared() + transform.translation.norm_squared() + b.norm_squared();
         rounded.add(weight, (moved + transform.translation - b).norm_squared(), size);
@@ -46,14 +48,16 @@ struct Sums<const D: usize> {
 
 impl<const D: usize> Sums<D> {
     fn zero() -> Self {
-        let (vector, matrix) = (SVector::zeros(), SMatrix::zeros());
+        let vector = SVector::zeros();
+        let matrix = SMatrix::zeros();
         Self { count: 0, weight: 0.0, p: vector, r: vector, pp: matrix, rp: matrix, rr: 0.0 }
     }
 
     #[inline(always)]
     fn add(&mut self, weight: f64, p: SVector<f64, D>, b: SVector<f64, D>) {
         let r = p - b;
-        let (weighted_p, weighted_r) = (p * weight, r * weight);
+        let weighted_p = p * weight;
+        let weighted_r = r * weight;
         self.count += 1;
         self.weight += weight;
         self.p += weighted_p;
@@ -64,7 +68,9 @@ impl<const D: usize> Sums<D> {
     }
 
     fn least_cost(mut self, motion: Motion) -> Option<f64> {
-        let (error, spread, misfit) = (sum_error(self.count), self.pp.trace(), self.rr);
+        let error = sum_error(self.count);
+        let spread = self.pp.trace();
+        let misfit = self.rr;
         if motion != Motion::Rotation {
             // The centroids were themselves rounded.
             self.pp -= self.p * (self.p / self.weight).transpose();
@@ -91,12 +97,14 @@ impl<const D: usize> Sums<D> {
         let spatial = |matrix: SMatrix<f64, D, D>| {
             Matrix3::from_fn(|r, c| if r < D && c < D { matrix[(r, c)] } else { 0.0 })
         };
-        let (h, rp) = (spatial(self.pp - self.rp), spatial(self.rp));
+        let h = spatial(self.pp - self.rp);
+        let rp = spatial(self.rp);
         let mut torque = Vector3::new(rp.m23 - rp.m32, rp.m31 - rp.m13, rp.m12 - rp.m21);
         let mut stiffness = Matrix3::identity() * h.trace() - h.symmetric_part();
         if motion.is_level(D) {
             // Only turns about z are allowed.
-            (stiffness, torque) = (Matrix3::identity() * (h.m11 + h.m22), Vector3::z() * torque.z);
+            stiffness = Matrix3::identity() * (h.m11 + h.m22);
+            torque = Vector3::z() * torque.z;
         }
         least_over_shifts(stiffness_error / 2.0, |shift| {
             let decrease = largest_decrease(

@@ -12,10 +12,10 @@ pub(crate) fn of_fit<const D: usize>(
     fit: &Fit<Transform<D>>,
 ) -> Option<Vec<Vec<f64>>> {
     fit.inliers.first()?;
-    let (moments, Transform { rotation, translation, scale }) =
-        (problem.moments(&fit.weights), fit.estimate);
-    let (spread, centre) =
-        (rotation * moments.aa * rotation.transpose(), rotation * moments.mean_a);
+    let moments = problem.moments(&fit.weights);
+    let Transform { rotation, translation, scale } = fit.estimate;
+    let spread = rotation * moments.aa * rotation.transpose();
+    let centre = rotation * moments.mean_a;
     let spread = Matrix3::from_fn(|r, c| if r < D && c < D { spread[(r, c)] } else { 0.0 });
     let centre = spatial(centre);
     let motion = problem.motion;

@@ -6,18 +6,11 @@
 use consensus::serial::correlation_length;
 use gnc::{Fit, Options, Solver, Start, Strategy};
 use gnc_kernels::median;
-use gnc_kernels::points::Columns;
 use nalgebra::SVector;
 
+use crate::track::{Drift, FEWEST_ROWS, size};
 use crate::{PointRegistration, Transform};
 
-/// Fewer rows than this cannot show drift.
-pub(crate) const FEWEST_ROWS: usize = 20;
-/// Rows are in order if all but a few of some steps are under this share of the chords across a third
-/// of them. Feature matches in the order of a scan have more long steps than that.
-const SHORT_STEP: f64 = 0.2;
-const SAMPLED_STEPS: usize = 64;
-const MOST_LONG_STEPS: usize = 4;
 /// The rows that stand for a long track, and the share of the usual budget for their search.
 const SAMPLE: usize = 256;
 const EFFORT: f64 = 0.02;
@@ -42,42 +35,14 @@ const LEAST_AGREEMENT: f64 = 3.0;
 const ABSORBED: f64 = 3.0;
 const LEAST_LEFT: f64 = 0.1;
 
-/// The fit to a whole track, and the bound that covers its drift.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Drift<const D: usize> {
-    pub estimate: Transform<D>,
-    pub bound: f64,
-}
-
-fn squared_chords<const D: usize>(
-    points: &Columns<D>,
-    lag: usize,
-    count: usize,
-) -> impl Iterator<Item = f64> {
-    let starts = (0..count).map(move |sample| sample * (points.count() - lag) / count);
-    starts.map(move |start| (points.point(start + lag) - points.point(start)).norm_squared())
-}
-
-/// The chord across a third of the points that this share of such chords is shorter than.
-fn size<const D: usize>(points: &Columns<D>, share: f64) -> f64 {
-    let mut chords: Vec<f64> = squared_chords(points, points.count() / 3, 15).collect();
-    chords.select_nth_unstable_by((share * 15.0) as usize, f64::total_cmp).1.sqrt()
-}
-
-/// Whether the points follow one another along a path.
-pub(crate) fn is_in_order<const D: usize>(points: &Columns<D>) -> bool {
-    let longest = (SHORT_STEP * size(points, 0.5)).powi(2);
-    let mut long_steps = squared_chords(points, 1, SAMPLED_STEPS).filter(|&step| step >= longest);
-    long_steps.nth(MOST_LONG_STEPS).is_none()
-}
-
 /// Rows from all along a track. A stop gives only one, however long it is.
 fn sampled_rows<const D: usize>(track: &PointRegistration<D>) -> Vec<usize> {
     // Stops shorten most chords, and gross errors lengthen those of one side.
     let [source, target] =
         [&track.source, &track.target].map(|points| (points, size(points, 0.85)));
     let (points, size) = if source.1 <= target.1 { source } else { target };
-    let (least, mut moving) = ((STILL * size).powi(2), vec![0]);
+    let least = (STILL * size).powi(2);
+    let mut moving = vec![0];
     for row in 1..points.count() {
         if (points.point(row) - points.point(moving[moving.len() - 1])).norm_squared() > least {
             moving.push(row);
@@ -127,7 +92,8 @@ impl<const D: usize> Sampled<'_, D> {
     ) -> Option<Drift<D>> {
         for _ in 0..MOST_REFITS {
             let mut distances = Some(chosen(self, &fit)).filter(|some| !some.is_empty())?;
-            let (before, bound) = (fit.bound, MEDIANS * median(&mut distances));
+            let before = fit.bound;
+            let bound = MEDIANS * median(&mut distances);
             let options = Options::new(bound).with_strategy(Strategy::Plain);
             let solver =
                 Solver::new(&options).as_step(EFFORT).start(Start::Near(fit.estimate, 2.0));
@@ -176,7 +142,8 @@ fn spans_track(inliers: &[usize], count: usize) -> bool {
 /// How many times longer the chords between the inliers are than their misfits.
 fn agreement<const D: usize>(track: &PointRegistration<D>, fit: &Fit<Transform<D>>) -> f64 {
     let lag = fit.inliers.len().div_ceil(CHORDS);
-    let (mut lengths, mut misfits) = (0.0, 0.0);
+    let mut lengths = 0.0;
+    let mut misfits = 0.0;
     for (&from, &to) in fit.inliers.iter().zip(&fit.inliers[lag..]).step_by(lag.div_ceil(CHORDS)) {
         lengths += (track.target.point(to) - track.target.point(from)).norm_squared();
         misfits +=
@@ -191,7 +158,8 @@ pub(crate) fn doubt<const D: usize>(
     drift: &Drift<D>,
     fit: &Fit<Transform<D>>,
 ) -> Option<String> {
-    let (inliers, count) = (fit.inliers.len(), fit.weights.len());
+    let inliers = fit.inliers.len();
+    let count = fit.weights.len();
     let is_within =
         |&row: &usize| track.squared_residual(&drift.estimate, row) <= drift.bound.powi(2);
     if fit.noise_bound < drift.bound && 2 * inliers < (0..count).filter(is_within).count() {

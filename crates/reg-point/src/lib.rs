@@ -25,16 +25,20 @@ mod covariance;
 mod drift;
 mod horn;
 mod mirror;
+mod motion;
 mod problem;
 pub mod proof;
+mod registration;
 mod search;
-mod transform;
+mod track;
 mod verdict;
 
 pub use gnc::{
     self, Certificate, Error, LossKind, Options, Problem, Report, Result, Solver, Start, Status,
     Strategy, Termination, noise_bound_from_sigma, solve,
 };
+#[doc(inline)]
+pub use gnc_kernels::transform::{Helmert, Transform};
+pub use motion::Motion;
 pub use nalgebra;
-pub use problem::PointRegistration;
-pub use transform::{Helmert, Motion, Transform};
+pub use registration::PointRegistration;

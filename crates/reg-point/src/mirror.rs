@@ -59,7 +59,8 @@ pub(crate) fn fits_more<const D: usize>(
     let mirrored = mirrored_fit(problem, fit)?;
     let is_within =
         |&index: &usize| problem.squared_residual(&mirrored, index) <= fit.noise_bound.powi(2);
-    let (count, inliers) = ((0..fit.weights.len()).filter(is_within).count(), fit.inliers.len());
+    let count = (0..fit.weights.len()).filter(is_within).count();
+    let inliers = fit.inliers.len();
     if count >= inliers + 2 + inliers / 10 {
         return Some(format!(
             "a mirror image of the source fits {count} matches, and this pose only {inliers}: {ADVICE}"
@@ -110,7 +111,8 @@ pub(crate) fn search<const D: usize>(
         .with_time_order(problem.is_track);
     let options = options.clone().with_strategy(Strategy::Auto);
     let report = Solver::new(&options).as_step(EFFORT).solve(&mut mirrored).ok()?;
-    let (count, all) = (report.inliers.len(), fit.weights.len());
+    let count = report.inliers.len();
+    let all = fit.weights.len();
     let is_closer = report.noise_bound.is_some_and(|bound| bound < FAR_CLOSER * fit.noise_bound);
     (report.status == Status::Ok && (count > fit.inliers.len() || (problem.is_track && is_closer)))
         .then(|| format!("a mirror image of the source fits {count} of {all} matches: {ADVICE}"))

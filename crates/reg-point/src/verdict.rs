@@ -13,7 +13,9 @@ pub(crate) fn evidence<const D: usize>(
     problem: &PointRegistration<D>,
     fit: &Fit<Transform<D>>,
 ) -> f64 {
-    let (source, target, transform) = (&problem.source, &problem.target, &fit.estimate);
+    let source = &problem.source;
+    let target = &problem.target;
+    let transform = &fit.estimate;
     let linear = transform.rotation * transform.scale;
     let chance = chance::chance_among_targets(fit, &problem.target, D);
     let sources = chance::places(fit, |index| linear * source.point(index));
@@ -33,7 +35,8 @@ pub(crate) fn degeneracy<const D: usize>(
 ) -> Option<String> {
     let moments = problem.moments(&fit.weights);
     let Transform { rotation, scale, .. } = fit.estimate;
-    let (source_spread, target_spread) = (moments.aa.trace() * scale * scale, moments.bb);
+    let source_spread = moments.aa.trace() * scale * scale;
+    let target_spread = moments.bb;
     let mean_cost = fit.cost / moments.weight;
     // Noise cannot be more than the residuals show, nor more than the bound allows.
     let noise = (2.0 * mean_cost).min(fit.noise_bound.powi(2));
@@ -83,7 +86,8 @@ fn line_through_all_but_lucky_inliers<const D: usize>(
     problem: &PointRegistration<D>,
     fit: &Fit<Transform<D>>,
 ) -> Option<SVector<f64, D>> {
-    let (inliers, outliers) = (fit.inliers.len(), fit.weights.len() - fit.inliers.len());
+    let inliers = fit.inliers.len();
+    let outliers = fit.weights.len() - fit.inliers.len();
     if outliers == 0 || inliers < 6 {
         return None;
     }

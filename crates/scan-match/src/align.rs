@@ -152,7 +152,8 @@ fn report_on_matches(
     let solver = Solver::new(&options).as_step(1.0).start(Start::Near(found.transform, REACH));
     let mut report = solver.solve(&mut found.matches.problem(&pairing.judge().refiner.freedom)?)?;
     if found.is_cancelled {
-        (report.status, report.termination) = (Status::NoConsensus, Termination::Cancelled);
+        report.status = Status::NoConsensus;
+        report.termination = Termination::Cancelled;
         report.warnings = vec!["the solve was cancelled".into()];
     } else if report.termination != Termination::IterationLimit {
         report.status = found.verdict.status;

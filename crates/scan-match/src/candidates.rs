@@ -130,7 +130,8 @@ impl<'a> Candidates<'a> {
         efforts: &[f64],
         observer: &mut Observer<'_>,
     ) -> Result<()> {
-        let (mut left, mut poses) = (matches.clone(), Vec::new());
+        let mut left = matches.clone();
+        let mut poses = Vec::new();
         let reach = EXPLAINED * options.noise_bound.unwrap_or(0.0);
         for &effort in efforts {
             let Ok(mut problem) = left.problem(&self.judge.refiner.freedom) else { break };

@@ -89,7 +89,10 @@ impl<'a> Judge<'a> {
         freedom: Freedom,
         voxel: f64,
     ) -> Self {
-        Self { refiner: Refiner::new(source, target, freedom, voxel), source, target }
+        let grid = &target.grid;
+        let refiner =
+            Refiner { source: &source.surface, target: &target.surface, grid, freedom, voxel };
+        Self { refiner, source, target }
     }
 
     pub fn contact(&self, transform: Transform<3>) -> Contact {

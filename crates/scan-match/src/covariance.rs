@@ -30,7 +30,8 @@ pub(crate) fn of_pose(
     pairs.retain(|pair| pair.is_parallel);
     let system = System::new(pairs.iter(), ON_PLANE);
     let mut patches: BTreeMap<Key, Vector6<f64>> = BTreeMap::new();
-    let (mut weights, mut slopes) = (0.0, 0.0);
+    let mut weights = 0.0;
+    let mut slopes = 0.0;
     for pair in &pairs {
         let (weight, slope) = weight_and_slope(pair);
         let patch = key(pair.point - system.centre, (PATCH * refiner.voxel).recip());

@@ -98,7 +98,8 @@ fn neighbours_in_cell(
     let [x, y, z] = [0, 1, 2].map(|axis| {
         candidates.iter().map(|&index| places[index as usize][axis]).collect::<Vec<f32>>()
     });
-    let (mut distances, mut chosen) = (vec![0.0; candidates.len()], vec![0; candidates.len()]);
+    let mut distances = vec![0.0; candidates.len()];
+    let mut chosen = vec![0; candidates.len()];
     let of_point = |index: u32| {
         let centre = places[index as usize];
         let count = vectorized(
@@ -140,7 +141,8 @@ fn select(squared_distances: &[f32], radius: f32, chosen: &mut [u32]) -> usize {
         };
         while bits != 0 {
             chosen[count] = first + bits.trailing_zeros();
-            (count, bits) = (count + 1, bits & (bits - 1));
+            count += 1;
+            bits = bits & (bits - 1);
         }
     }
     count
@@ -151,9 +153,13 @@ fn normal(
     offsets: impl Iterator<Item = Vector3<f32>>,
     plane: Option<Vector3<f32>>,
 ) -> Option<Vector3<f32>> {
-    let (mut count, mut sum, mut squares) = (1.0, Vector3::zeros(), Matrix3::zeros());
+    let mut count = 1.0;
+    let mut sum = Vector3::zeros();
+    let mut squares = Matrix3::zeros();
     for offset in offsets {
-        (count, sum, squares) = (count + 1.0, sum + offset, squares + offset * offset.transpose());
+        count += 1.0;
+        sum += offset;
+        squares += offset * offset.transpose();
     }
     let mut scatter = squares - sum * sum.transpose() / count;
     if let Some(across) = plane {
@@ -193,7 +199,8 @@ fn simple_histogram(surfels: &[Surfel], at: usize, list: &[u32]) -> Histogram {
                             (other.place[axis] - place[axis], other.normal[axis]);
                     }
                 }
-                let ([x, y, z, p, q, r], mut bins) = (&columns, [0; LANES]);
+                let [x, y, z, p, q, r] = &columns;
+                let mut bins = [0; LANES];
                 for lane in 0..LANES {
                     bins[lane] =
                         angle_bins(own, [x[lane], y[lane], z[lane]], [p[lane], q[lane], r[lane]]);
@@ -223,7 +230,8 @@ fn angle_bins(u: [f32; 3], offset: [f32; 3], normal: [f32; 3]) -> u32 {
         offset[2] * u[0] - offset[0] * u[2],
         offset[0] * u[1] - offset[1] * u[0],
     ];
-    let (height, agreement) = (dot(u, offset), dot(u, normal));
+    let height = dot(u, offset);
+    let agreement = dot(u, normal);
     let across = 1.0_f32.copysign(agreement) / (dot(v, v) + 1e-12).sqrt();
     let sines = [
         dot(v, normal) * across,

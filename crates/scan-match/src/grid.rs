@@ -64,7 +64,8 @@ impl Grid {
         let number = |point: &Vector3<f64>| cell_of(key(point - origin, 1.0 / size));
         let mut numbered: Vec<(Cell, u32)> = points.iter().map(number).zip(0..).collect();
         numbered.par_sort_unstable();
-        let (mut cells, mut start) = (Vec::new(), 0);
+        let mut cells = Vec::new();
+        let mut start = 0;
         for members in numbered.chunk_by(|a, b| a.0 == b.0) {
             let end = start + members.len() as u32;
             cells.push((members[0].0, start..end));
@@ -105,7 +106,9 @@ impl Grid {
         let origin_key = key(Vector3::repeat(0.5), 1.0);
         let own = cell_of(own_key);
         // Along each axis only the neighbour on the nearer side can be in reach.
-        let (mut steps, mut squared_gaps, mut corner) = ([0; 3], [0.0; 3], own);
+        let mut steps = [0; 3];
+        let mut squared_gaps = [0.0; 3];
+        let mut corner = own;
         for axis in 0..3 {
             let cells = own_key[axis].wrapping_sub(origin_key[axis]) as f64;
             let from_middle = offset[axis] - (cells + 0.5) * self.size;
@@ -116,7 +119,8 @@ impl Grid {
         if !self.corners.may_hold(corner) {
             return None;
         }
-        let (mut nearest, mut least) = (u32::MAX, 0.25 * self.size * self.size);
+        let mut nearest = u32::MAX;
+        let mut least = 0.25 * self.size * self.size;
         for (step, gap) in subset_sums(steps).into_iter().zip(subset_sums(squared_gaps)) {
             if gap >= least {
                 continue;

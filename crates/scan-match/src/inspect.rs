@@ -108,7 +108,8 @@ pub(crate) fn finish(
         if moved > 2.0 * voxel {
             break;
         }
-        (transform.rotation, transform.translation) = (found.rotation, found.translation);
+        transform.rotation = found.rotation;
+        transform.translation = found.translation;
         if moved < 0.02 * bound {
             break;
         }

@@ -68,8 +68,8 @@ fn compare_groups(source: &[Feature], target: &[Feature]) -> (Vec<Nearest>, Vec<
         };
         compare_all(&picked(source, sources), &picked(target, targets))
     };
-    let (mut forward, mut backward) =
-        (vec![(u16::MAX, 0); source.len()], vec![(u16::MAX, 0); target.len()]);
+    let mut forward = vec![(u16::MAX, 0); source.len()];
+    let mut backward = vec![(u16::MAX, 0); target.len()];
     for ([sources, targets], found) in
         groups.iter().zip(groups.par_iter().map(compare).collect::<Vec<_>>())
     {
@@ -160,7 +160,8 @@ fn search_batch(
             for (number, (block, backward)) in
                 blocks.iter().zip(backward.chunks_mut(WIDTH)).enumerate()
             {
-                let (mut least, mut nearest) = ([u16::MAX; WIDTH], [0u16; WIDTH]);
+                let mut least = [u16::MAX; WIDTH];
+                let mut nearest = [0u16; WIDTH];
                 for (at, ((feature, &sum), best)) in
                     batch.iter().zip(&sums).zip(&mut forward).enumerate()
                 {

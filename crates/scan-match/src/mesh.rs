@@ -94,8 +94,9 @@ impl Mesh {
     pub fn samples(&self, count: usize) -> Vec<[f64; 3]> {
         // Steps by these fill a square evenly (the powers of the plastic number).
         const STEPS: [f64; 2] = [0.754_877_666_246_693, 0.569_840_290_998_053];
-        let (density, mut owed, mut samples) =
-            (count as f64 / self.area(), 0.5, Vec::with_capacity(count + 1));
+        let density = count as f64 / self.area();
+        let mut owed = 0.5;
+        let mut samples = Vec::with_capacity(count + 1);
         let mut draws = Draws::new(0);
         for triangle @ [a, b, c] in &self.triangles {
             owed += density * vector_area(triangle).norm();

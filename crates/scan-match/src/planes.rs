@@ -30,7 +30,8 @@ const MOST_PLANES: usize = 32;
 pub(crate) fn dominant_directions(surface: &Surface) -> Vec<Vector3<f64>> {
     let normal = |at: usize| surface.normals[surface.described[at]].cast::<f64>();
     let mut left: Vec<_> = evenly(surface.described.len(), SAMPLED_NORMALS).map(normal).collect();
-    let (fewest, mut directions) = (LEAST_SHARE * left.len() as f64, Vec::new());
+    let fewest = LEAST_SHARE * left.len() as f64;
+    let mut directions = Vec::new();
     while directions.len() < MOST_DIRECTIONS {
         let shared =
             |seed: &&Vector3<f64>| left.iter().filter(|n| n.dot(seed).abs() > SAME).count();

@@ -63,7 +63,8 @@ impl Pair {
 fn thinned(surface: &Surface, spacing: f64) -> Vec<Oriented> {
     let mut seen = FxHashSet::default();
     let oriented = |&index: &usize| {
-        let (offset, normal) = (surface.points[index] - surface.points[0], surface.normals[index]);
+        let offset = surface.points[index] - surface.points[0];
+        let normal = surface.normals[index];
         seen.insert(key(offset, 1.0 / spacing)).then(|| {
             let side = normal.cross(&Vector3::ith(normal.iamin(), 1.0)).normalize();
             Oriented {
@@ -96,7 +97,8 @@ fn rounded(value: f32) -> u32 {
 fn pair(axes: &[[f32; 3]; 3], offset: [f32; 3], normal: [f32; 3]) -> Pair {
     let dot = |a: [f32; 3], b: [f32; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
     let length = dot(offset, offset).sqrt();
-    let (own_slant, other_slant) = (dot(axes[0], offset) / length, dot(normal, offset) / length);
+    let own_slant = dot(axes[0], offset) / length;
+    let other_slant = dot(normal, offset) / length;
     let twist = dot(axes[0], normal) * 1.0_f32.copysign(own_slant * other_slant);
     let is_coplanar = (twist.abs() > 0.9) & (own_slant.abs() < 0.1);
     let is_useful = (length >= 2.0) & (length < LENGTHS as f32) & !is_coplanar;
@@ -130,7 +132,8 @@ impl Cloud {
     fn pairs_from(&self, first: &Oriented) -> Vec<Pair> {
         let count = self.points.len();
         let mut pairs = vec![Pair::USELESS; count];
-        let (axes, from) = (first.frame.data.0, first.place);
+        let axes = first.frame.data.0;
+        let from = first.place;
         vectorized(
             #[inline(always)]
             || {
@@ -223,7 +226,8 @@ pub(crate) fn poses(source: &Surface, target: &Surface, voxel: f64) -> Vec<Trans
     }
     let table = Table::new(&model);
     let pose = |reference: &Oriented, row: usize, angle: f32| {
-        let (other, side) = (&model.points[row / 2], if row % 2 == 1 { -1.0 } else { 1.0 });
+        let other = &model.points[row / 2];
+        let side = if row % 2 == 1 { -1.0 } else { 1.0 };
         let turn = Rotation3::from_axis_angle(&Vector3::x_axis(), angle)
             * Matrix3::from_diagonal(&Vector3::new(side, 1.0, side));
         let rotation = nearest_rotation(&(other.frame * turn * reference.frame.transpose()).cast());

@@ -13,7 +13,7 @@ use crate::matching::{Block, WIDTH};
 use crate::mesh::Mesh;
 use crate::refine::{REACH, evenly};
 use crate::shape::Shape;
-use crate::viewpoint;
+use crate::viewpoint::{self, Seen};
 use crate::voxels::{FEWEST_VOXELS, Scan, choose_voxel, is_point};
 
 /// The samples of a mesh from which the voxel is chosen.
@@ -89,22 +89,23 @@ impl<'a> Prepared<'a> {
         let features = &surface.features;
         let references: Vec<Feature> =
             evenly(features.len(), WIDTH).map(|at| features[at]).collect();
-        let mut prepared = Self {
+        let grid = Grid::new(&surface.points, 2.0 * REACH * voxel);
+        let seen = Seen { points: &points, surface: &surface, grid: &grid, plane };
+        let viewpoints = match mesh {
+            Some(_) => Vec::new(),
+            None => viewpoint::places(&seen, shape.viewpoint.map(Vector3::from), voxel),
+        };
+        let seen_from = |viewpoint| FreeSpace::new(&surface, viewpoint, voxel);
+        let free_spaces = viewpoints.into_iter().map(seen_from).collect();
+        Self {
             points,
             mesh,
-            plane,
-            grid: Grid::new(&surface.points, 2.0 * REACH * voxel),
-            free_spaces: Vec::new(),
-            references: Block::new(&references),
             surface,
-        };
-        if prepared.mesh.is_none() {
-            let viewpoints =
-                viewpoint::places(&prepared, shape.viewpoint.map(Vector3::from), voxel);
-            let seen_from = |viewpoint| FreeSpace::new(&prepared.surface, viewpoint, voxel);
-            prepared.free_spaces = viewpoints.into_iter().map(seen_from).collect();
+            plane,
+            grid,
+            free_spaces,
+            references: Block::new(&references),
         }
-        prepared
     }
 }
 

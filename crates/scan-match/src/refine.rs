@@ -8,7 +8,6 @@ use reg_point::Transform;
 use crate::features::Surface;
 use crate::freedom::Freedom;
 use crate::grid::Grid;
-use crate::prepare::Prepared;
 
 /// Distances, in voxels: how far a counterpart is sought, and the width of the loss at the end.
 pub(crate) const REACH: f64 = 1.5;
@@ -48,27 +47,13 @@ pub(crate) fn evenly(count: usize, most: usize) -> impl ExactSizeIterator<Item =
 pub(crate) struct Refiner<'a> {
     pub source: &'a Surface,
     pub target: &'a Surface,
-    grid: &'a Grid,
+    /// That of the target.
+    pub grid: &'a Grid,
     pub freedom: Freedom,
     pub voxel: f64,
 }
 
 impl<'a> Refiner<'a> {
-    pub fn new(
-        source: &'a Prepared<'_>,
-        target: &'a Prepared<'_>,
-        freedom: Freedom,
-        voxel: f64,
-    ) -> Self {
-        Self {
-            source: &source.surface,
-            target: &target.surface,
-            grid: &target.grid,
-            freedom,
-            voxel,
-        }
-    }
-
     /// For at most `most` points of the source, evenly spread.
     pub fn pairs(&self, transform: &Transform<3>, most: usize) -> Vec<Pair> {
         let pair = |index: usize| {
@@ -78,7 +63,8 @@ impl<'a> Refiner<'a> {
                 self.target.normals[nearest].cast::<f64>(),
                 transform.rotation * self.source.normals[index].cast(),
             );
-            let (agreement, offset) = (normal.dot(&own), point - self.target.points[nearest]);
+            let agreement = normal.dot(&own);
+            let offset = point - self.target.points[nearest];
             // On a curved surface, the mean of the two normals is across the chord between the points.
             let is_parallel = agreement.abs() > PARALLEL;
             let normal =

@@ -69,7 +69,8 @@ impl<'a> Pairing<'a> {
         let mut options = options.clone();
         options.noise_bound.get_or_insert(NOISE_BOUND * self.voxel);
         // These name matches, which differ from one search to the next.
-        (options.bounds, options.trusted) = (None, None);
+        options.bounds = None;
+        options.trusted = None;
 
         let (candidates, matches) = ordered.search(&options, observer)?;
         let of_best = |best: &Contact| Registered {
@@ -122,7 +123,8 @@ impl<'a> Pairing<'a> {
 
     /// The features that are each other's nearest, and each feature of the source with its nearest.
     fn matches(&self) -> (Matches, Matches) {
-        let (source, target) = (&self.source.surface, &self.target.surface);
+        let source = &self.source.surface;
+        let target = &self.target.surface;
         let (forward, backward) = nearest_both_ways(&source.features, &target.features);
         let ends = |at: usize| -> ([f64; 3], [f64; 3]) {
             (

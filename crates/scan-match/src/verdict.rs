@@ -37,7 +37,8 @@ pub(crate) fn judge(
     ranked: &[Contact],
     as_given: &dyn Fn(&Transform<3>) -> Transform<3>,
 ) -> Verdict {
-    let (best, is_ahead) = (&ranked[0], lead(ranked) >= 1.0);
+    let best = &ranked[0];
+    let is_ahead = lead(ranked) >= 1.0;
     let refuse =
         |status: Status, reason: String| Verdict { status, reason: Some(reason), twin: None };
     let is_clean = best.overlap > CLEAN_OVERLAP && best.coincidence > CLEAN_COINCIDENCE;
@@ -89,10 +90,14 @@ fn twin_pose(pose: &Transform<3>, twin: &Transform<3>) -> String {
 }
 
 fn weak_agreement(best: &Contact) -> String {
+    let seen_through = match (100.0 * best.contradiction).round() {
+        0.0 => String::new(),
+        count => format!(
+            ", and for each 100 points that fit, {count} lie where the other scan saw empty space"
+        ),
+    };
     format!(
-        "the surfaces agree little better under this pose than under others, and for each 100 points \
-         that coincide, {:.0} lie where the other scan saw empty space: the scans may be unrelated, \
-         or overlap too little",
-        100.0 * best.contradiction
+        "no pose makes the surfaces fit clearly better than other poses do{seen_through}: the scans \
+         may be unrelated, or overlap too little"
     )
 }

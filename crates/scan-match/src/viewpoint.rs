@@ -9,7 +9,8 @@ use consensus::draws::Draws;
 use gnc_kernels::simd::vectorized;
 use nalgebra::Vector3;
 
-use crate::prepare::Prepared;
+use crate::features::Surface;
+use crate::grid::Grid;
 use crate::refine::evenly;
 use crate::voxels::is_point;
 
@@ -38,6 +39,16 @@ const MOST_SWEEPS: usize = 4;
 
 type Point = Vector3<f32>;
 
+/// A scan, before and after it was thinned.
+pub(crate) struct Seen<'a> {
+    pub points: &'a [[f64; 3]],
+    pub surface: &'a Surface,
+    /// For the nearest point of its surface.
+    pub grid: &'a Grid,
+    /// The normal of its plane, if it lies in one.
+    pub plane: Option<Vector3<f64>>,
+}
+
 /// A sample of a surface, in voxels from its middle.
 struct Discs {
     /// The three coordinates of the centres, then those of the normals.
@@ -58,8 +69,9 @@ struct Place {
 }
 
 impl Discs {
-    fn new(scan: &Prepared<'_>, voxel: f64) -> Self {
-        let (surface, is_planar) = (&scan.surface, scan.plane.is_some());
+    fn new(scan: &Seen<'_>, voxel: f64) -> Self {
+        let surface = scan.surface;
+        let is_planar = scan.plane.is_some();
         let at_point = |index: usize| {
             (
                 ((surface.points[index] - surface.centre) / voxel).cast::<f32>(),
@@ -163,7 +175,8 @@ impl Discs {
     }
 
     fn starts(&self, flatten: impl Fn(Point) -> Point) -> Vec<Place> {
-        let (mut draws, radius) = (Draws::new(0), self.distance_from(&Point::zeros()));
+        let mut draws = Draws::new(0);
+        let radius = self.distance_from(&Point::zeros());
         let densest =
             self.returns.iter().map(|(end, _)| end).sum::<Point>() / self.returns.len() as f32;
         let mut places = vec![densest];
@@ -181,7 +194,8 @@ impl Discs {
         let mut best = start;
         for share in STEPS {
             for _ in 0..MOST_SWEEPS {
-                let (before, step) = (best.cost, share * self.distance_from(&best.at));
+                let before = best.cost;
+                let step = share * self.distance_from(&best.at);
                 for (axis, sign) in (0..3).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
                     let next = self.judged(flatten(best.at + Point::ith(axis, sign * step)));
                     if next.cost < best.cost && self.are_on_one_side(&next, &start) {
@@ -207,12 +221,9 @@ pub(crate) struct Viewpoint {
 }
 
 /// There are none for a map of many scans.
-pub(crate) fn places(
-    scan: &Prepared<'_>,
-    stated: Option<Vector3<f64>>,
-    voxel: f64,
-) -> Vec<Viewpoint> {
-    let (discs, middle) = (Discs::new(scan, voxel), scan.surface.centre);
+pub(crate) fn places(scan: &Seen<'_>, stated: Option<Vector3<f64>>, voxel: f64) -> Vec<Viewpoint> {
+    let discs = Discs::new(scan, voxel);
+    let middle = scan.surface.centre;
     // Some files state a viewpoint in another frame than that of their points.
     let can_see =
         |at: &Vector3<f64>| discs.judged(((at - middle) / voxel).cast()).hidden < MOST_HIDDEN;

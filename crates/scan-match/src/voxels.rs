@@ -70,7 +70,8 @@ pub(crate) struct Scan<'a> {
 
 impl<'a> Scan<'a> {
     pub fn new(points: &'a [[f64; 3]], name: &'a str) -> Result<Self> {
-        let (stride, mut draws) = (points.len().div_ceil(12_000).max(1), Draws::new(0));
+        let stride = points.len().div_ceil(12_000).max(1);
+        let mut draws = Draws::new(0);
         let picks = points.chunks(stride).filter_map(|chunk| {
             let (before, after) = chunk.split_at(draws.below(chunk.len()));
             after.iter().chain(before).find(|point| is_point(point))
@@ -173,7 +174,8 @@ impl<'a> Scan<'a> {
             let (known, slot) =
                 &mut recent[((key[0] & 7) << 6 | (key[1] & 7) << 3 | key[2] & 7) as usize];
             if (known[0] ^ key[0]) | (known[1] ^ key[1]) | (known[2] ^ key[2]) != 0 {
-                (*known, *slot) = (key, *slots.entry(key).or_insert(sums.len() as u32));
+                *known = key;
+                *slot = *slots.entry(key).or_insert(sums.len() as u32);
                 sums.resize(slots.len(), (index, Vector4::zeros()));
                 if sums.len() > MOST_VOXELS {
                     break;

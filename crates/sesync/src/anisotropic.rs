@@ -35,10 +35,12 @@ impl<'a, const D: usize> Anisotropic<'a, D> {
 
     /// The derivatives of the error in the twists of `from` and `to`.
     fn jacobians(&self, poses: &[Pose<D>], error: &Vector6<f64>) -> [Matrix6<f64>; 2] {
-        let (from, to) = (poses[self.link.from].spatial(), poses[self.link.to].spatial());
+        let from = poses[self.link.from].spatial();
+        let to = poses[self.link.to].spatial();
         let into_error = (from.rotation * self.link.pose.spatial().rotation).transpose();
         let turn = error.fixed_rows::<3>(3).into_owned();
-        let (cross, angle) = (turn.cross_matrix(), turn.norm());
+        let cross = turn.cross_matrix();
+        let angle = turn.norm();
         let bend = if angle < 1e-4 {
             1.0 / 12.0
         } else {
@@ -46,7 +48,8 @@ impl<'a, const D: usize> Anisotropic<'a, D> {
         };
         // The inverse of the left Jacobian of SO(3).
         let of_turn = (Matrix3::identity() - cross * 0.5 + cross * cross * bend) * into_error;
-        let (lever, zero) = ((to.translation - from.translation).cross_matrix(), Matrix3::zeros());
+        let lever = (to.translation - from.translation).cross_matrix();
+        let zero = Matrix3::zeros();
         [
             blocks([[-into_error, into_error * lever], [zero, -of_turn]]),
             blocks([[into_error, zero], [zero, of_turn]]),

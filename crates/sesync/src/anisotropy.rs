@@ -80,7 +80,8 @@ impl Anisotropy {
     /// The information over a twist, for a link with these weights. With `is_damped`, its free axes
     /// get a little stiffness, which keeps a Newton step from sliding along them.
     pub fn information(&self, kappa: f64, tau: f64, is_damped: bool) -> Matrix6<f64> {
-        let (floor, zero) = (f64::from(is_damped) * 0.1 * UNMEASURED, Matrix3::zeros());
+        let floor = f64::from(is_damped) * 0.1 * UNMEASURED;
+        let zero = Matrix3::zeros();
         blocks([
             [self.0[1].metric(floor) * tau, zero],
             [zero, self.0[0].metric(floor) * (2.0 * kappa)],

@@ -80,7 +80,8 @@ fn align_groups<const D: usize>(
     }
     claims.sort_by_key(|claim| claim.0);
     let mut pending: Vec<&[_]> = claims.chunk_by(|a, b| a.0 == b.0).collect();
-    let (mut frames, mut known) = (vec![Pose::identity(); group.len()], vec![None; group.len()]);
+    let mut frames = vec![Pose::identity(); group.len()];
+    let mut known = vec![None; group.len()];
     let mut fewest = usize::MAX;
     while !pending.is_empty() {
         let before = pending.len();
@@ -89,7 +90,8 @@ fn align_groups<const D: usize>(
                 .iter()
                 .filter_map(|&(_, node, own, weight)| Some((own, known[node]?, weight)))
                 .collect();
-            let (at, is_root) = (claims[0].0, pattern.is_root(claims[0].0));
+            let at = claims[0].0;
+            let is_root = pattern.is_root(claims[0].0);
             if !is_root && pairs.len() < fewest.min(claims.len()) {
                 return true;
             }
@@ -125,7 +127,8 @@ fn factorize_laplacian<const D: usize, const B: usize>(
     loose: &[usize],
     term: impl Fn(&Link<D>) -> (f64, SMatrix<f64, B, B>),
 ) -> Result<(Cholesky, f64)> {
-    let (mut laplacian, mut hold) = (Cholesky::new(pattern, B, B)?, 1e-100_f64);
+    let mut laplacian = Cholesky::new(pattern, B, B)?;
+    let mut hold = 1e-100_f64;
     let blocks = links.iter().map(term).map(|(weight, map)| {
         let own = SMatrix::identity() * weight;
         hold = hold.max(weight);

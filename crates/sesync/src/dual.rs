@@ -41,8 +41,8 @@ impl<'a, const D: usize> Dual<'a, D> {
             let mut value = lambda.trace() * Relaxation::<D>::BASE_RANK as f64 / D as f64;
             for column in 0..x.ncols() {
                 let entries = x.fixed_view::<4, 1>(4 * place, column);
-                let (pull, mut part) =
-                    (lambda * entries, gradient.fixed_view_mut(4 * place, column));
+                let pull = lambda * entries;
+                let mut part = gradient.fixed_view_mut(4 * place, column);
                 part -= pull;
                 value -= pull.dot(&entries);
             }
@@ -82,7 +82,8 @@ impl<'a, const D: usize> Dual<'a, D> {
 
     /// After a failed [`Self::verify`]: a weaker bound, from the least shift that makes `S` definite.
     pub fn weaker_bound(&mut self) -> f64 {
-        let (mut best, mut gap) = (0.0_f64, 5.0 * TIGHT_GAPS[1]);
+        let mut best = 0.0_f64;
+        let mut gap = 5.0 * TIGHT_GAPS[1];
         while gap < 1.0 {
             match self.bound(gap) {
                 // Next to the eigenvalue the bound is at its worst, so one more shift may do better.

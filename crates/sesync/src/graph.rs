@@ -67,7 +67,9 @@ pub fn bridges<const D: usize>(
     is_used: impl Fn(usize) -> bool,
 ) -> Vec<bool> {
     let adjacency = adjacency(nodes, links, is_used);
-    let (mut entered, mut lowest, mut clock) = (vec![0; nodes], vec![0; nodes], 0);
+    let mut entered = vec![0; nodes];
+    let mut lowest = vec![0; nodes];
+    let mut clock = 0;
     let mut is_bridge = vec![false; links.len()];
     let mut path = Vec::new();
     for start in 0..nodes {

@@ -11,7 +11,8 @@ impl<const D: usize> Link<D> {
     /// The measured offset in the reference frame, the translation residual, and `RᵢR̃Rⱼᵀ`.
     #[inline(always)]
     fn misfit(&self, poses: &[Pose<D>]) -> (Vector3<f64>, Vector3<f64>, Matrix3<f64>) {
-        let (from, to) = (&poses[self.from], &poses[self.to]);
+        let from = &poses[self.from];
+        let to = &poses[self.to];
         let lever = from.rotation * self.pose.translation;
         let turn = from.rotation * self.pose.rotation * to.rotation.transpose();
         let gap = to.translation - from.translation - lever;
@@ -45,11 +46,13 @@ impl<const D: usize> Term<D> for Link<D> {
             return Anisotropic::uneven(self, uneven, true).curvature(poses, exact);
         }
         let (lever, gap, turn) = self.misfit(poses);
-        let (identity, zero) = (Matrix3::identity(), Matrix3::zeros());
+        let identity = Matrix3::identity();
+        let zero = Matrix3::zeros();
         let (gap, turn) = if exact { (gap, turn) } else { (Vector3::zeros(), identity) };
         let coupling = (turn - identity * turn.trace()) * self.kappa;
         let stiffness = -coupling.symmetric_part();
-        let (shift, cross) = (identity * self.tau, lever.cross_matrix() * self.tau);
+        let shift = identity * self.tau;
+        let cross = lever.cross_matrix() * self.tau;
         let reach = lever + gap;
         let swing = (identity * lever.dot(&reach) - (reach * lever.transpose()).symmetric_part())
             * self.tau;

@@ -34,7 +34,8 @@ fn dot<const P: usize>(a: &Point<P>, b: &Point<P>) -> f64 {
 
 /// `sum += factor·term`.
 fn add<const P: usize>(sum: &mut Point<P>, factor: f64, term: &Point<P>) {
-    let (sum, term) = (sum.as_flattened_mut().as_flattened_mut(), flat(term));
+    let sum = sum.as_flattened_mut().as_flattened_mut();
+    let term = flat(term);
     vectorized(
         #[inline(always)]
         || sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term),
@@ -81,8 +82,9 @@ impl<'a, const D: usize, const P: usize> Minimiser<'a, D, P> {
             || {
                 let mut costs = [0.0; P];
                 for spring in &self.relaxation.springs {
-                    let (from, mut pull, mut push) =
-                        (x[spring.from], product[spring.from], product[spring.to]);
+                    let from = x[spring.from];
+                    let mut pull = product[spring.from];
+                    let mut push = product[spring.to];
                     for row in 0..4 {
                         let mut residual = x[spring.to][row];
                         if row < Self::ROWS {
@@ -187,7 +189,8 @@ impl<'a, const D: usize, const P: usize> Minimiser<'a, D, P> {
             let mut step = self.direction(&x, &gradient, &history);
             let promised = dot(&step, &gradient);
             let trial = |halvings: i32| {
-                let (mut moved, length) = (x.clone(), 0.4f64.powi(halvings));
+                let mut moved = x.clone();
+                let length = 0.4f64.powi(halvings);
                 add(&mut moved, -length, &step);
                 Self::retract(&mut moved);
                 let (next, next_gradient) = self.evaluate(&moved);
@@ -235,7 +238,8 @@ impl<'a, const D: usize, const P: usize> Minimiser<'a, D, P> {
         gradient: &Point<P>,
         history: &VecDeque<(Point<P>, Point<P>, f64)>,
     ) -> Point<P> {
-        let (mut direction, mut shares) = (gradient.clone(), [0.0; MEMORY]);
+        let mut direction = gradient.clone();
+        let mut shares = [0.0; MEMORY];
         for ((step, change, curvature), share) in history.iter().zip(&mut shares) {
             *share = dot(step, &direction) / curvature;
             add(&mut direction, -*share, change);

@@ -51,8 +51,8 @@ impl<'a, const D: usize> Relaxation<'a, D> {
     /// `links` begins with those of the pattern.
     pub fn new(pattern: &'a Pattern, links: &[Link<D>]) -> Self {
         let spring = |link: &Link<D>| {
-            let (Pose { rotation: r, translation: t }, &Link { kappa, tau, .. }) =
-                (link.pose.spatial(), link);
+            let Pose { rotation: r, translation: t } = link.pose.spatial();
+            let &Link { kappa, tau, .. } = link;
             let mut map = Matrix4::identity();
             let weights = if D == 2 {
                 map.fixed_view_mut::<2, 2>(0, 2).copy_from_slice(&[t.x, t.y, -t.y, t.x]);
@@ -100,7 +100,8 @@ impl<'a, const D: usize> Relaxation<'a, D> {
 
     /// `MX` and `tr(XᵀMX)`.
     pub fn apply(&self, x: &Lifted) -> (Lifted, f64) {
-        let (mut product, mut cost) = (Lifted::zeros(x.nrows(), x.ncols()), 0.0);
+        let mut product = Lifted::zeros(x.nrows(), x.ncols());
+        let mut cost = 0.0;
         let columns = x
             .as_slice()
             .chunks_exact(x.nrows())
@@ -129,7 +130,8 @@ impl<'a, const D: usize> Relaxation<'a, D> {
             let product: Matrix4<f64> = (0..x.ncols()).map(term).sum();
             let mut lambda = Matrix4::zeros();
             if D == 2 {
-                (lambda.m33, lambda.m44) = (product.m33 + product.m44, product.m33 + product.m44);
+                lambda.m33 = product.m33 + product.m44;
+                lambda.m44 = product.m33 + product.m44;
             } else {
                 lambda
                     .fixed_view_mut::<3, 3>(1, 1)
@@ -177,7 +179,8 @@ impl<'a, const D: usize> Relaxation<'a, D> {
 
     /// The poses nearest to the best approximation of `x` at the base rank, part by part.
     pub fn round(&self, x: &Lifted) -> Vec<Pose<D>> {
-        let (nodes, root) = (self.pattern.nodes(), &self.pattern.root);
+        let nodes = self.pattern.nodes();
+        let root = &self.pattern.root;
         let block = |node: usize| x.rows(self.row(node) + Self::TRANSLATION_ROWS, D);
         let mut bases = vec![DMatrix::zeros(0, 0); nodes];
         for node in 0..nodes {

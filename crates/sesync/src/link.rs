@@ -119,7 +119,8 @@ pub fn rounded_cost<'a, const D: usize>(
     let typical = if sizes.is_empty() { 0.0 } else { gnc_kernels::median(&mut sizes) };
     let mut rounded = RoundedCost::default();
     for link in links {
-        let (from, to) = (&poses[link.from], &poses[link.to]);
+        let from = &poses[link.from];
+        let to = &poses[link.to];
         let [turn, shift] = link.squared_errors(poses);
         let lengths = [from, to, &link.pose].map(|pose| pose.translation.norm_squared());
         rounded.add(link.kappa, turn, 4.0 * D as f64);

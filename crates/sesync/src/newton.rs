@@ -117,7 +117,8 @@ impl Newton {
         let is_dear = is_dear(&self.pattern);
         let may_be_rough = suits_single_precision(&self.pattern, terms.iter().map(Term::link));
         let mut factors = 0;
-        let (patience, mut secants) = (if is_dear { 1.5 } else { 0.02 }, Vec::new());
+        let patience = if is_dear { 1.5 } else { 0.02 };
+        let mut secants = Vec::new();
         // Where the poses were when the factor was made, if it is dear.
         let mut arms: Vec<(usize, Vector3<f64>)> = Vec::new();
         let mut last: Option<(DMatrix<f64>, DMatrix<f64>)> = None;
@@ -263,7 +264,8 @@ impl Newton {
         secants: &[Secant],
         arms: &[(usize, Vector3<f64>)],
     ) -> (DMatrix<f64>, f64) {
-        let (mut step, mut shares) = (gradient.clone(), Vec::new());
+        let mut step = gradient.clone();
+        let mut shares = Vec::new();
         for secant in secants.iter().rev() {
             shares.push(secant.step.dot(&step) / secant.curvature);
             step -= &secant.change * shares[shares.len() - 1];

@@ -122,7 +122,8 @@ fn solve_cycles<const D: usize>(
         if cost >= (1.0 - 1e-9) * least {
             return Ok(None);
         }
-        (least, *poses) = (cost, other);
+        least = cost;
+        *poses = other;
         verify_after(newton, links, poses)
     };
     if lower_bound.is_none() && is_warm {
@@ -280,7 +281,8 @@ fn heaviest<const D: usize>(
     let mut forest = Partition::new(nodes, std::iter::empty());
     let (mut order, others): (Vec<usize>, Vec<usize>) =
         order.into_iter().partition(|&index| forest.join(links[index].ends()));
-    let (needed, mut extra) = (order.len(), others.len().min(nodes));
+    let needed = order.len();
+    let mut extra = others.len().min(nodes);
     order.extend(others);
     let ordered: Vec<Link<D>> = order.into_iter().map(|index| links[index].clone()).collect();
     loop {

@@ -51,13 +51,16 @@ impl Expansion {
         transform: &Transform,
         centre: &Vector3<f64>,
     ) -> Self {
-        let (linear, translation) = (transform.linear(), transform.translation);
-        let (rounded, gradient) = (RoundedCost::default(), Matrix2x4::zeros());
+        let linear = transform.linear();
+        let translation = transform.translation;
+        let rounded = RoundedCost::default();
+        let gradient = Matrix2x4::zeros();
         let mut sums = Self { rounded, gradient, curvature: Matrix4::zeros(), count: 0 };
         for (index, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight > 0.0) {
-            let (point, pixel) = (problem.model.point(index), problem.pixels.point(index));
-            let (residual, arm) =
-                (linear * point + translation - pixel, (point - centre).push(1.0));
+            let point = problem.model.point(index);
+            let pixel = problem.pixels.point(index);
+            let residual = linear * point + translation - pixel;
+            let arm = (point - centre).push(1.0);
             let size = (point * transform.scale).norm_squared()
                 + translation.norm_squared()
                 + pixel.norm_squared();
@@ -80,7 +83,8 @@ impl Expansion {
             self.curvature[(i / 2, j / 2)] * f64::from(i % 2 == j % 2)
                 - multiplier[(i % 2, j % 2)] * f64::from(i / 2 == j / 2 && i < 6)
         });
-        let (error, cost) = (sum_error(self.count), self.rounded.cost);
+        let error = sum_error(self.count);
+        let cost = self.rounded.cost;
         let size = |i: usize| self.curvature[(i / 2, i / 2)];
         let bend = |i: usize| multiplier.norm() * f64::from(i < 6);
         let gradient_error = SVector::from_fn(|i, _| {

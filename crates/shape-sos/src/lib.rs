@@ -18,6 +18,7 @@
 //! # Ok::<(), shape_sos::Error>(())
 //! ```
 
+mod alignment;
 mod certificate;
 mod problem;
 mod quartic;
@@ -25,10 +26,10 @@ mod search;
 mod transform;
 mod verdict;
 
+pub use alignment::ShapeAlignment;
 pub use gnc::{
     self, Certificate, Error, LossKind, Options, Problem, Report, Result, Solver, Start, Status,
     Strategy, Termination, noise_bound_from_sigma, solve,
 };
 pub use nalgebra;
-pub use problem::ShapeAlignment;
 pub use transform::Transform;

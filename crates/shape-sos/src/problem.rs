@@ -1,60 +1,18 @@
+//! The matches as a problem of the GNC loop.
+
 use consensus::covariance::{Linearised, Pull, covariance};
 use consensus::runs::Descend;
-use gnc::input::{check_count, check_matches, check_weights};
+use gnc::input::check_weights;
 use gnc::targets::Target;
-use gnc::{Certificate, Error, Fit, Problem, Result, Search};
-use gnc_kernels::moments::Moments;
-use gnc_kernels::points::{Columns, affine_residuals};
+use gnc::{Certificate, Fit, Problem, Result, Search};
+use gnc_kernels::points::affine_residuals;
 use gnc_kernels::simd::fill_blocks;
 use nalgebra::{Matrix2, Matrix3, Matrix6, Vector3, stack};
-use small_sdp::{Landscape, Minimiser};
+use small_sdp::Landscape;
 
+use crate::alignment::ShapeAlignment;
 use crate::quartic::Quartic;
 use crate::{Transform, certificate, search, verdict};
-
-/// Points of a 3D model, matched to pixels.
-#[derive(Clone, Debug)]
-pub struct ShapeAlignment {
-    pub(crate) model: Columns<3>,
-    pub(crate) pixels: Columns<2>,
-    pub(crate) minimiser: Minimiser,
-}
-
-impl ShapeAlignment {
-    /// The alignment that matches `model[i]` to `pixels[i]`.
-    pub fn new(model: &[[f64; 3]], pixels: &[[f64; 2]]) -> Result<Self> {
-        if model.len() != pixels.len() {
-            let (points, pixels) = (model.len(), pixels.len());
-            return Err(Error::InvalidInput(format!(
-                "{points} model points cannot be matched to {pixels} pixels"
-            )));
-        }
-        check_count(model.len(), 4)?;
-        check_matches(model, pixels)?;
-        Ok(Self {
-            model: Columns::from_fn(model.len(), |index| model[index]),
-            pixels: Columns::from_fn(pixels.len(), |index| pixels[index]),
-            minimiser: Minimiser::default(),
-        })
-    }
-
-    /// Whether every global solve goes through the full relaxation. By default that happens only
-    /// when a local solution has no dual certificate.
-    #[must_use]
-    pub fn with_full_relaxation(mut self, always_relax: bool) -> Self {
-        self.minimiser.always_relax = always_relax;
-        self
-    }
-
-    /// How many times the full relaxation has been solved.
-    pub fn relaxations_solved(&self) -> usize {
-        self.minimiser.relaxations
-    }
-
-    pub(crate) fn moments(&self, weights: &[f64]) -> Moments<3, 2> {
-        Moments::central(&self.model, &self.pixels, weights)
-    }
-}
 
 impl Problem for ShapeAlignment {
     type Estimate = Transform;
@@ -71,7 +29,8 @@ impl Problem for ShapeAlignment {
         check_weights(weights, self.model.count())?;
         let moments = self.moments(weights);
         let Some(quartic) = Quartic::new(&moments) else {
-            let (rotation, translation) = (Matrix3::identity(), moments.mean_b);
+            let rotation = Matrix3::identity();
+            let translation = moments.mean_b;
             return Ok(Transform { rotation, translation, scale: 0.0 });
         };
         let warm = previous.map(|previous| quartic.point(&previous.rotation));

@@ -71,9 +71,11 @@ fn monomials(v: &Vector4<f64>) -> SVector<f64, 10> {
 impl Quartic {
     /// `None` if the model points or the pixels coincide.
     pub fn new(moments: &Moments<3, 2>) -> Option<Self> {
-        let (spread, image_spread) = (moments.aa.trace(), moments.bb);
+        let spread = moments.aa.trace();
+        let image_spread = moments.bb;
         let unit = (image_spread / spread).sqrt();
-        let (model, cross) = (moments.aa / spread, moments.ba / (spread * unit));
+        let model = moments.aa / spread;
+        let cross = moments.ba / (spread * unit);
         let a = SMatrix::<f64, 6, 10>::from_fn(|row, column| PROJECTED_ROTATION[row][column]);
         let kronecker =
             SMatrix::<f64, 6, 6>::from_fn(
@@ -100,8 +102,8 @@ impl Quartic {
 
     pub fn transform(&self, v: &Vector4<f64>) -> Transform {
         let turn = UnitQuaternion::try_new((*v).into(), 0.0).unwrap_or_default();
-        let (rotation, scale) =
-            (turn.to_rotation_matrix().into_inner(), v.norm_squared() * self.unit);
+        let rotation = turn.to_rotation_matrix().into_inner();
+        let scale = v.norm_squared() * self.unit;
         let translation =
             self.moments.mean_b - rotation.fixed_rows::<2>(0) * self.moments.mean_a * scale;
         Transform { rotation, translation, scale }

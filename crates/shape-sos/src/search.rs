@@ -28,7 +28,8 @@ pub(crate) fn run(problem: &mut ShapeAlignment, search: &mut Running<'_>) -> Res
     if run_if_clean(problem, search)? {
         return Ok(());
     }
-    let (count, mut draws) = (problem.measurement_count(), Draws::new(0));
+    let count = problem.measurement_count();
+    let mut draws = Draws::new(0);
     let order = canonical_order(count, |index| {
         problem.pixels.point(index).push(problem.model.point(index).x).into()
     });
@@ -73,8 +74,8 @@ impl Sampler<Transform> for Triples<'_> {
             return Ok(());
         }
         let (linear, translation) = seed;
-        let (rotation, scale) =
-            (nearest_rotation(&linear.insert_row(2, 0.0)), linear.row(0).norm());
+        let rotation = nearest_rotation(&linear.insert_row(2, 0.0));
+        let scale = linear.row(0).norm();
         let start = Start::Near(Transform { rotation, translation, scale }, REACH);
         search.run(&mut Local::judged(self.problem), start)
     }
@@ -117,13 +118,16 @@ impl Pool {
         if linear.row(0).norm_squared() < self.least_squared_scale {
             return 0.0;
         }
-        let (linear, offset) = (linear.data.0, offset.data.0[0]);
+        let linear = linear.data.0;
+        let offset = offset.data.0[0];
         let sums = vectorized(
             #[inline(always)]
             move || {
                 let groups = self.model.count().div_ceil(LANES);
-                let (model, pixels) = (self.model.groups(0, groups), self.pixels.groups(0, groups));
-                let ([worth, scale], mut sums) = (self.worth.groups(0, groups), [0.0; LANES]);
+                let model = self.model.groups(0, groups);
+                let pixels = self.pixels.groups(0, groups);
+                let [worth, scale] = self.worth.groups(0, groups);
+                let mut sums = [0.0; LANES];
                 for at in 0..groups {
                     let mut r2 = [0.0; LANES];
                     for row in 0..2 {
@@ -153,8 +157,8 @@ fn poses_of_triple(
     problem: &ShapeAlignment,
     triple: [usize; 3],
 ) -> Option<[(Matrix2x3<f64>, Vector2<f64>); 2]> {
-    let ([a, b, c], [p, q, r]) =
-        (triple.map(|i| problem.model.point(i)), triple.map(|i| problem.pixels.point(i)));
+    let [a, b, c] = triple.map(|i| problem.model.point(i));
+    let [p, q, r] = triple.map(|i| problem.pixels.point(i));
     let (first, second): (Vector3<f64>, Vector3<f64>) = (b - a, c - a);
     let normal = first.cross(&second);
     let area = normal.norm_squared();

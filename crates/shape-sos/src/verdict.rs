@@ -71,7 +71,8 @@ fn plane_through_all_but_lucky_inliers(
     problem: &ShapeAlignment,
     fit: &Fit<Transform>,
 ) -> Option<Vector3<f64>> {
-    let (inliers, outliers) = (fit.inliers.len(), fit.weights.len() - fit.inliers.len());
+    let inliers = fit.inliers.len();
+    let outliers = fit.weights.len() - fit.inliers.len();
     let lucky = chance::lucky_inliers(
         outliers as f64 * chance::chance_among_targets(fit, &problem.pixels, 2),
         1.0,

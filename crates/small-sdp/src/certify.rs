@@ -43,8 +43,10 @@ impl Program {
         for (k, matrix) in self.matrices.iter().enumerate() {
             matrix.iter().for_each(|&(i, j, value)| equations[(k, i)] += value * x[j]);
         }
-        let (mut sides, negligible) = (cost * x, 1e-18 * equations.norm_squared());
-        let (mut multipliers, mut free) = (DVector::zeros(count), DMatrix::identity(count, count));
+        let mut sides = cost * x;
+        let negligible = 1e-18 * equations.norm_squared();
+        let mut multipliers = DVector::zeros(count);
+        let mut free = DMatrix::identity(count, count);
         // Gram-Schmidt with pivoting, since the equations are not independent.
         for _ in 0..x.len() {
             let sizes = equations.column_iter().map(|equation| equation.norm_squared()).enumerate();
@@ -53,7 +55,8 @@ impl Program {
             if size <= negligible {
                 break;
             }
-            let (unit, side) = (equations.column(pivot) / size.sqrt(), sides[pivot] / size.sqrt());
+            let unit = equations.column(pivot) / size.sqrt();
+            let side = sides[pivot] / size.sqrt();
             let overlaps = equations.tr_mul(&unit);
             equations.ger(-1.0, &unit, &overlaps, 1.0);
             sides.axpy(-side, &overlaps, 1.0);
@@ -78,7 +81,8 @@ impl Program {
             * (0..24)
                 .map(|step| -1e-3 * 3f64.powi(step))
                 .find(|&t| factor(multipliers, t).is_some())?;
-        let (mut barrier, size) = (None, cost.nrows() as f64);
+        let mut barrier = None;
+        let size = cost.nrows() as f64;
         for _ in 0..MOST_STEPS {
             if floor > -TOUCHING || factor(multipliers, 0.0).is_some() {
                 break;
@@ -87,7 +91,8 @@ impl Program {
             let mu = barrier.get_or_insert_with(|| 0.3 / inverse.trace());
             let basis = basis.get_or_insert_with(|| search_basis(free));
             let (step, decrement) = self.newton_step(&inverse, *mu, basis)?;
-            let (change, rise) = (step.rows(0, multipliers.len()), step[multipliers.len()]);
+            let change = step.rows(0, multipliers.len());
+            let rise = step[multipliers.len()];
             let mut lengths = (0..30).map(|step| 0.6f64.powi(step));
             let inside = |length: &f64| {
                 factor(&(&*multipliers + change * (1.15 * length)), floor + 1.15 * length * rise)
@@ -116,8 +121,8 @@ impl Program {
     ) -> Option<(DVector<f64>, f64)> {
         let count = self.matrices.len();
         let square = inverse * inverse;
-        let (mut gradient, mut hessian) =
-            (DVector::zeros(count + 1), DMatrix::zeros(count + 1, count + 1));
+        let mut gradient = DVector::zeros(count + 1);
+        let mut hessian = DMatrix::zeros(count + 1, count + 1);
         for (k, first) in self.matrices.iter().enumerate() {
             let against = |matrix: &DMatrix<f64>| {
                 first.iter().map(|&(i, j, value)| value * matrix[(i, j)]).sum::<f64>()
@@ -135,7 +140,8 @@ impl Program {
         }
         (gradient[count], hessian[(count, count)]) = (1.0 / mu - inverse.trace(), square.trace());
         hessian.fill_upper_triangle_with_lower_triangle();
-        let (gradient, hessian) = (basis.tr_mul(&gradient), basis.transpose() * (hessian * basis));
+        let gradient = basis.tr_mul(&gradient);
+        let hessian = basis.transpose() * (hessian * basis);
         let ridge = 1e-15 * hessian.trace();
         let step = shifted(hessian, ridge).cholesky()?.solve(&gradient);
         Some((basis * &step, step.dot(&gradient)))
@@ -144,8 +150,10 @@ impl Program {
 
 /// An orthonormal basis of the range of a projector, with one more coordinate for `t`.
 fn search_basis(projector: &DMatrix<f64>) -> DMatrix<f64> {
-    let (count, rank) = (projector.nrows(), projector.trace().round() as usize);
-    let (mut rest, mut basis) = (projector.clone(), DMatrix::zeros(count + 1, rank + 1));
+    let count = projector.nrows();
+    let rank = projector.trace().round() as usize;
+    let mut rest = projector.clone();
+    let mut basis = DMatrix::zeros(count + 1, rank + 1);
     for column in 0..rank {
         let unit = rest.column(rest.diagonal().imax()).normalize();
         rest.ger(-1.0, &unit, &unit, 1.0);

@@ -11,7 +11,8 @@ pub fn descend<Point, const N: usize>(
     derivatives: impl Fn(&Point) -> (SVector<f64, N>, SMatrix<f64, N, N>),
     step: impl Fn(&Point, &SVector<f64, N>) -> Point,
 ) -> (Point, f64) {
-    let (mut value, mut damping) = (cost(&point), 0.0_f64);
+    let mut value = cost(&point);
+    let mut damping = 0.0_f64;
     for _ in 0..100 {
         let (gradient, hessian) = derivatives(&point);
         let size = hessian.amax().max(gradient.amax()).max(1e-300);

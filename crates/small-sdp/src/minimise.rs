@@ -104,7 +104,8 @@ impl<L: Landscape> State<'_, L> {
         let Some((point, cost)) = minima.min_by(|a, b| a.1.total_cmp(&b.1)).filter(is_new) else {
             return false;
         };
-        let (program, x) = (self.landscape.program(), self.landscape.lift(&point));
+        let program = self.landscape.program();
+        let x = self.landscape.lift(&point);
         self.duals.push(program.certify(&self.cost, &x, self.landscape.squared_norm()));
         self.best = Some((point, cost));
         let lower_bound = self.duals.iter().fold(0.0, |bound, dual| dual.lower_bound.max(bound));

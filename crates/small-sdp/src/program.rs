@@ -38,7 +38,8 @@ impl Program {
 
     /// `Σ λₖAₖ` over the constraints that are zero at every feasible `x`.
     pub fn combination(&self, dual: &Dual) -> DMatrix<f64> {
-        let (size, mut multipliers) = (self.blocks.iter().sum(), -&dual.multipliers);
+        let size = self.blocks.iter().sum();
+        let mut multipliers = -&dual.multipliers;
         multipliers[self.matrices.len() - 1] = 0.0;
         self.slack(&DMatrix::zeros(size, size), &multipliers)
     }

@@ -30,7 +30,9 @@ impl Program {
             entries.iter().map(|&(i, j, scale)| matrix[(i, j)] * scale).collect::<Vec<_>>()
         };
         let count = self.matrices.len();
-        let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut starts = vec![0];
+        let mut rows = Vec::new();
+        let mut values = Vec::new();
         for k in 0..count {
             let matrix =
                 self.slack(&(cost * 0.0), &DVector::from_fn(count, |l, _| -f64::from(l == k)));
@@ -73,7 +75,8 @@ impl Program {
 
     /// Clarabel's order: each block's upper triangle by columns, with √2 off the diagonal.
     fn cone_entries(&self) -> Vec<(usize, usize, f64)> {
-        let (mut entries, mut first) = (Vec::new(), 0);
+        let mut entries = Vec::new();
+        let mut first = 0;
         for &size in &self.blocks {
             for j in first..first + size {
                 entries.extend((first..=j).map(|i| (i, j, if i == j { 1.0 } else { SQRT_2 })));

@@ -44,13 +44,16 @@ pub(crate) struct Structure {
 impl Structure {
     /// `places` are the row and the column of each link's block below the diagonal.
     pub fn new(size: usize, places: &[(usize, usize)]) -> Self {
-        let (mut first_link, mut next_link) = (vec![NONE; size], vec![NONE; places.len()]);
+        let mut first_link = vec![NONE; size];
+        let mut next_link = vec![NONE; places.len()];
         for (link, &(row, _)) in places.iter().enumerate() {
             next_link[link] = std::mem::replace(&mut first_link[row], link as u32);
         }
         // A row of the factor is the union of paths up the elimination tree.
-        let (mut parent, mut seen_in) = (vec![NONE; size], vec![NONE; size]);
-        let (mut starts, mut row_starts) = (vec![1; size + 1], vec![0; size + 1]);
+        let mut parent = vec![NONE; size];
+        let mut seen_in = vec![NONE; size];
+        let mut starts = vec![1; size + 1];
+        let mut row_starts = vec![0; size + 1];
         let mut row_columns = Vec::with_capacity(2 * places.len());
         for row in 0..size {
             seen_in[row] = row as u32;
@@ -71,7 +74,8 @@ impl Structure {
         starts[0] = 0;
         (0..size).for_each(|column| starts[column + 1] += starts[column]);
 
-        let (mut rows, mut slots) = (vec![0; starts[size] as usize], vec![0; places.len()]);
+        let mut rows = vec![0; starts[size] as usize];
+        let mut slots = vec![0; places.len()];
         let mut last = starts.clone();
         for row in 0..size {
             rows[starts[row] as usize] = row as u32;
@@ -108,8 +112,11 @@ impl Structure {
                 }
             }
         }
-        let (size, mut reached) = (self.starts.len() - 1, self.starts.clone());
-        let (mut tasks, mut rest, mut done) = (Vec::new(), (&mut factor[..], &mut reached[..]), 0);
+        let size = self.starts.len() - 1;
+        let mut reached = self.starts.clone();
+        let mut tasks = Vec::new();
+        let mut rest = (&mut factor[..], &mut reached[..]);
+        let mut done = 0;
         for columns in &self.subtrees {
             let blocks = |from: usize, to: usize| (self.starts[to] - self.starts[from]) as usize;
             let (own_blocks, later_blocks) = rest.0[blocks(done, columns.start)..]
@@ -117,7 +124,8 @@ impl Structure {
             let (own_reached, later_reached) =
                 rest.1[columns.start - done..].split_at_mut(columns.len());
             tasks.push((columns.clone(), own_blocks, own_reached));
-            (rest, done) = ((later_blocks, later_reached), columns.end);
+            rest = (later_blocks, later_reached);
+            done = columns.end;
         }
         let eliminate = |(columns, blocks, reached): (Range<usize>, _, _)| {
             self.eliminate(columns.start, columns, blocks, reached)
@@ -140,7 +148,8 @@ impl Structure {
         factor: &mut [Block<T, B, W>],
         reached: &mut [u32],
     ) -> bool {
-        let (mut offset_of, base) = (vec![0; self.starts.len()], self.starts[first] as usize);
+        let mut offset_of = vec![0; self.starts.len()];
+        let base = self.starts[first] as usize;
         vectorized(
             #[inline(always)]
             move || {
@@ -197,8 +206,8 @@ impl Structure {
             move || {
                 for column in 0..sides.len() {
                     let own = span(&self.starts, column);
-                    let (blocks, (x, later)) =
-                        (&factor[own.clone()], sides[column..].split_at_mut(1));
+                    let blocks = &factor[own.clone()];
+                    let (x, later) = sides[column..].split_at_mut(1);
                     divide(&mut x[0], &blocks[0]);
                     for (block, &row) in blocks.iter().zip(&self.rows[own]).skip(1) {
                         subtract_image(&mut later[row as usize - column - 1], &x[0], |r, c| {
@@ -208,8 +217,8 @@ impl Structure {
                 }
                 for column in (0..sides.len()).rev() {
                     let own = span(&self.starts, column);
-                    let (blocks, (x, later)) =
-                        (&factor[own.clone()], sides[column..].split_at_mut(1));
+                    let blocks = &factor[own.clone()];
+                    let (x, later) = sides[column..].split_at_mut(1);
                     // Going down through memory without a turn lets the processor read ahead.
                     let below = blocks[1..].iter().zip(&self.rows[own][1..]).rev();
                     let below =
@@ -239,7 +248,8 @@ fn subtrees(parent: &[u32], starts: &[u32]) -> Vec<Range<usize>> {
         (work[above], count[above]) = (work[above] + work[column], count[above] + count[column]);
         first[above] = first[above].min(first[column]);
     }
-    let (mut found, mut end) = (Vec::new(), parent.len());
+    let mut found = Vec::new();
+    let mut end = parent.len();
     while let Some(root) = end.checked_sub(1) {
         let is_task =
             (0.005..0.34).contains(&(work[root] / total)) && first[root] + count[root] == end;
@@ -340,7 +350,8 @@ fn subtract_transposed_images<'a, T: Real + 'a, const B: usize, const W: usize, 
     // Whole columns are multiplied as they lie, and summed across their lanes once at the end.
     let mut sums = [[T::default(); W]; B];
     for (block, x) in terms {
-        let (block, mut padded) = (std::hint::black_box(block), [T::default(); W]);
+        let block = std::hint::black_box(block);
+        let mut padded = [T::default(); W];
         padded[..B].copy_from_slice(&x.as_flattened()[..B]);
         unrolled!(column in B {
             for lane in 0..W {

@@ -89,7 +89,8 @@ impl Cholesky {
     /// Gives each pinned entry the row and the column of the identity. So it does for an entry that
     /// no link touches, such as the rotation of a landmark.
     fn pin(&mut self, pattern: &Pattern) {
-        let (size, area) = (self.block, self.block.pow(2));
+        let size = self.block;
+        let area = self.block.pow(2);
         for block in self.diagonal.chunks_exact_mut(area) {
             block
                 .iter_mut()

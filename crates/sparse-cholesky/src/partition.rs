@@ -20,7 +20,8 @@ impl Partition {
 
     /// Returns whether the two were apart.
     pub fn join(&mut self, (a, b): (usize, usize)) -> bool {
-        let (a, b) = (self.find(a), self.find(b));
+        let a = self.find(a);
+        let b = self.find(b);
         self.0[a.max(b)] = a.min(b);
         a != b
     }

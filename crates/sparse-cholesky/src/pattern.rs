@@ -83,7 +83,8 @@ impl Pattern {
     ) -> Result<Self> {
         let graph = compress(nodes, pairs.iter().map(|&(a, b)| (a.min(b), a.max(b))));
         let mut scratch = MemBuffer::new(amd::order_scratch::<usize>(nodes, graph.compute_nnz()));
-        let (mut order, mut position) = (vec![0; nodes], vec![0; nodes]);
+        let mut order = vec![0; nodes];
+        let mut position = vec![0; nodes];
         let stack = MemStack::new(&mut scratch);
         let work = amd::order(&mut order, &mut position, graph.as_ref(), Default::default(), stack)
             .map_err(too_dense)?;

@@ -26,10 +26,12 @@ pub(crate) struct Supernodal {
 
 impl Supernodal {
     pub fn new(pattern: &Pattern, block: usize) -> Result<Self> {
-        let (places, size) = (pattern.lower_places(), pattern.nodes() * block);
+        let places = pattern.lower_places();
+        let size = pattern.nodes() * block;
         let blocks = compress(pattern.nodes(), places.iter().copied());
         let above = |column: usize| blocks.row_idx_of_col_raw(column);
-        let (mut starts, mut rows) = (vec![0], Vec::new());
+        let mut starts = vec![0];
+        let mut rows = Vec::new();
         for column in 0..size {
             for row in above(column / block) {
                 rows.extend(row * block..(row + 1) * block);
@@ -64,7 +66,8 @@ impl Supernodal {
         couplings: &[f64],
         factor: &mut Vec<f64>,
     ) -> bool {
-        let (size, starts) = (self.block, self.upper.col_ptr());
+        let size = self.block;
+        let starts = self.upper.col_ptr();
         self.values.fill(0.0);
         for (place, block) in diagonal.chunks_exact(size * size).enumerate() {
             for column in 0..size {
@@ -80,7 +83,8 @@ impl Supernodal {
         }
         factor.resize(self.symbolic.len_val(), 0.0);
         let matrix = SparseColMatRef::new(self.upper.as_ref(), &self.values);
-        let (plain, stack) = (Default::default(), MemStack::new(&mut self.scratch));
+        let plain = Default::default();
+        let stack = MemStack::new(&mut self.scratch);
         self.symbolic
             .factorize_numeric_llt(
                 factor,

@@ -26,7 +26,8 @@ impl Hall {
     /// A hall of this length and width and 5 high, with so many boxes on its floor. None is within 1
     /// of the line `y = 0`.
     pub fn new(seed: u64, [length, width]: [f64; 2], boxes: usize) -> Self {
-        let (rng, half) = (&mut rng(seed), Vector3::new(length, width, 0.0) / 2.0);
+        let rng = &mut rng(seed);
+        let half = Vector3::new(length, width, 0.0) / 2.0;
         let block = |at: usize| {
             let side = if at.is_multiple_of(2) { 1.0 } else { -1.0 };
             let centre = Vector3::new(
@@ -47,7 +48,8 @@ impl Hall {
     pub fn mesh(&self) -> (Vec<[f64; 3]>, Vec<Vec<u32>>) {
         const FACES: [[u32; 4]; 6] =
             [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
-        let (mut points, mut faces) = (Vec::new(), Vec::new());
+        let mut points = Vec::new();
+        let mut faces = Vec::new();
         for block in [&self.walls].into_iter().chain(&self.furniture) {
             let first = points.len() as u32;
             faces.extend(FACES.map(|face| face.map(|corner| first + corner).to_vec()));

@@ -38,7 +38,9 @@ impl<const D: usize> Drive<D> {
     pub fn through_streets(seed: u64, count: usize) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let half_width = 5.0 * ((count as f64).sqrt() / 7.0).ceil();
-        let (mut place, mut heading, mut truth) = (Vector3::zeros(), 0.0_f64, Vec::new());
+        let mut place = Vector3::zeros();
+        let mut heading = 0.0_f64;
+        let mut truth = Vec::new();
         for step in 0..count {
             let ahead =
                 |heading: f64| Vector3::new(heading.cos().round(), heading.sin().round(), 0.0);
@@ -54,7 +56,8 @@ impl<const D: usize> Drive<D> {
             );
             place += ahead(heading);
         }
-        let (mut drive, mut visited) = (Self::along(seed, truth), HashMap::new());
+        let mut drive = Self::along(seed, truth);
+        let mut visited = HashMap::new();
         for to in 0..count {
             let cell = [0, 1].map(|axis| drive.truth[to].translation[axis].round() as i64);
             if let Some(from) = visited.insert(cell, to).filter(|from| to - from > 10) {
@@ -110,7 +113,8 @@ impl<const D: usize> Drive<D> {
         self.true_edges -= before - self.edges.len();
         let renumbered = |id: u64| ((id / length) << 56) + id;
         for edge in &mut self.edges {
-            (edge.from, edge.to) = (renumbered(edge.from), renumbered(edge.to));
+            edge.from = renumbered(edge.from);
+            edge.to = renumbered(edge.to);
         }
         self
     }

@@ -28,7 +28,8 @@ pub fn scene(seed: u64, count: usize, inliers: usize, sigma: f64, kinds: &str) -
     let make = |(index, kind): (usize, char)| {
         let [place, other] =
             [0; 2].map(|_| surface_point(rng).component_mul(&Vector3::new(5.0, 3.0, 2.5)));
-        let (direction, slide) = (gaussian(rng), gaussian(rng));
+        let direction = gaussian(rng);
+        let slide = gaussian(rng);
         let primitive = match kind {
             'p' => Primitive::Point(place.into()),
             'l' => Primitive::Line {
@@ -86,8 +87,8 @@ impl Scene {
 pub fn compare_routes(seed: u64) -> Comparison {
     let rng = &mut rng(!seed);
     let count = rng.random_range(7..16);
-    let (sigma, kinds) =
-        ([0.002, 0.05, 0.5, 3.0][seed as usize % 4], [MIXED, LINES, PLANES][seed as usize % 3]);
+    let sigma = [0.002, 0.05, 0.5, 3.0][seed as usize % 4];
+    let kinds = [MIXED, LINES, PLANES][seed as usize % 3];
     let scene = scene(seed, count, rng.random_range(0..=2 * count), sigma, kinds);
     let weights: Vec<f64> = (0..count).map(|_| rng.random_range(0.05..1.0)).collect();
     let searched = multi_start_minimum(rng, 6, scene.cost_of_rotation(&weights));

@@ -39,7 +39,8 @@ pub fn rigid(seed: u64, count: usize, inliers: usize) -> Scene {
 /// Survey marks in map coordinates on a gently sloping site, with noise of 5 mm. All but the first
 /// `inliers` have a blunder of 0.1 to 2 m.
 pub fn survey(seed: u64, count: usize, inliers: usize, extent: f64) -> Scene {
-    let (rng, centre) = (&mut rng(seed), Vector3::new(5e5, 5.4e6, 100.0));
+    let rng = &mut rng(seed);
+    let centre = Vector3::new(5e5, 5.4e6, 100.0);
     let rotation = Rotation3::new(Vector3::z() * rng.random_range(-0.1..0.1)).into_inner();
     let translation = centre - rotation * centre + gaussian(rng) * 100.0;
     let truth = Transform { rotation, translation, scale: 1.0 };

@@ -91,7 +91,8 @@ pub fn benchmark<P: Routed>(
         let problems = |inliers: usize| -> Vec<P> {
             (0..8).map(|seed| problem(seed, inliers).through_clarabel(always)).collect()
         };
-        let (mut clean, weights) = (problems(count), vec![1.0; count]);
+        let mut clean = problems(count);
+        let weights = vec![1.0; count];
         group.bench_function(format!("8 certified solves/{route}"), |bencher| {
             bencher.iter(|| {
                 clean.iter_mut().map(|p| p.solve_weighted(&weights, None)).collect::<Vec<_>>()

@@ -76,8 +76,8 @@ impl Scene {
 pub fn compare_routes(seed: u64) -> Comparison {
     let rng = &mut rng(!seed);
     let count = rng.random_range(4..16);
-    let (sigma, thickness) =
-        ([0.1, 2.0, 30.0, 200.0][seed as usize % 4], [1.5, 1.5, 0.05][seed as usize % 3]);
+    let sigma = [0.1, 2.0, 30.0, 200.0][seed as usize % 4];
+    let thickness = [1.5, 1.5, 0.05][seed as usize % 3];
     let scene = scene(seed, count, rng.random_range(0..=2 * count), sigma, [4.0, 2.0, thickness]);
     let weights: Vec<f64> = (0..count).map(|_| rng.random_range(0.05..1.0)).collect();
     let searched =

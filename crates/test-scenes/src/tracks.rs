@@ -32,18 +32,23 @@ pub struct Journey {
     positions: Waves,
     turns: Waves,
     /// The share of its height and its tilt that the body keeps; zero on level ground.
-    pub relief: f64,
+    pub out_of_plane: f64,
 }
 
 impl Journey {
     pub fn new(seed: u64) -> Self {
         let rng = &mut rng(seed);
-        Self { positions: Waves::new(rng), turns: Waves::new(rng), relief: 1.0 }
+        Self { positions: Waves::new(rng), turns: Waves::new(rng), out_of_plane: 1.0 }
     }
 
     pub fn pose(&self, time: f64) -> Isometry3<f64> {
-        let position = self.positions.at(time).component_mul(&Vector3::new(1.0, 1.0, self.relief));
-        let turn = self.turns.at(time).component_mul(&Vector3::new(self.relief, self.relief, 1.0));
+        let position =
+            self.positions.at(time).component_mul(&Vector3::new(1.0, 1.0, self.out_of_plane));
+        let turn = self.turns.at(time).component_mul(&Vector3::new(
+            self.out_of_plane,
+            self.out_of_plane,
+            1.0,
+        ));
         Isometry3::new(position, turn)
     }
 
@@ -64,7 +69,8 @@ pub fn jolt(rng: &mut ChaCha8Rng, radians: f64, length: f64) -> Isometry3<f64> {
 
 /// Adds a random walk that ends about `size` away on each axis.
 pub fn add_drift(rng: &mut ChaCha8Rng, points: &mut [[f64; 3]], size: f64) {
-    let (step, mut walk) = (size / (points.len() as f64).sqrt(), Vector3::zeros());
+    let step = size / (points.len() as f64).sqrt();
+    let mut walk = Vector3::zeros();
     for point in points {
         walk += gaussian(rng) * step;
         *point = (Vector3::from(*point) + walk).into();
@@ -82,7 +88,8 @@ impl Rig {
     /// The second pose is flipped at each station for which `is_wrong` holds.
     pub fn new(seed: u64, body: &[Isometry3<f64>], is_wrong: impl Fn(usize) -> bool) -> Self {
         let rng = &mut rng(seed + 500);
-        let (mount, world) = (jolt(rng, 2.0, 0.1), jolt(rng, 2.0, 5.0));
+        let mount = jolt(rng, 2.0, 0.1);
+        let world = jolt(rng, 2.0, 5.0);
         let seen = |(station, pose): (usize, &Isometry3<f64>)| {
             let error =
                 if is_wrong(station) { jolt(rng, 0.5, 0.05) } else { jolt(rng, 0.002, 0.001) };

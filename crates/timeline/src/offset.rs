@@ -86,8 +86,8 @@ struct Search<'a> {
 impl<'a> Search<'a> {
     fn new(comparison: Comparison<'a>, shorter: f64) -> Self {
         let Comparison { sparse, dense, .. } = comparison;
-        let ([sparse_start, sparse_end], [dense_start, dense_end]) =
-            (sparse.timeline.span(), dense.timeline.span());
+        let [sparse_start, sparse_end] = sparse.timeline.span();
+        let [dense_start, dense_end] = dense.timeline.span();
         let least = dense_start - sparse_end + LEAST_OVERLAP * shorter;
         let range = dense_end - sparse_start - LEAST_OVERLAP * shorter - least;
         // Noise and wrong poses make a track seem to move faster than it does.
@@ -132,12 +132,14 @@ impl<'a> Search<'a> {
         let floors = self.comparison.levels(start, &probes, &EXACT).map(|level| level.min(1.0));
         let at =
             |offset| Candidate { offset, misfit: self.comparison.misfit(offset, &probes, &floors) };
-        let (mut best, mut step) = (at(start), self.step);
+        let mut best = at(start);
+        let mut step = self.step;
         for _ in 0..halvings {
             for stride in [step, -step] {
                 let mut next = at(best.offset + stride);
                 while next.misfit < best.misfit && (next.offset - start).abs() < self.same {
-                    (best, next) = (next, at(next.offset + stride));
+                    best = next;
+                    next = at(next.offset + stride);
                 }
             }
             step /= 2.0;

@@ -39,8 +39,10 @@ pub fn least_squares(
 
 /// As in g2o, the weights are renewed after each Gauss-Newton step.
 pub fn dcs(edges: &[Edge<2>], phi: f64) -> Found<Poses<2>> {
-    let (graph, mut poses) = (PoseGraph::new(edges)?, dead_reckoning(edges));
-    let (mut local, mut weights) = (with_chordal_cost(edges)?, vec![f64::INFINITY; edges.len()]);
+    let graph = PoseGraph::new(edges)?;
+    let mut poses = dead_reckoning(edges);
+    let mut local = with_chordal_cost(edges)?;
+    let mut weights = vec![f64::INFINITY; edges.len()];
     for iteration in 0..MOST_ITERATIONS {
         let weight = |r2: f64| {
             Some((2.0 * phi / (phi + r2)).min(1.0).powi(2))

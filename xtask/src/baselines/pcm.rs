@@ -19,7 +19,8 @@ pub fn pcm(edges: &[Edge<2>], quantile: f64) -> Found<Poses<2>> {
 /// Carries a twist from the frame of a pose to the world.
 fn adjoint(pose: &Pose<2>) -> Matrix3<f64> {
     let mut adjoint = pose.rotation.to_homogeneous();
-    (adjoint.m13, adjoint.m23) = (pose.translation.y, -pose.translation.x);
+    adjoint.m13 = pose.translation.y;
+    adjoint.m23 = -pose.translation.x;
     adjoint
 }
 
@@ -32,13 +33,15 @@ fn consistent_edges(edges: &[Edge<2>], start: &Poses<2>, quantile: f64) -> Vec<u
     let noise = |edge: &Edge<2>| {
         Matrix3::from_diagonal(&Vector3::from([0, 3, 5].map(|k| 1.0 / edge.information[k])))
     };
-    let (steps, mut walked) = (poses.len() - 1, vec![Matrix3::zeros()]);
+    let steps = poses.len() - 1;
+    let mut walked = vec![Matrix3::zeros()];
     (0..steps).for_each(|step| {
         walked.push(walked[step] + carried(&poses[step + 1], &noise(&edges[step])))
     });
     // Each closure says how the later part of the odometry must move, in the world's frame.
     let claim = |edge: &Edge<2>| {
-        let (early, late) = (edge.from.min(edge.to) as usize, edge.from.max(edge.to) as usize);
+        let early = edge.from.min(edge.to) as usize;
+        let late = edge.from.max(edge.to) as usize;
         let seen = poses[early] * if edge.from < edge.to { edge.pose } else { edge.pose.inverse() };
         (early, late, seen * poses[late].inverse(), carried(&seen, &noise(edge)))
     };
@@ -47,7 +50,8 @@ fn consistent_edges(edges: &[Edge<2>], start: &Poses<2>, quantile: f64) -> Vec<u
         ChiSquared::new(3.0).map_or(0.0, |chi_squared| chi_squared.inverse_cdf(quantile));
     let between = |a: usize, b: usize| walked[a.max(b)] - walked[a.min(b)];
     let is_consistent = |a: usize, b: usize| {
-        let ((i, j, first, first_noise), (k, l, second, second_noise)) = (&claims[a], &claims[b]);
+        let (i, j, first, first_noise) = &claims[a];
+        let (k, l, second, second_noise) = &claims[b];
         let covariance =
             first_noise + second_noise + between(*i, *k) + carried(first, &between(*j, *l));
         // The error is taken at the closure, where it is small, and not at the origin.

@@ -24,7 +24,9 @@ pub fn ransac<P: Problem>(
     minimal: impl Fn(&[usize]) -> Option<P::Estimate>,
 ) -> Found<P::Estimate> {
     let count = problem.measurement_count();
-    let (mut best, mut consensus, mut iterations) = (None, Vec::new(), 0);
+    let mut best = None;
+    let mut consensus = Vec::new();
+    let mut iterations = 0;
     while iterations < most {
         iterations += 1;
         if let Some(estimate) = minimal(&rand::seq::index::sample(rng, count, size).into_vec()) {
@@ -32,7 +34,8 @@ pub fn ransac<P: Problem>(
             let inliers: Vec<usize> =
                 (0..count).filter(|&index| residuals[index] <= bound * bound).collect();
             if best.is_none() || inliers.len() > consensus.len() {
-                (best, consensus) = (Some(estimate), inliers);
+                best = Some(estimate);
+                consensus = inliers;
             }
         }
         let all_inliers = (consensus.len() as f64 / count as f64).powi(size as i32);

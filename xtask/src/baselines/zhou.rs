@@ -11,18 +11,20 @@ const MOST_ITERATIONS: usize = 3000;
 
 /// Block coordinate descent, with a proximal gradient step for `M`. Also gives the iterations.
 pub fn zhou(model: &[[f64; 3]], pixels: &[[f64; 2]]) -> (Transform, usize) {
-    let (mut b, mut w) = (
-        Matrix3xX::from_column_slice(model.as_flattened()),
-        Matrix2xX::from_column_slice(pixels.as_flattened()),
-    );
-    let (model_centre, image_centre) = (b.column_mean(), w.column_mean());
+    let mut b = Matrix3xX::from_column_slice(model.as_flattened());
+    let mut w = Matrix2xX::from_column_slice(pixels.as_flattened());
+    let model_centre = b.column_mean();
+    let image_centre = w.column_mean();
     b.column_iter_mut().for_each(|mut point| point -= model_centre);
     w.column_iter_mut().for_each(|mut pixel| pixel -= image_centre);
-    let (model_unit, image_unit) =
-        (b.norm() / (b.len() as f64).sqrt(), w.norm() / (w.len() as f64).sqrt());
-    let (b, w) = (b / model_unit, w / image_unit);
+    let model_unit = b.norm() / (b.len() as f64).sqrt();
+    let image_unit = w.norm() / (w.len() as f64).sqrt();
+    let b = b / model_unit;
+    let w = w / image_unit;
     let step = 1.0 / (&b * b.transpose()).symmetric_eigenvalues().max();
-    let (mut m, mut t, mut iterations) = (Matrix2x3::zeros(), Vector2::zeros(), 0);
+    let mut m = Matrix2x3::zeros();
+    let mut t = Vector2::zeros();
+    let mut iterations = 0;
     while iterations < MOST_ITERATIONS {
         iterations += 1;
         // With the best E, what is left of each residual is its part within ±β.
@@ -31,7 +33,8 @@ pub fn zhou(model: &[[f64; 3]], pixels: &[[f64; 2]]) -> (Transform, usize) {
         left.apply(|entry| *entry = entry.clamp(-BETA, BETA));
         let next = shrink_spectral_norm(&(m + &left * b.transpose() * step), ALPHA * step);
         let change = (next - m).norm() + left.column_mean().norm();
-        (m, t) = (next, t + left.column_mean());
+        m = next;
+        t += left.column_mean();
         if change < 1e-5 {
             break;
         }

@@ -69,7 +69,9 @@ fn describe(set: &Set) -> String {
 }
 
 fn fetch_sets(fetcher: &Fetcher, sets: &[&Set], folder: &Path) -> Result<()> {
-    let (mut fetched, mut kept, mut failed) = (0, 0, 0);
+    let mut fetched = 0;
+    let mut kept = 0;
+    let mut failed = 0;
     for set in sets {
         println!("{}", describe(set));
         for file in &set.files {

@@ -66,7 +66,8 @@ fn set(files: Vec<File>) -> Set {
 
 #[test]
 fn bad_files_leave_nothing_and_do_not_stop_the_rest() {
-    let ((fetcher, requests), folder) = (serve(), tempfile::tempdir().unwrap());
+    let (fetcher, requests) = serve();
+    let folder = tempfile::tempdir().unwrap();
     let files = ["missing", "cut", "wrong", "moved", "flaky"].map(file).into();
     let error = fetch_sets(&fetcher, &[&set(files)], folder.path()).unwrap_err();
     assert!(error.to_string().starts_with("3 files"));
@@ -80,7 +81,8 @@ fn bad_files_leave_nothing_and_do_not_stop_the_rest() {
 
 #[test]
 fn a_sound_file_is_skipped_and_a_damaged_one_replaced() {
-    let ((fetcher, _), folder) = (serve(), tempfile::tempdir().unwrap());
+    let (fetcher, _) = serve();
+    let folder = tempfile::tempdir().unwrap();
     let fetch = || {
         fetcher.fetch(&file("deep/good"), folder.path(), &indicatif::ProgressBar::hidden()).unwrap()
     };
@@ -92,7 +94,8 @@ fn a_sound_file_is_skipped_and_a_damaged_one_replaced() {
 
 #[test]
 fn a_folder_serves_a_file_pinned_by_git_blob_and_an_optional_one_may_lack() {
-    let (from, to) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let from = tempfile::tempdir().unwrap();
+    let to = tempfile::tempdir().unwrap();
     std::fs::write(from.path().join("car"), CONTENTS).unwrap();
     let fetcher = Fetcher {
         origin: Origin::Folder(from.path().into()),

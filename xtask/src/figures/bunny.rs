@@ -66,8 +66,8 @@ fn trial(bunny: &[Vector3<f64>], case: &Case) -> Result<Score> {
 
 pub fn draw(plan: &Plan<'_>) -> Result<Drawn> {
     let source = gnc_io::Source::open(plan.data("bunny/reconstruction/bun_zipper.ply")?)?;
-    let (bunny, runs) =
-        (normalised(&gnc_io::read_geometry(&source)?.points, 1.0), plan.runs(20, 5));
+    let bunny = normalised(&gnc_io::read_geometry(&source)?.points, 1.0);
+    let runs = plan.runs(20, 5);
     let series = plan.series("bunny", &METHODS, &[0, 20, 40, 60, 70, 80, 90, 95], runs, 0);
     let trials = run_all(&plan.csv, &series, |case| trial(&bunny, case))?;
     let measures = [

@@ -164,7 +164,8 @@ pub fn draw(plan: &Plan<'_>) -> Result<Drawn> {
             " Substitution: the paper's car 2 was not fetched.",
         ),
     };
-    let (car, runs) = (Car::read(&path)?, plan.runs(20, 3));
+    let car = Car::read(&path)?;
+    let runs = plan.runs(20, 3);
     let series = plan.series(name, &METHODS, &[0, 10, 20, 30, 40, 50, 60, 70, 80, 90], runs, 0);
     let trials = run_all(&plan.csv, &series, |case| {
         let draw = car.draw(case);

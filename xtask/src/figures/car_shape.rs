@@ -73,9 +73,10 @@ impl Cars {
 
     /// The model's y is up. The camera is level with the car or up to 30 degrees above it.
     fn view(&self, case: &Case) -> View<'_> {
-        let (run, mut rng) = (case.run as usize, Case { outlier_percent: 0, ..case.clone() }.rng());
-        let (model, distance) =
-            (&self.shapes[run % self.shapes.len()], self.distances[run % self.distances.len()]);
+        let run = case.run as usize;
+        let mut rng = Case { outlier_percent: 0, ..case.clone() }.rng();
+        let model = &self.shapes[run % self.shapes.len()];
+        let distance = self.distances[run % self.distances.len()];
         let tilt = Rotation3::from_axis_angle(
             &Vector3::x_axis(),
             (180.0 + rng.random_range(0.0..30.0_f64)).to_radians(),
@@ -90,7 +91,8 @@ impl Cars {
             let seen = rotation * Vector3::from(point);
             (seen.xy() * FOCAL_LENGTH / (distance + seen.z)).into()
         };
-        let (mut rng, count) = (case.rng(), model.len());
+        let mut rng = case.rng();
+        let count = model.len();
         let labels = outlier_labels(&mut rng, count, case.outlier_percent);
         let pixels = (0..count)
             .map(|at| {
@@ -159,7 +161,8 @@ impl View<'_> {
 }
 
 pub fn draw(plan: &Plan<'_>) -> Result<Drawn> {
-    let (cars, runs) = (Cars::read(plan)?, plan.runs(600, 15));
+    let cars = Cars::read(plan)?;
+    let runs = plan.runs(600, 15);
     let series =
         plan.series("FG3DCar", &METHODS, &[0, 10, 20, 30, 40, 50, 60, 70, 80, 90], runs, 0);
     let trials = run_all(&plan.csv, &series, |case| {

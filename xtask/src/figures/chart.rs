@@ -71,7 +71,8 @@ pub fn panel(title: &str, trials: &[Trial], methods: &[&str], measure: Measure<'
         .flatten()
         .filter_map(|cell| cell.quartiles)
         .fold(FLOOR, |top, [.., high]| top.max(high));
-    let (mut bands, mut lines) = (Vec::new(), Vec::new());
+    let mut bands = Vec::new();
+    let mut lines = Vec::new();
     for (rank, (method, cells)) in methods.iter().zip(&all).enumerate() {
         // Methods that agree would hide one another.
         let x = |cell: &Cell| {
@@ -88,8 +89,8 @@ pub fn panel(title: &str, trials: &[Trial], methods: &[&str], measure: Measure<'
             .iter()
             .filter(|cell| cell.quartiles.is_none())
             .map(|cell| [f64::from(cell.percent), height]);
-        let (colour, band) =
-            (colour(method), curve(0).into_iter().chain(curve(2).into_iter().rev()).collect());
+        let colour = colour(method);
+        let band = curve(0).into_iter().chain(curve(2).into_iter().rev()).collect();
         bands.push(Layer::new("", colour, 0.0, Marks::Area(band)).faded(0.12));
         lines.push(Layer::new(family(method), colour, 1.6, Marks::Line(curve(1))));
         lines.push(Layer::new("", colour, 2.5, Marks::Dots(curve(1))));

@@ -53,7 +53,8 @@ fn read_edges(path: &Path) -> Result<Vec<Edge<2>>> {
 
 /// Adds false closures until they are the case's share of all closures.
 fn spoil(edges: &mut Vec<Edge<2>>, poses: u64, case: &Case) {
-    let (mut rng, closures) = (case.rng(), poses as usize - 1..edges.len());
+    let mut rng = case.rng();
+    let closures = poses as usize - 1..edges.len();
     let total = edges.len()
         + closures.len() * case.outlier_percent as usize / (100 - case.outlier_percent as usize);
     while edges.len() < total {
@@ -128,7 +129,8 @@ fn trial_within_budget(graph: &Path, case: &Case) -> Result<Score> {
         .arg(graph)
         .arg(serde_json::to_string(case)?)
         .env("RAYON_NUM_THREADS", "1");
-    let (mut child, started) = (command.stdout(Stdio::piped()).spawn()?, Instant::now());
+    let mut child = command.stdout(Stdio::piped()).spawn()?;
+    let started = Instant::now();
     while child.try_wait()?.is_none() {
         if started.elapsed().as_secs() >= u64::from(case.budget_seconds) {
             child.kill()?;
@@ -186,22 +188,22 @@ fn certified_table(name: &str, trials: &[Trial]) -> Vec<Vec<String>> {
 
 pub fn draw(plan: &Plan<'_>) -> Result<Drawn> {
     let paths = GRAPHS.iter().map(|(_, file)| plan.data(file)).collect::<Result<Vec<_>>>()?;
-    let (runs, budget) = (
-        plan.runs(10, 1),
-        plan.arguments.budget.unwrap_or(if plan.arguments.quick { 2 } else { 20 }),
-    );
+    let runs = plan.runs(10, 1);
+    let budget = plan.arguments.budget.unwrap_or(if plan.arguments.quick { 2 } else { 20 });
     let series =
         GRAPHS.map(|(name, _)| plan.series(name, &METHODS, &PERCENTS, runs, budget)).concat();
     let path_of =
         |case: &Case| &paths[GRAPHS.iter().position(|(name, _)| *name == case.data).unwrap_or(0)];
     let trials = run_all(&plan.csv, &series, |case| trial_within_budget(path_of(case), case))?;
-    let (mut errors, mut times, mut tables, mut chosen) =
-        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut errors = Vec::new();
+    let mut times = Vec::new();
+    let mut tables = Vec::new();
+    let mut chosen = Vec::new();
     for (name, _) in GRAPHS {
         let own: Vec<Trial> =
             trials.iter().filter(|(case, _)| case.data == name).cloned().collect();
-        let (methods, error) =
-            (with_best_parameters(&own), chart::translation("trajectory error (m)"));
+        let methods = with_best_parameters(&own);
+        let error = chart::translation("trajectory error (m)");
         errors.push(chart::panel(&format!("{name}: error"), &own, &methods, error));
         times.push(chart::panel(&format!("{name}: time"), &own, &methods, TIME));
         tables.extend([error, TIME].map(|measure| chart::table(name, &own, &METHODS, measure)));

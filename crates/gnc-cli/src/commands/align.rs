@@ -7,9 +7,10 @@ use gnc_perception::gnc::Status;
 use gnc_perception::{AlignJob, Input, Result};
 
 use crate::output::Output;
-use crate::settings::{Robust, Tables};
+use crate::settings::{Robust, SCAN_BOUND_HELP, Tables};
 
 #[derive(Args)]
+#[command(mut_arg("noise_bound", |bound| bound.help(SCAN_BOUND_HELP)))]
 pub struct Arguments {
     /// The scan or mesh to move: PLY, PCD, LAS, LAZ, E57, NPY, PTX, PTS, XYZ, CSV, OBJ, OFF, STL or .bin
     source: PathBuf,
@@ -40,8 +41,10 @@ pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     let [source, target] = arguments.tables.inputs(arguments.source, arguments.target);
     let mut job = AlignJob::new(source, target);
     let printer = output.printer(&[&arguments.moved, &arguments.matches])?;
-    (job.voxel, job.output, job.matches_csv) =
-        (arguments.voxel, arguments.moved, arguments.matches);
-    (job.yaw_only, job.initial) = (arguments.yaw_only, arguments.initial.map(Input::file));
+    job.voxel = arguments.voxel;
+    job.output = arguments.moved;
+    job.matches_csv = arguments.matches;
+    job.yaw_only = arguments.yaw_only;
+    job.initial = arguments.initial.map(Input::file);
     printer.run(gnc_perception::align, job, arguments.robust.settings()?)
 }

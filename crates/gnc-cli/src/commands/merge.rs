@@ -7,9 +7,10 @@ use gnc_perception::gnc::Status;
 use gnc_perception::{MergeJob, Result};
 
 use crate::output::Output;
-use crate::settings::{Robust, Table};
+use crate::settings::{Robust, SCAN_BOUND_HELP, Table};
 
 #[derive(Args)]
+#[command(mut_arg("noise_bound", |bound| bound.help(SCAN_BOUND_HELP)))]
 pub struct Arguments {
     /// Two or more scans, in any order and in any format that `align` reads
     #[arg(value_name = "SCAN", required = true, num_args = 2..)]
@@ -31,6 +32,7 @@ pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     let mut job = MergeJob::new(
         arguments.scans.into_iter().map(|path| arguments.table.input(path)).collect(),
     );
-    (job.voxel, job.output) = (arguments.voxel, arguments.merged);
+    job.voxel = arguments.voxel;
+    job.output = arguments.merged;
     printer.run(gnc_perception::merge, job, arguments.robust.settings()?)
 }

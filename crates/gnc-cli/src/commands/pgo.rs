@@ -9,7 +9,10 @@ use gnc_perception::{GraphJob, Input, Result};
 use crate::output::Output;
 use crate::settings::Robust;
 
+const SIGMA_HELP: &str = "The noise, as a multiple of the standard deviations that the file states";
+
 #[derive(Args)]
+#[command(mut_arg("sigma", |sigma| sigma.help(SIGMA_HELP)))]
 pub struct Arguments {
     /// A g2o or TORO file (`-` is standard input)
     graph: PathBuf,
@@ -46,8 +49,11 @@ pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     let mut job = GraphJob::new(Input::file(arguments.graph));
     job.trust_odometry = (arguments.trust_odometry || arguments.no_trust_odometry)
         .then_some(arguments.trust_odometry);
-    (job.trusted_file, job.refine) = (arguments.trusted, arguments.refine);
+    job.trusted_file = arguments.trusted;
+    job.refine = arguments.refine;
     job.online = arguments.online;
-    (job.output, job.tum, job.kitti) = (arguments.g2o, arguments.tum, arguments.kitti);
+    job.output = arguments.g2o;
+    job.tum = arguments.tum;
+    job.kitti = arguments.kitti;
     printer.run(gnc_perception::pgo, job, arguments.robust.graph_settings())
 }

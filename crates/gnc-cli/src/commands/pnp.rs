@@ -33,7 +33,8 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     let mut job = CameraJob::new(arguments.table.input(arguments.matches));
-    (job.focal_length, job.principal_point) = (arguments.focal_length, arguments.principal_point);
+    job.focal_length = arguments.focal_length;
+    job.principal_point = arguments.principal_point;
     job.distortion = arguments.distortion.map(|coefficients| coefficients.0);
     job.full_relaxation = arguments.full_relaxation;
     output.printer(&[])?.run(gnc_perception::pnp, job, arguments.robust.settings()?)

@@ -65,14 +65,16 @@ impl Arguments {
 
     fn proof(&self) -> Option<proof::Settings> {
         let mut wanted = proof::Settings::default();
-        (wanted.radius, wanted.seconds) = (self.prove_radius, self.prove_seconds);
+        wanted.radius = self.prove_radius;
+        wanted.seconds = self.prove_seconds;
         self.prove.then_some(wanted)
     }
 }
 
 pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     let printer = output.printer(&[&arguments.moved, &arguments.residuals])?;
-    let (motion, proof) = (arguments.motion(), arguments.proof());
+    let motion = arguments.motion();
+    let proof = arguments.proof();
     let mut job = match arguments.target {
         Some(target) => {
             let [source, target] = arguments.tables.inputs(arguments.input, target);
@@ -80,8 +82,11 @@ pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
         }
         None => RegisterJob::from_matches(arguments.tables.source.input(arguments.input)),
     };
-    (job.motion, job.proof, job.max_gap) = (motion, proof, arguments.max_gap);
+    job.motion = motion;
+    job.proof = proof;
+    job.max_gap = arguments.max_gap;
     job.time_offset = arguments.time_offset;
-    (job.output, job.residuals_csv) = (arguments.moved, arguments.residuals);
+    job.output = arguments.moved;
+    job.residuals_csv = arguments.residuals;
     printer.run(gnc_perception::register, job, arguments.robust.settings()?)
 }

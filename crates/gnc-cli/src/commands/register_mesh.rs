@@ -28,6 +28,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     let mut job = MeshJob::new(arguments.table.input(arguments.matches));
-    (job.mesh, job.full_relaxation) = (arguments.mesh.map(Input::file), arguments.full_relaxation);
+    job.mesh = arguments.mesh.map(Input::file);
+    job.full_relaxation = arguments.full_relaxation;
     output.printer(&[])?.run(gnc_perception::register_mesh, job, arguments.robust.settings()?)
 }

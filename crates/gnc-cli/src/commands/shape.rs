@@ -30,7 +30,8 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, output: &Output) -> Result<Status> {
     let mut job = ShapeJob::new(arguments.table.input(arguments.matches));
-    (job.focal_length, job.principal_point) = (arguments.focal_length, arguments.principal_point);
+    job.focal_length = arguments.focal_length;
+    job.principal_point = arguments.principal_point;
     job.full_relaxation = arguments.full_relaxation;
     output.printer(&[])?.run(gnc_perception::shape, job, arguments.robust.settings()?)
 }

@@ -28,7 +28,8 @@ impl Geometry {
             all.contents.attributes.push(Attribute::of_numbers(SCAN, Scalar::I32, numbered));
         }
         for (at, shape) in shapes.into_iter().enumerate() {
-            let (offset, contents) = (all.points.len(), shape.contents);
+            let offset = all.points.len();
+            let contents = shape.contents;
             let renumbered =
                 |face: Vec<u32>| face.into_iter().map(|corner| corner + offset as u32).collect();
             all.faces.extend(shape.faces.into_iter().map(renumbered));
@@ -40,8 +41,8 @@ impl Geometry {
                 // Its header describes the records of all, if their attributes are the same.
                 #[cfg(feature = "las")]
                 native @ super::contents::Native::Las(_) if at == 0 && lost.is_empty() => {
-                    (all.contents.native, all.contents.native_only) =
-                        (native, contents.native_only);
+                    all.contents.native = native;
+                    all.contents.native_only = contents.native_only;
                 }
                 _ => lost.extend(contents.native_only),
             }
@@ -53,7 +54,8 @@ impl Geometry {
             notes.sort();
             notes.dedup();
         }
-        (all.contents.unshared, all.contents.is_moved) = (lost, true);
+        all.contents.unshared = lost;
+        all.contents.is_moved = true;
         all
     }
 }

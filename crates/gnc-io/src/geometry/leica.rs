@@ -28,7 +28,8 @@ pub(super) fn has_count(source: &Source) -> bool {
 
 pub(super) fn read_pts(source: &Source) -> Result<Geometry> {
     let text = source.text()?;
-    let (mut lines, mut geometry) = (after_titles(&text), Geometry::default());
+    let mut lines = after_titles(&text);
+    let mut geometry = Geometry::default();
     while let Some(first) = lines.next() {
         let points = count(source, first)?;
         for _ in 0..points {
@@ -48,13 +49,16 @@ pub(super) fn read_pts(source: &Source) -> Result<Geometry> {
 /// point multiplies from the left. A point at the scanner is a ray that did not return.
 pub(super) fn read_ptx(source: &Source) -> Result<Geometry> {
     let text = source.text()?;
-    let (mut lines, mut geometry) = (after_titles(&text), Geometry::default());
+    let mut lines = after_titles(&text);
+    let mut geometry = Geometry::default();
     while let Some(first) = lines.next() {
         let header: Vec<_> = lines.by_ref().take(9).collect();
         let [second, _, _, _, _, rows @ ..] = <[_; 9]>::try_from(header)
             .map_err(|_| source.error("it ends within the ten lines of a scan's header"))?;
-        let (columns, rows_of_grid) = (count(source, first)?, count(source, second)?);
-        let (points, start) = (columns.saturating_mul(rows_of_grid), geometry.points.len());
+        let columns = count(source, first)?;
+        let rows_of_grid = count(source, second)?;
+        let points = columns.saturating_mul(rows_of_grid);
+        let start = geometry.points.len();
         let matrix: Vec<[f64; 3]> =
             rows.into_iter().map(|row| numbers(source, row)).collect::<Result<_>>()?;
         for _ in 0..points {

@@ -126,7 +126,8 @@ fn axes_of(header: &NpyHeader, size: usize) -> Vec<(usize, usize)> {
 
 pub(super) fn read(source: &Source) -> Result<Geometry> {
     let (header, body) = split(source)?;
-    let (kind, shape) = (header.dtype(), header.shape());
+    let kind = header.dtype();
+    let shape = header.shape();
     let unfit = || {
         source.error(format!("its array has the shape {shape:?} and the type {}; it must hold numbers in the shape (n, 3), or have the fields x, y and z", kind.descr()))
     };
@@ -183,7 +184,9 @@ fn read_columns(
 
 /// `None` if the records lack a coordinate.
 fn read_records(source: &Source, array: &Array<'_>, fields: &[Field]) -> Result<Option<Geometry>> {
-    let (mut columns, mut unread, mut offset) = (Vec::new(), Vec::new(), 0);
+    let mut columns = Vec::new();
+    let mut unread = Vec::new();
+    let mut offset = 0;
     for field in fields {
         match Column::new(&field.name, offset, &field.dtype) {
             Some(column) => columns.push(column),
@@ -206,7 +209,8 @@ fn read_poses(source: &Source, array: &Array<'_>, columns: &[Column]) -> Result<
     let mut quaternion = QUATERNION.map(|name| Attribute::of_numbers(name, Scalar::F64, []));
     for pose in 0..count {
         let entry = |row: usize, column: usize| array.number(pose * rows + row, &columns[column]);
-        let (rotation, position) = (Matrix3::from_fn(entry), [0, 1, 2].map(|row| entry(row, 3)));
+        let rotation = Matrix3::from_fn(entry);
+        let position = [0, 1, 2].map(|row| entry(row, 3));
         let is_homogeneous = rows == 3 || (0..3).all(|column| entry(3, column).abs() < 1e-6);
         let is_hole = position.iter().any(|x| !x.is_finite());
         if !(is_hole || is_rotation(&rotation) && is_homogeneous) {

@@ -32,7 +32,8 @@ struct Rest {
 
 pub(super) fn read(source: &Source) -> Result<Geometry> {
     let text = source.text()?;
-    let (mut geometry, mut rest) = (Geometry::default(), Rest::default());
+    let mut geometry = Geometry::default();
+    let mut rest = Rest::default();
     let mut lines = content_lines(&text);
     while let Some((line, content)) = lines.next() {
         // A backslash carries a line on.

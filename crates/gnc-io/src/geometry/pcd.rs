@@ -108,8 +108,9 @@ fn integers(header: &[String], key: &str) -> Parsed<Vec<usize>> {
 }
 
 fn parse_fields(header: &[String]) -> Parsed<Vec<Field>> {
-    let (names, types, sizes) =
-        (entry(header, "FIELDS"), entry(header, "TYPE"), integers(header, "SIZE")?);
+    let names = entry(header, "FIELDS");
+    let types = entry(header, "TYPE");
+    let sizes = integers(header, "SIZE")?;
     let counts = Some(integers(header, "COUNT")?).filter(|counts| !counts.is_empty());
     let counts = counts.unwrap_or_else(|| vec![1; names.len()]);
     if [types.len(), sizes.len(), counts.len()] != [names.len(); 3]
@@ -205,8 +206,9 @@ fn read_ascii(
     header_lines: usize,
 ) -> Result<Geometry> {
     let text = body_text(source, body)?;
-    let (mut geometry, mut kept, mut words) =
-        (Geometry::default(), layout.kept(source), Vec::new());
+    let mut geometry = Geometry::default();
+    let mut kept = layout.kept(source);
+    let mut words = Vec::new();
     for (line, row) in content_lines(&text) {
         let at_line = |cause: String| source.error_at(header_lines + line, cause);
         words.clear();

@@ -41,7 +41,8 @@ fn binary_corners(facet: &[u8]) -> [[f64; 3]; 3] {
 }
 
 fn text_corners(source: &Source, text: &str) -> Result<Vec<[f64; 3]>> {
-    let (mut corners, mut is_closed) = (Vec::new(), false);
+    let mut corners = Vec::new();
+    let mut is_closed = false;
     for (line, content) in content_lines(text) {
         let mut words = content.split_whitespace();
         match words.next().unwrap_or_default().to_ascii_lowercase().as_str() {
@@ -61,7 +62,8 @@ fn text_corners(source: &Source, text: &str) -> Result<Vec<[f64; 3]>> {
 }
 
 fn weld(corners: impl Iterator<Item = [f64; 3]>) -> Geometry {
-    let (mut points, mut numbers) = (Vec::new(), HashMap::new());
+    let mut points = Vec::new();
+    let mut numbers = HashMap::new();
     let number = |corner: [f64; 3]| {
         *numbers.entry(corner.map(|x| (x + 0.0).to_bits())).or_insert_with(|| {
             points.push(corner);

@@ -40,7 +40,9 @@ pub fn read_graph(source: &Source) -> Result<GraphFile> {
 }
 
 fn read_lines<const D: usize>(source: &Source, text: &str) -> Result<Graph<D>> {
-    let (mut graph, mut unused, mut records) = (Graph::default(), BTreeMap::new(), Vec::new());
+    let mut graph = Graph::default();
+    let mut unused = BTreeMap::new();
+    let mut records = Vec::new();
     for (line, content) in (1..).zip(text.lines()) {
         let at_line = |cause: String| source.error_at(line, cause);
         let mut words = words(content);

@@ -77,7 +77,8 @@ pub(super) fn settle_layouts(
     records.iter().for_each(|r| *lines.entry((r.tag, r.numbers.len())).or_default() += 1);
     let (mut bare, mut spare) = (0, 0);
     for Record { tag, numbers, line, .. } in records.iter() {
-        let ((pose, information), given) = (tag.counts(), numbers.len());
+        let (pose, information) = tag.counts();
+        let given = numbers.len();
         let is_dialect =
             lines[&(*tag, given)] > 1 || !lines.contains_key(&(*tag, pose + information));
         match given.checked_sub(pose) {
@@ -178,7 +179,8 @@ impl Record<'_> {
     }
 
     pub fn edge<const D: usize>(&self) -> Parsed<Edge<D>> {
-        let ([from, to], size) = (self.ids, self.tag.counts().0);
+        let [from, to] = self.ids;
+        let size = self.tag.counts().0;
         if let Kind::PositionPrior(_) | Kind::Sighting = self.tag.kind {
             let position =
                 SVector::from_fn(|axis, _| if axis < size { self.numbers[axis] } else { 0.0 });

@@ -13,7 +13,8 @@ fn spaced(numbers: &[f64]) -> String {
 }
 
 fn g2o_numbers<const D: usize>(pose: &Pose<D>) -> Vec<f64> {
-    let (t, r) = (&pose.translation, &pose.rotation);
+    let t = &pose.translation;
+    let r = &pose.rotation;
     if D == 2 { vec![t[0], t[1], r[(1, 0)].atan2(r[(0, 0)])] } else { spatial_numbers(pose) }
 }
 

@@ -120,7 +120,8 @@ pub fn pair_poses(
     longest_gap: Option<f64>,
     offset: f64,
 ) -> Result<PosePairs> {
-    let (lists, rotations) = ([source, target], [rotations_of(source)?, rotations_of(target)?]);
+    let lists = [source, target];
+    let rotations = [rotations_of(source)?, rotations_of(target)?];
     let mut places = Places::new(lists, longest_gap, offset)?;
     if let Some(times) = places.times().filter(|times| !times.is_sorted()) {
         let mut order: Vec<usize> = (0..times.len()).collect();

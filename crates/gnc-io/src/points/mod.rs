@@ -129,7 +129,8 @@ impl Points {
     /// These points, with their rotations and normals, under a transform.
     #[must_use]
     pub fn moved<const D: usize>(&self, transform: &Transform<D>) -> Self {
-        let (transform, mut moved) = (spatial(transform), self.clone());
+        let transform = spatial(transform);
+        let mut moved = self.clone();
         moved.positions.iter_mut().for_each(|position| *position = transform.apply(*position));
         moved
             .rotations

@@ -96,7 +96,8 @@ fn write_kitti(out: &mut dyn Write, points: &Points, pending: &mut Pending<'_>) 
     pending.lost.extend(points.names.as_ref().map(|_| "the names".into()));
     pending.lost.extend(points.times.as_ref().map(|_| "the times".into()));
     (0..points.positions.len()).try_for_each(|index| {
-        let (rotation, position) = (points.rotation(index), pending.point(index));
+        let rotation = points.rotation(index);
+        let position = pending.point(index);
         let row = |row: usize| {
             [rotation[(row, 0)], rotation[(row, 1)], rotation[(row, 2)], position[row]]
         };

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::{Rows, Schema, ros};
+use super::ros;
+use super::schema::{Rows, Schema};
 use crate::text::parse_word;
 
 /// The names that surveyors, ParaView, TUM and EuRoC give to the columns of a list of points.

@@ -73,7 +73,8 @@ impl Separator {
         is_header: impl Fn(&[String]) -> bool,
     ) -> Option<Self> {
         SEPARATORS.into_iter().find(|separator| {
-            let (names, cells) = (separator.split(header), separator.split(line));
+            let names = separator.split(header);
+            let cells = separator.split(line);
             let is_number = |cell: &String| looks_numeric(cell);
             names.len() == cells.len()
                 && cells.iter().any(is_number)
@@ -121,7 +122,8 @@ impl Separator {
             .comment(Some(b'#'))
             .from_reader(text.as_bytes());
         let mut record = csv::StringRecord::new();
-        let (mut line, mut counted) = (first_line, 0);
+        let mut line = first_line;
+        let mut counted = 0;
         // Text in memory with ragged rows allowed leaves the reader no way to fail.
         while reader.read_record(&mut record).unwrap_or(false) {
             let end = (reader.position().byte() as usize).min(text.len());

@@ -4,11 +4,13 @@ mod columns;
 mod dates;
 mod dialect;
 mod ros;
+mod schema;
 mod unnamed;
 
 use self::columns::Columns;
 pub(crate) use self::columns::normalise;
 use self::dialect::{Numbers, Separator, is_comment};
+pub(crate) use self::schema::{Rows, Schema};
 #[cfg(feature = "npy")]
 pub(crate) use self::unnamed::{is_rotation, is_tum};
 use crate::geometry::attribute::{Attribute, Kind};
@@ -17,29 +19,6 @@ use crate::{Result, Source};
 
 /// Titles and headers take at most this many lines, comments and blank lines aside.
 const LONGEST_PREAMBLE: usize = 50;
-
-/// What a table may hold.
-pub(crate) struct Schema {
-    /// The sets of column names, widest first.
-    pub layouts: &'static [&'static [&'static str]],
-    pub rows: Rows,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Rows {
-    /// A spare column is the bound.
-    Matches,
-    /// Points whose names, times and rotations are read too.
-    Points,
-    Cloud,
-}
-
-impl Schema {
-    /// The columns of points have many names, NaN marks a hole, and spare columns pass through.
-    fn lists_points(&self) -> bool {
-        self.rows != Rows::Matches
-    }
-}
 
 /// How a table was read.
 pub(crate) struct Reading {
@@ -150,7 +129,9 @@ pub(crate) fn read_table(
             let text = cells.get(*cell).copied().unwrap_or_default();
             column.push_cell(text).map_err(|cause| source.error_at(line, cause))?;
         }
-        let (layout, columns, numbers) = (columns.layout, &columns, &mut numbers);
+        let layout = columns.layout;
+        let columns = &columns;
+        let numbers = &mut numbers;
         let outcome = if cells.len() > columns.width {
             Err(format!("it has {} cells where {} are expected", cells.len(), columns.width))
         } else {
@@ -266,7 +247,8 @@ fn find_columns(
 fn first_rows(body: &str, separator: Separator) -> Vec<Vec<String>> {
     const MOST_ROWS: usize = 200;
     const MOST_CELLS: usize = 100_000;
-    let (mut rows, mut count) = (Vec::new(), 0);
+    let mut rows = Vec::new();
+    let mut count = 0;
     let _ = separator.for_each_row(body, 1, |_, cells| {
         count += cells.len();
         rows.push(cells.iter().map(|cell| cell.to_string()).collect());

@@ -143,7 +143,8 @@ pub(super) fn columns(
         .map(|header| header[0].as_str())
         .filter(|&name| name == "name" || (name == "time" && schema.lists_points()));
     let label = label.or(are_words.then_some("name"));
-    let (first, header) = (usize::from(label.is_some()), header.as_deref());
+    let first = usize::from(label.is_some());
+    let header = header.as_deref();
 
     let last_name = header.and_then(|header| header.last());
     let may_end_in_bound = !schema.lists_points() && last_name.is_none_or(|name| name == "bound");

@@ -89,8 +89,9 @@ pub struct AlignedScans {
 
 impl AlignedScans {
     fn overlap_line(&self) -> Line {
-        let (percent, rmse, voxel) =
-            (100.0 * self.overlap, brief(self.rmse, 3), brief(self.voxel, 3));
+        let percent = 100.0 * self.overlap;
+        let rmse = brief(self.rmse, 3);
+        let voxel = brief(self.voxel, 3);
         (
             "overlap",
             format!("{percent:.1}% of the smaller scan, with RMSE {rmse} at a voxel of {voxel}"),
@@ -169,7 +170,8 @@ pub fn align(job: AlignJob, settings: &Settings) -> Result<Outcome<AlignedScans>
     let inputs = [job.source.path(), job.target.path(), job.initial.as_ref().and_then(Input::path)];
     settings.check_outputs(&inputs, &[&job.output, &job.matches_csv])?;
     let mut chosen = scan_match::Settings::default();
-    (chosen.voxel, chosen.options) = (job.voxel, settings.options_for(3)?);
+    chosen.voxel = job.voxel;
+    chosen.options = settings.options_for(3)?;
     chosen.yaw_only = job.yaw_only;
     let read_guess =
         |guess: Input<_>| guess.read_or(|file| gnc_io::read_transform(&file), |pose| pose);
@@ -191,7 +193,8 @@ pub fn align(job: AlignJob, settings: &Settings) -> Result<Outcome<AlignedScans>
         .map_err(|error| provenance.locate(error))?;
     let mut solved = Solved { report: found.report, seconds: started.elapsed().as_secs_f64() };
 
-    let (report, transform) = (&mut solved.report, found.transform);
+    let report = &mut solved.report;
+    let transform = found.transform;
     let answer = AlignedScans {
         pose: Pose::of(&transform),
         voxel: found.voxel,

@@ -98,7 +98,8 @@ impl Calibration {
     }
 
     fn wrong_poses(&self) -> String {
-        let (wrong, count) = (&self.rejected_stations, self.stations.len());
+        let wrong = &self.rejected_stations;
+        let count = self.stations.len();
         let mut listed: Vec<String> =
             wrong.iter().take(MOST_LISTED).map(|&station| self.station_name(station)).collect();
         if wrong.len() > MOST_LISTED {
@@ -119,7 +120,7 @@ impl Calibration {
         lines.push((
             "residuals",
             format!(
-                "of motions between two poses, where a degree counts as a length of {per_degree}"
+                "each is the error of a motion between two poses; one degree counts as a distance of {per_degree}"
             ),
         ));
         lines
@@ -145,7 +146,8 @@ pub fn calibrate(job: CalibrateJob, settings: &Settings) -> Result<Outcome<Calib
     let started = Instant::now();
     let clock = Clock::find(&lists, Signal::Rotations, job.time_offset, job.max_gap)?;
     let pairs = gnc_io::pair_poses(&lists.source, &lists.target, job.max_gap, clock.seconds())?;
-    let (first, second) = (poses(&pairs, 0, job.invert_first), poses(&pairs, 1, job.invert_second));
+    let first = poses(&pairs, 0, job.invert_first);
+    let second = poses(&pairs, 1, job.invert_second);
     let set_up = if job.estimate_scale { HandEye::with_unknown_scale } else { HandEye::new };
     let mut problem = set_up(&first, &second).map_err(|error| provenance.locate(error))?;
     let mut report =
@@ -154,7 +156,7 @@ pub fn calibrate(job: CalibrateJob, settings: &Settings) -> Result<Outcome<Calib
     report.warnings.extend(pairs.warnings);
     let found = report.estimate;
     let answer = Calibration {
-        pose: Pose::new(&found.rotation, &found.translation, found.scale),
+        pose: Pose::of(&found),
         time_offset: clock.offset,
         lever: problem.lever(),
         stations: pairs.rows,

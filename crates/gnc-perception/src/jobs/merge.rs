@@ -82,8 +82,9 @@ impl MergedScans {
     }
 
     fn headline(&self) -> Line {
-        let (placed, count, voxel) =
-            (self.parts()[0].len(), self.poses.len(), brief(self.voxel, 3));
+        let placed = self.parts()[0].len();
+        let count = self.poses.len();
+        let voxel = brief(self.voxel, 3);
         ("placed", format!("{placed} of {count} scans in one frame, at a voxel of {voxel}"))
     }
 
@@ -149,7 +150,8 @@ pub fn merge(job: MergeJob, settings: &Settings) -> Result<Outcome<MergedScans>>
     settings
         .check_outputs(&job.scans.iter().map(Input::path).collect::<Vec<_>>(), &[&job.output])?;
     let mut chosen = MergeSettings::default();
-    (chosen.voxel, chosen.options) = (job.voxel, settings.options_for(3)?);
+    chosen.voxel = job.voxel;
+    chosen.options = settings.options_for(3)?;
     let is_written = job.output.is_some();
     let inputs = job.scans.into_iter().map(|scan| read(scan, Side::Source { is_written }));
     let (scans, files): (Vec<Geometry>, Vec<Option<String>>) = inputs.collect::<Result<_>>()?;

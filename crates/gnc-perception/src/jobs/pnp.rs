@@ -125,7 +125,8 @@ pub fn pnp(job: CameraJob, settings: &Settings) -> Result<Outcome<LocatedCamera>
     })?;
     solved.report.warnings.extend(warning);
 
-    let (report, found) = (&solved.report, solved.report.estimate);
+    let report = &solved.report;
+    let found = solved.report.estimate;
     let pose = |pose: Transform| Pose::new(&pose.rotation, &pose.translation, 1.0);
     let answer = LocatedCamera {
         pose: pose(found),
@@ -136,7 +137,6 @@ pub fn pnp(job: CameraJob, settings: &Settings) -> Result<Outcome<LocatedCamera>
     let mut lines =
         answer.pose.lines(&Precision::at(report, found.camera_position(), "the camera"));
     lines.push(("camera at", listed(answer.camera_position, 10)));
-    lines.push(("finish", "a local descent on the cost in pixels".into()));
     let presentation = Presentation {
         certified_cost: CertifiedCost::Rays,
         ..Presentation::new(provenance, lines, move |labels| {

@@ -75,7 +75,8 @@ pub(super) fn log_per_sphere(r2: f64, dimensions: f64) -> f64 {
 /// The density of wrong measurements within a window. They tend to lie on surfaces, so their number
 /// grows no faster than an area does.
 fn log_background(bin: &Bin, window: f64) -> f64 {
-    let (growth, r2) = (bin.dimensions.min(2.0), bin.r2.max(1e-24 * window * window));
+    let growth = bin.dimensions.min(2.0);
+    let r2 = bin.r2.max(1e-24 * window * window);
     libm::log(growth)
         + growth / 2.0 * libm::log(r2 / (window * window))
         + log_per_sphere(r2, bin.dimensions)
@@ -149,15 +150,21 @@ impl Mixture {
     fn improved(&self, bins: &[Bin], background: &[f64]) -> Self {
         let mut next =
             Self { equations: 0.0, widest: 1.0, last_likely: 0.0, log_likelihood: 0.0, ..*self };
-        let (mut kept, mut all, mut cost, mut weights) = (0.0, 0.0, 0.0, 0.0);
-        let (log_share, log_rest) = (libm::log(self.share), libm::log(1.0 - self.share));
-        let (mut dimensions, mut log_peak) = (0.0, 0.0);
+        let mut kept = 0.0;
+        let mut all = 0.0;
+        let mut cost = 0.0;
+        let mut weights = 0.0;
+        let log_share = libm::log(self.share);
+        let log_rest = libm::log(1.0 - self.share);
+        let mut dimensions = 0.0;
+        let mut log_peak = 0.0;
         for (bin, background) in bins.iter().zip(background) {
             if bin.dimensions != dimensions {
-                (dimensions, log_peak) = (bin.dimensions, self.noise.log_peak(bin.dimensions));
+                dimensions = bin.dimensions;
+                log_peak = self.noise.log_peak(bin.dimensions);
             }
-            let (as_noise, as_wrong) =
-                (log_share + log_peak - self.noise.fall(bin), log_rest + background);
+            let as_noise = log_share + log_peak - self.noise.fall(bin);
+            let as_wrong = log_rest + background;
             let odds = (as_noise - as_wrong).abs();
             let lesser = if odds < CERTAIN { libm::exp(-odds) } else { 0.0 };
             let is_likely = as_noise >= as_wrong;

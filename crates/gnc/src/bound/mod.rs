@@ -72,7 +72,8 @@ pub(crate) fn estimate<P: Problem>(
         None => {
             let estimate = problem.solve_weighted(&vec![1.0; problem.measurement_count()], None)?;
             let residuals = Residuals::of(problem, &estimate, &[]);
-            let (bound, typical) = (residuals.largest().max(1e-40), residuals.median());
+            let bound = residuals.largest().max(1e-40);
+            let typical = residuals.median();
             let start = Rung { estimate, bound, shares_targets: false, unrivalled_support: None };
             Some((start, 1e-3 * typical))
         }
@@ -144,7 +145,8 @@ fn climb<P: Problem>(
         search.effort = allowed * effort;
         problem.search(search)?;
         search.effort = allowed;
-        let (bound, rivals) = (search.runner.objective.bound, search.ranking.rivals());
+        let bound = search.runner.objective.bound;
+        let rivals = search.ranking.rivals();
         // The runners-up of a brief search do not show what chance can do.
         let is_real = |best: &&Candidate<_>| {
             if effort < 1.0 { best.is_convincing() } else { beats_chance(best, &rivals, bound) }
@@ -208,10 +210,12 @@ impl<P: Problem> Fitter<'_, '_, P> {
         if level.residuals.share_not_gaussian(level.bound) < SMALLEST_PART {
             return Ok(level);
         }
-        let (mut estimate, mut bound) = (level.estimate.clone(), level.bound);
+        let mut estimate = level.estimate.clone();
+        let mut bound = level.bound;
         while bound * TIGHTENING > self.floor && !self.search.runner.cancelled {
             let probe = self.step(&estimate, bound * TIGHTENING, 2.0)?;
-            (estimate, bound) = (probe.estimate.clone(), probe.bound);
+            estimate = probe.estimate.clone();
+            bound = probe.bound;
             let count = probe.residuals.count_within(bound);
             if !probe.residuals.has_redundancy(bound)
                 || (count as f64) < SMALLEST_PART * level.residuals.count_within(level.bound) as f64
@@ -226,7 +230,8 @@ impl<P: Problem> Fitter<'_, '_, P> {
                     level.bound,
                 ) > DECISIVE
                 {
-                    (estimate, bound) = (tighter.estimate.clone(), tighter.bound.min(bound));
+                    estimate = tighter.estimate.clone();
+                    bound = tighter.bound.min(bound);
                     level = tighter;
                 }
             }
@@ -242,7 +247,8 @@ impl<P: Problem> Fitter<'_, '_, P> {
         }
         let mut weights = level.residuals.indicator(level.bound);
         let mut kept: Vec<usize> = (0..weights.len()).filter(|&at| weights[at] > 0.0).collect();
-        let (fewest, trusted) = (kept.len() / 2 + 1, self.search.runner.objective.trusted.clone());
+        let fewest = kept.len() / 2 + 1;
+        let trusted = self.search.runner.objective.trusted.clone();
         while kept.len() > fewest {
             let mut best: Option<(f64, usize, P::Estimate, Residuals)> = None;
             for &index in kept.iter().filter(|index| !trusted.contains(index)) {

@@ -46,7 +46,8 @@ impl Totals {
 
     /// Their log-likelihood as Gaussian, less the price of fitting so many parameters.
     fn log_likelihood(&self, parameters: f64) -> f64 {
-        let (redundancy, cost) = ((self.equations - parameters).max(0.5), self.cost.max(1e-200));
+        let redundancy = (self.equations - parameters).max(0.5);
+        let cost = self.cost.max(1e-200);
         -0.5 * redundancy * (libm::log(std::f64::consts::TAU * cost / redundancy) + 1.0)
     }
 }
@@ -133,8 +134,8 @@ impl Residuals {
     /// The largest share of those within the bound that could be anything but one Gaussian noise:
     /// Kolmogorov's distance from it, and the sampling error of that distance.
     pub fn share_not_gaussian(&self, bound: f64) -> f64 {
-        let (bins, Totals { count, equations, cost }) =
-            (self.binned(bound), Totals::of(self.within(bound)));
+        let bins = self.binned(bound);
+        let Totals { count, equations, cost } = Totals::of(self.within(bound));
         if cost <= 0.0 {
             return 1.0;
         }
@@ -155,7 +156,8 @@ impl Residuals {
 
     /// The bound that the law of the residuals gives, fitted from the one given.
     pub fn fitted_bound(&self, bound: f64) -> f64 {
-        let (inner, window) = (Totals::of(self.within(bound)), WINDOW * bound);
+        let inner = Totals::of(self.within(bound));
+        let window = WINDOW * bound;
         if inner.count == 0.0 {
             return 2.0 * bound;
         }
@@ -190,7 +192,8 @@ impl Residuals {
             (before.is_within(looser_bound) && now.r2 > bound * bound)
                 .then_some(Residual { r2: now.r2, ..*before })
         });
-        let (kept, dropped) = (self.count_within(bound) as f64, blunders.clone().count() as f64);
+        let kept = self.count_within(bound) as f64;
+        let dropped = blunders.clone().count() as f64;
         let of_any_size = |blunder: Residual| {
             log_per_sphere(blunder.r2, blunder.dimensions) - libm::log(BLUNDER_RANGE)
         };

@@ -5,9 +5,9 @@ use std::ops::Range;
 use gnc::{Result, Status};
 use sesync::{Link, Role};
 
-use super::OnlineSettings;
 use super::measurements::Measurements;
 use super::nodes::{Nodes, Placement};
+use super::settings::OnlineSettings;
 use crate::layout::Layout;
 use crate::search::growth::{Doubt, Forecast, Judgement, Map};
 use crate::search::hypothesis::Hypothesis;
@@ -109,7 +109,8 @@ impl<const D: usize> Answer<D> {
         new: Range<usize>,
     ) -> Result<Extended> {
         let (checks, mut doubt) = self.place(measurements, new)?;
-        let (mut has_kept, mut is_reshaped) = (false, false);
+        let mut has_kept = false;
+        let mut is_reshaped = false;
         if !checks.is_empty() {
             self.map.sample_new_nodes()?;
         }
@@ -152,7 +153,8 @@ impl<const D: usize> Answer<D> {
             let is_between_poses = !matches!(edge.role, Some(Role::Prior | Role::Sighting));
             (!is_between_poses, edge.from.max(edge.to), edge.from.abs_diff(edge.to))
         });
-        let (mut checks, mut doubt) = (Vec::new(), Doubt::None);
+        let mut checks = Vec::new();
+        let mut doubt = Doubt::None;
         for index in order {
             match self.nodes.place(index, &edges[index])? {
                 Placement::Extension(link) => {

@@ -4,6 +4,7 @@ mod answer;
 mod measurements;
 mod nodes;
 mod schedule;
+mod settings;
 
 use std::ops::ControlFlow;
 
@@ -13,19 +14,8 @@ use serde::{Deserialize, Serialize};
 use self::answer::Answer;
 use self::measurements::Measurements;
 use self::schedule::{Schedule, Search};
+pub use self::settings::OnlineSettings;
 use crate::{Edge, Pose, PoseGraph, Poses};
-
-/// Settings of an [`OnlineGraph`]. Begin with [`OnlineSettings::default`], then set fields.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct OnlineSettings {
-    /// The largest residual of a true edge. By default the scale of the noise is estimated.
-    pub noise_bound: Option<f64>,
-    /// If true, odometry is never rejected; if false, as readily as any other edge. By default that
-    /// takes overwhelming evidence.
-    pub trust_odometry: Option<bool>,
-}
 
 /// What one [`OnlineGraph::update`] has decided. Edges are numbered in the order that they were added.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -167,7 +157,8 @@ impl<const D: usize> OnlineGraph<D> {
             None => Vec::new(),
         };
         changed.extend(self.updated..count);
-        (self.updated, self.is_outdated) = (count, false);
+        self.updated = count;
+        self.is_outdated = false;
         let (accepted, rejected) = changed.into_iter().partition(|&index| self.is_inlier(index));
         let (status, reason) = match &self.answer {
             Some(answer) => (answer.status, answer.reason.clone()),

@@ -56,7 +56,8 @@ impl<const D: usize> Nodes<D> {
     }
 
     pub fn place(&mut self, index: usize, edge: &Edge<D>) -> Result<Placement<D>> {
-        let (link, sensor) = (edge.link(index, self.layout.step)?, edge.sensor_pose(index)?);
+        let link = edge.link(index, self.layout.step)?;
+        let sensor = edge.sensor_pose(index)?;
         let placement = match link.role {
             Role::Prior => self.place_prior(link, edge.to).filter(|_| sensor.is_none()),
             Role::Sighting => {
@@ -75,7 +76,8 @@ impl<const D: usize> Nodes<D> {
     }
 
     fn place_sighting(&mut self, link: Link<D>, edge: &Edge<D>) -> Option<Placement<D>> {
-        let (from, new) = (self.of_pose(edge.from)?, self.count());
+        let from = self.of_pose(edge.from)?;
+        let new = self.count();
         if let Some(to) = self.of_landmark(edge.to) {
             return Some(Placement::Check(Link { from, to, ..link }));
         }

@@ -60,8 +60,10 @@ impl Schedule {
     pub fn record(&mut self, search: Search, edges: usize, checks: usize) {
         self.checks = checks;
         if search == Search::Afresh {
-            (self.edges_afresh, self.checks_afresh) = (edges, self.checks);
+            self.edges_afresh = edges;
+            self.checks_afresh = self.checks;
         }
-        (self.edges_searched, self.is_doubt_waiting) = (edges, false);
+        self.edges_searched = edges;
+        self.is_doubt_waiting = false;
     }
 }

@@ -54,7 +54,8 @@ impl Clusters {
 
 /// Whether two links are further apart, at either end, than the stretch that one represents.
 pub(super) fn are_distant<const D: usize>(first: &Link<D>, second: &Link<D>) -> bool {
-    let ((early, late), (other_early, other_late)) = (first.ends(), second.ends());
+    let (early, late) = first.ends();
+    let (other_early, other_late) = second.ends();
     early.abs_diff(other_early).max(late.abs_diff(other_late)) >= POSES_PER_CLOSURE
 }
 
@@ -72,9 +73,11 @@ fn length<const D: usize>(links: &[Link<D>], cluster: &[usize]) -> usize {
 /// The sets of two or more connected links, each in depth-first order, so that links which follow
 /// one another are near each other.
 fn connected_sets(count: usize, neighbours: &Adjacency) -> Vec<Vec<usize>> {
-    let (mut sets, mut is_seen) = (Vec::new(), vec![false; count]);
+    let mut sets = Vec::new();
+    let mut is_seen = vec![false; count];
     for first in (0..count).filter(|&link| !neighbours[link].is_empty()) {
-        let (mut set, mut pending) = (Vec::new(), vec![first]);
+        let mut set = Vec::new();
+        let mut pending = vec![first];
         while let Some(link) = pending.pop() {
             if !std::mem::replace(&mut is_seen[link], true) {
                 set.push(link);

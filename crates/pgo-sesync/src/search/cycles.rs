@@ -140,7 +140,8 @@ impl<const D: usize> Cycles<'_, D> {
         let mut sightings = self.of_role(Role::Sighting);
         sightings.sort_by_key(|&index| self.links[index].to);
         let is_cycle = |&(first, second): &(usize, usize)| {
-            let (first, second) = (&self.links[first], &self.links[second]);
+            let first = &self.links[first];
+            let second = &self.links[second];
             first.to == second.to && self.stretch(first.from) == self.stretch(second.from)
         };
         let pairs = (1..=EARLIER_SIGHTINGS)
@@ -168,7 +169,8 @@ impl<const D: usize> Cycles<'_, D> {
     /// The cycle of any two links, if they have one role and their ends are at most `most_steps`
     /// of odometry apart.
     pub fn between(&self, first: usize, second: usize, most_steps: usize) -> Option<Cycle> {
-        let (earlier, later) = (&self.links[first], &self.links[second]);
+        let earlier = &self.links[first];
+        let later = &self.links[second];
         let are_near = |(from, to): (usize, usize)| {
             self.stretch(from) == self.stretch(to)
                 && self.track.steps_between(from, to) <= most_steps
@@ -190,7 +192,8 @@ impl<const D: usize> Cycles<'_, D> {
     }
 
     fn between_fixes(&self, first: usize, second: usize) -> Cycle {
-        let (earlier, later) = (&self.links[first], &self.links[second]);
+        let earlier = &self.links[first];
+        let later = &self.links[second];
         let cycle = self.open_cycle(first, second, &[(earlier.to, later.to)]);
         let distance = (earlier.pose.translation - later.pose.translation).norm();
         let error = (distance - cycle.span.sqrt()).powi(2);
@@ -198,7 +201,8 @@ impl<const D: usize> Cycles<'_, D> {
     }
 
     fn between_sightings(&self, first: usize, second: usize) -> Cycle {
-        let (earlier, later) = (&self.links[first], &self.links[second]);
+        let earlier = &self.links[first];
+        let later = &self.links[second];
         let cycle = self.open_cycle(first, second, &[(earlier.from, later.from)]);
         let walk = self.track.walk(earlier.from, later.from);
         let lever = cycle.lever + later.pose.translation.norm_squared() / 2.0;
@@ -206,7 +210,8 @@ impl<const D: usize> Cycles<'_, D> {
     }
 
     fn between_closures(&self, first: usize, second: usize) -> Cycle {
-        let (known, tested) = (&self.links[first], &self.links[second]);
+        let known = &self.links[first];
+        let tested = &self.links[second];
         let cycle = self.open_cycle(first, second, &walks_between(known, tested));
         let lever = cycle.lever + tested.pose.translation.norm_squared() / 2.0;
         Cycle { errors: self.errors_between(known, tested), lever, ..cycle }
@@ -234,8 +239,11 @@ impl<const D: usize> Cycles<'_, D> {
     /// A cycle through two links and these walks along the odometry, with no error yet.
     fn open_cycle(&self, first: usize, second: usize, walks: &[(usize, usize)]) -> Cycle {
         let pair = [&self.links[first], &self.links[second]];
-        let (freedoms, variances) = (pair.map(Link::freedom), pair.map(unit_variances));
-        let (mut drift, mut span, mut gap) = ([0.0; 2], 0.0_f64, 1);
+        let freedoms = pair.map(Link::freedom);
+        let variances = pair.map(unit_variances);
+        let mut drift = [0.0; 2];
+        let mut span = 0.0_f64;
+        let mut gap = 1;
         for &(from, to) in walks {
             let added = self.track.drift(from, to);
             drift = PARTS.map(|part| drift[part] + added[part]);
@@ -267,11 +275,13 @@ fn walks_between<const D: usize>(known: &Link<D>, tested: &Link<D>) -> [(usize, 
 
 /// The closures whose ends are the fewest poses from those of closure `at`. `ends` is sorted.
 fn nearest(at: usize, ends: &[(usize, usize)]) -> [Option<usize>; NEIGHBOURS] {
-    let ((early, late), mut found) = (ends[at], [(usize::MAX, 0); NEIGHBOURS]);
+    let (early, late) = ends[at];
+    let mut found = [(usize::MAX, 0); NEIGHBOURS];
     // Returns whether one further along could still be nearer.
     let mut offer = |other: usize| {
         let along = ends[other].0.abs_diff(early);
-        let (entry, mut rank) = ((along + ends[other].1.abs_diff(late), other), NEIGHBOURS - 1);
+        let entry = (along + ends[other].1.abs_diff(late), other);
+        let mut rank = NEIGHBOURS - 1;
         if entry.0 < found[rank].0 {
             while rank > 0 && entry.0 < found[rank - 1].0 {
                 found[rank] = found[rank - 1];
@@ -281,7 +291,9 @@ fn nearest(at: usize, ends: &[(usize, usize)]) -> [Option<usize>; NEIGHBOURS] {
         }
         along < found[NEIGHBOURS - 1].0
     };
-    let (mut goes_down, mut goes_up, mut step) = (true, true, 1);
+    let mut goes_down = true;
+    let mut goes_up = true;
+    let mut step = 1;
     while goes_down || goes_up {
         goes_down = goes_down && step <= at && offer(at - step);
         goes_up = goes_up && at + step < ends.len() && offer(at + step);

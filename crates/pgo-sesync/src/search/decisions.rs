@@ -54,7 +54,8 @@ pub(super) fn predict<const D: usize>(
     analysis: &LeaveOneOut<'_, D>,
     tests: &[Option<Test>],
 ) -> Vec<Decision> {
-    let (model, kept) = (fitted.model, &fitted.hypothesis.kept);
+    let model = fitted.model;
+    let kept = &fitted.hypothesis.kept;
     let is_bridge = graph::bridges(model.nodes, &model.links, |index| kept[index]);
     let mut decisions = Vec::new();
     for (index, link) in model.links.iter().enumerate() {
@@ -112,7 +113,8 @@ fn decide<const D: usize>(
 ) -> Decision {
     let Fitted { model, hypothesis, .. } = fitted;
     let first = links[0];
-    let (link, is_kept) = (&model.links[first], hypothesis.kept[first]);
+    let link = &model.links[first];
+    let is_kept = hypothesis.kept[first];
     let is_lone_link = links.len() == 1 && !link.is_odometry();
     let own_weight = match is_lone_link && is_kept {
         true => Tails::of_link(link.role).log_prior(hypothesis.weights[first], 0.0),
@@ -152,7 +154,8 @@ fn log_ratio_if_false<const D: usize>(
     is_bridge: bool,
 ) -> f64 {
     let Fitted { model, hypothesis, false_links, .. } = fitted;
-    let (link, is_kept) = (&model.links[index], hypothesis.kept[index]);
+    let link = &model.links[index];
+    let is_kept = hypothesis.kept[index];
     if link.is_odometry() {
         let motion = match is_kept {
             true if is_bridge => -model.motion().log_density_as_measured(link),
@@ -176,13 +179,13 @@ pub(super) fn to_reverse<'a, const D: usize>(
     nodes: usize,
 ) -> Vec<&'a Decision> {
     let most = MOST_CHANGES.max(nodes / POSES_PER_CHANGE);
-    // One false link strains its neighbours too, so the worst goes first and those wait.
-    let is_strained = |decision: &&Decision| {
+    // One false link makes its neighbours miss too, so the worst goes first and those wait.
+    let gains_by_dropping = |decision: &&Decision| {
         decision.is_kept && decision.gain.max(decision.rigid_gain) > HYSTERESIS
     };
-    let mut strained: Vec<&Decision> = open.iter().copied().filter(is_strained).collect();
-    strained.sort_by(|a, b| b.rigid_gain.total_cmp(&a.rigid_gain));
-    let mut chosen = uncorrelated(analysis, strained, most);
+    let mut suspects: Vec<&Decision> = open.iter().copied().filter(gains_by_dropping).collect();
+    suspects.sort_by(|a, b| b.rigid_gain.total_cmp(&a.rigid_gain));
+    let mut chosen = uncorrelated(analysis, suspects, most);
     chosen.retain(|decision| decision.gain > HYSTERESIS);
 
     // A link is not judged against a map that a false one still bends.

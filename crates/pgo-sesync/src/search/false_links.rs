@@ -109,7 +109,8 @@ impl FalseLinks {
         if link.is_odometry() {
             return [1.0; KINDS];
         }
-        let (freedom, unit) = (link.freedom(), unit_variances(link));
+        let freedom = link.freedom();
+        let unit = unit_variances(link);
         // A miss is known no better than the map knows the place of the link.
         let uncertainty = libm::exp(2.0 * leverage / freedom.iter().sum::<usize>().max(1) as f64);
         let near_miss = |kind: usize| {

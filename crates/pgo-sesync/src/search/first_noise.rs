@@ -116,9 +116,12 @@ struct Fit {
 
 fn fit(cycles: &[&Cycle], chances: &[Chance], mut noise: Noise, prior: &NoisePrior) -> Fit {
     let count = cycles.len() as f64;
-    let (mut closing_share, mut near_share, mut surely_closed) = (0.5, NEAR_SHARE, 0);
+    let mut closing_share = 0.5;
+    let mut near_share = NEAR_SHARE;
+    let mut surely_closed = 0;
     for _ in 0..MOST_ITERATIONS {
-        let (mut sums, mut near_misses) = (Sums::default(), 0.0);
+        let mut sums = Sums::default();
+        let mut near_misses = 0.0;
         surely_closed = 0;
         for (cycle, chance) in cycles.iter().zip(chances) {
             let ratio =

@@ -22,7 +22,8 @@ pub(super) fn label<const D: usize>(
     scored: &Hypothesis<D>,
     sources: &[usize],
 ) -> Result<Hypothesis<D>> {
-    let (model, links) = (refitter.model, &refitter.model.links);
+    let model = refitter.model;
+    let links = &refitter.model.links;
     let mut whole = Hypothesis::new(vec![false; links.len()], scored.poses.clone(), scored.noise);
     for (link, &source) in sources.iter().enumerate() {
         whole.kept[source] = scored.kept[link];

@@ -109,7 +109,8 @@ impl Labels {
 
     /// The log-odds that a link is true, given the labels of all the others.
     pub fn log_odds<const D: usize>(&self, model: &Model<D>, link: usize, is_kept: bool) -> f64 {
-        let (role, class) = (model.links[link].role, class(model, link));
+        let role = model.links[link].role;
+        let class = class(model, link);
         let own = Counts { rejected: -f64::from(!is_kept), kept: -f64::from(is_kept) };
         let others = self.counts[role as usize][class].plus(own).plus(self.in_advance(role, class));
         libm::log(others.kept / others.rejected)

@@ -198,7 +198,8 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
             information: SMatrix::zeros(),
         };
         for &index in members {
-            let (link, lever) = (&self.links[index], self.linearised(index).lever());
+            let link = &self.links[index];
+            let lever = self.linearised(index).lever();
             let (sign, at) = if link.from < link.to {
                 (1.0, position(link.to))
             } else {

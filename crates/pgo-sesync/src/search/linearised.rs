@@ -27,7 +27,8 @@ impl<'a, const D: usize> Linearised<'a, D> {
     /// The square roots of its weights, by axis.
     #[inline(always)]
     fn scale(&self) -> Vector6<f64> {
-        let (shift, turn) = (self.link.tau.sqrt(), (2.0 * self.link.kappa).sqrt());
+        let shift = self.link.tau.sqrt();
+        let turn = (2.0 * self.link.kappa).sqrt();
         twist(Vector3::repeat(shift), Vector3::repeat(turn))
     }
 
@@ -134,7 +135,8 @@ impl<'a, const D: usize> Linearised<'a, D> {
 /// Random signs, which have the covariance of unit noise.
 #[inline(always)]
 pub(super) fn noise<const F: usize>(stream: usize) -> [Samples; F] {
-    let (mut draws, mut noise) = (Draws::new(stream as u64), [[0.0; SAMPLES]; F]);
+    let mut draws = Draws::new(stream as u64);
+    let mut noise = [[0.0; SAMPLES]; F];
     for samples in &mut noise {
         let bits = draws.bits();
         for sample in 0..SAMPLES {

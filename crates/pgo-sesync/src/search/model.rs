@@ -117,7 +117,8 @@ impl<const D: usize> Model<D> {
             (Role::Sighting, finder.of_sightings(), finder.squared_range(Role::Sighting)),
             (Role::Prior, finder.of_fixes(), self.spread.radii[TRANSLATION].powi(2)),
         ];
-        let (prior, mut measured) = (&mut self.prior, Vec::new());
+        let prior = &mut self.prior;
+        let mut measured = Vec::new();
         for (role, cycles, squared_range) in &by_role {
             let Some(noise) = first_noise::measure(cycles, &self.spread, *squared_range, prior)
             else {

@@ -149,7 +149,8 @@ impl NoisePrior {
         let stated = Noise::stated::<D>().times(factor);
         let unlimited = Noise::from_fn(|_, _| f64::INFINITY);
         let ceiling = if bound.is_some() { stated } else { unlimited };
-        let (is_given, classes) = (bound.is_some(), Vec::new());
+        let is_given = bound.is_some();
+        let classes = Vec::new();
         let mut prior = Self {
             stated,
             centre: stated,

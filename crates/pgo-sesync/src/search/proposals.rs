@@ -43,7 +43,8 @@ impl Proposal {
         best: &Hypothesis<D>,
         refitter: &mut Refitter<'_, D>,
     ) -> Result<Option<Hypothesis<D>>> {
-        let (model, mut proposed) = (refitter.model, best.clone());
+        let model = refitter.model;
+        let mut proposed = best.clone();
         match self {
             Self::Start(run) => proposed = refitter.graduate(run)?,
             Self::Rescaled(factor) => {
@@ -162,7 +163,8 @@ pub(super) struct Contests<'a, const D: usize> {
 impl<'a, const D: usize> Contests<'a, D> {
     pub fn new(model: &'a Model<D>, best: &'a Scored<D>) -> Self {
         let is_sole_link = graph::bridges(model.nodes, &model.links, |_| true);
-        let (kept, mut support) = (&best.hypothesis.kept, vec![0; model.nodes]);
+        let kept = &best.hypothesis.kept;
+        let mut support = vec![0; model.nodes];
         for (index, link) in model.links.iter().enumerate() {
             if kept[index] && link.role == Role::Sighting {
                 support[link.to] = support[link.to].max(model.known[index].cluster_size);
@@ -174,7 +176,8 @@ impl<'a, const D: usize> Contests<'a, D> {
     /// Whether rejected sightings have a better claim to place their landmark than the kept ones.
     fn outnumbers_kept_sightings(&self, rejected: &Decision) -> bool {
         let first = rejected.links[0];
-        let (link, size) = (&self.model.links[first], self.model.known[first].cluster_size);
+        let link = &self.model.links[first];
+        let size = self.model.known[first].cluster_size;
         link.role == Role::Sighting && size > self.support[link.to]
     }
 
@@ -184,7 +187,8 @@ impl<'a, const D: usize> Contests<'a, D> {
 
     /// What the score might gain if another link took its place. `None` if none could.
     fn hope(&self, bridge: &Decision) -> Option<f64> {
-        let (model, first) = (self.model, bridge.links[0]);
+        let model = self.model;
+        let first = bridge.links[0];
         match model.links[first].role {
             // The map does not rest on where a landmark is that it saw once.
             Role::Sighting => None,

@@ -73,14 +73,16 @@ impl Residuals {
         };
         let stated_weight =
             STATED_SLACK * share_of_stated(ROTATION).max(share_of_stated(TRANSLATION));
-        let (mut chains, mut chain_of) = (Vec::new(), vec![None; first.len()]);
+        let mut chains = Vec::new();
+        let mut chain_of = vec![None; first.len()];
         for (index, link) in model.links.iter().enumerate() {
             if !hypothesis.kept[index] || link.role == Role::Constraint {
                 continue;
             }
             let at = chain_of[first[index]].unwrap_or(chains.len());
             if at == chains.len() {
-                let (role, zero) = (link.role, [0.0; 2]);
+                let role = link.role;
+                let zero = [0.0; 2];
                 chains.push(Chain {
                     role,
                     costs: zero,
@@ -91,7 +93,8 @@ impl Residuals {
                 });
             }
             chain_of[index] = Some(at);
-            let (chain, errors) = (&mut chains[at], link.squared_errors(&hypothesis.poses));
+            let chain = &mut chains[at];
+            let errors = link.squared_errors(&hypothesis.poses);
             for part in PARTS {
                 chain.costs[part] += [link.kappa, link.tau][part] * errors[part];
                 chain.redundancies[part] += redundancy(index)[part];
@@ -120,7 +123,8 @@ impl Residuals {
 
     pub fn rescaling<const D: usize>(&self, model: &Model<D>, current: &Noise) -> Rescaling {
         let before: Vec<f64> = self.chains.iter().map(|chain| chain.weight).collect();
-        let (mut noise, mut weights) = (*current, before.clone());
+        let mut noise = *current;
+        let mut weights = before.clone();
         for _ in 0..ALTERNATIONS {
             let (costs, redundancies) = self.sums(&weights);
             noise = model.prior.estimate(&costs, &redundancies);
@@ -136,7 +140,8 @@ impl Residuals {
 
     /// The weighted cost and the redundancy of each class.
     fn sums(&self, weights: &[f64]) -> (ByClass, ByClass) {
-        let (mut costs, mut redundancies) = (ByClass::default(), ByClass::default());
+        let mut costs = ByClass::default();
+        let mut redundancies = ByClass::default();
         for (chain, weight) in self.chains.iter().zip(weights) {
             for part in PARTS {
                 costs[chain.role][part] += weight * chain.costs[part];

@@ -55,7 +55,8 @@ pub(crate) fn compare<const D: usize>(
     }
     let links = answer.noise.applied(&model.links, &vec![1.0; model.links.len()]);
     let fitted = |hypothesis: &Hypothesis<D>| -> Result<Vec<Pose<D>>> {
-        let (kept, mut poses) = (kept_links(&links, &hypothesis.kept), hypothesis.poses.clone());
+        let kept = kept_links(&links, &hypothesis.kept);
+        let mut poses = hypothesis.poses.clone();
         Newton::reuse(&mut None, model.nodes, &kept)?.minimise(
             &kept,
             &[],

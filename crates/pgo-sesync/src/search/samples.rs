@@ -81,7 +81,8 @@ impl<const F: usize> Residual<F> {
 
     pub fn test(&self, is_kept: bool) -> Option<Test> {
         let [covariance, information] = self.padded();
-        let (factor, own) = (covariance.cholesky()?, information.cholesky()?);
+        let factor = covariance.cholesky()?;
+        let own = information.cholesky()?;
         let [spread, own_spread] = [&factor, &own]
             .map(|factor| libm::log((0..F).map(|k| factor.l_dirty()[(k, k)]).product()));
         // The inverse of a sample covariance is too large by a known factor.

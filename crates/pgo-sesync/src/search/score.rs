@@ -52,7 +52,8 @@ impl Score {
         let labelled = |label: bool| {
             (0..fitted.links.len()).filter(move |&link| hypothesis.kept[link] == label)
         };
-        let (links, poses) = (fitted.links, &hypothesis.poses);
+        let links = fitted.links;
+        let poses = &hypothesis.poses;
         let unknowns = (model.nodes * Pose::<D>::FREEDOM) as f64;
         Self {
             fit: labelled(true).map(|link| log_gaussian(&links[link], poses)).sum(),

@@ -49,7 +49,9 @@ impl<const D: usize> Spread<D> {
     /// `poses` are a rough map, and `step` is the length of a typical link.
     pub fn new(links: &[Link<D>], poses: &[Pose<D>], step: f64) -> Self {
         let closures: Vec<_> = links.iter().filter(|link| link.role == Role::Closure).collect();
-        let (draws, mut misses, mut shuffled) = (&mut Draws::new(0), Vec::new(), Vec::new());
+        let draws = &mut Draws::new(0);
+        let mut misses = Vec::new();
+        let mut shuffled = Vec::new();
         for _ in 0..SHUFFLES.max(closures.len()) {
             let closure = closures.get(draws.below(closures.len().max(1)));
             let [from, to] = [0; 2].map(|_| draws.below(poses.len()));

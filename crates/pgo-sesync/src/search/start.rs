@@ -31,7 +31,8 @@ pub(super) struct Graduation {
 impl<const D: usize> Refitter<'_, D> {
     /// The hypothesis that a run of the GNC loop ends at.
     pub fn graduate(&mut self, run: &Graduation) -> Result<Hypothesis<D>> {
-        let (model, subset) = (self.model, subset(self.model, run.share));
+        let model = self.model;
+        let subset = subset(self.model, run.share);
         let links: Vec<Link<D>> = subset.iter().map(|&index| model.links[index].clone()).collect();
         let links = run.noise.applied(&links, &vec![1.0; links.len()]);
         let bound = BOUNDS * chi_square(Pose::<D>::FREEDOM).sqrt();
@@ -60,7 +61,8 @@ impl<const D: usize> Refitter<'_, D> {
 /// The odometry, the priors, the trusted links, a share of the clusters, and all the links between
 /// the parts that remain. Leaving out the rest keeps random links from filling the Cholesky factor.
 fn subset<const D: usize>(model: &Model<D>, share: usize) -> Vec<usize> {
-    let (links, clusters) = (&model.links, &model.clusters);
+    let links = &model.links;
+    let clusters = &model.clusters;
     let is_basic = |index: usize| {
         model.known[index].is_trusted
             || !matches!(links[index].role, Role::Closure | Role::Sighting)

@@ -73,10 +73,12 @@ impl<const D: usize> Track<D> {
     /// Adds the node that this step leads to, or one that begins a stretch.
     pub fn push(&mut self, step: Option<&Link<D>>) {
         let Some(link) = step else {
-            let (pose, stretch) = (Pose::identity(), self.nodes.len());
+            let pose = Pose::identity();
+            let stretch = self.nodes.len();
             return self.nodes.push(Reckoning { pose, stretch, steps: 0, variances: [0.0; 2] });
         };
-        let (last, added) = (self.nodes[link.ends().0], unit_variances(link));
+        let last = self.nodes[link.ends().0];
+        let added = unit_variances(link);
         self.nodes.push(Reckoning {
             pose: last.pose * link.forward(),
             stretch: last.stretch,

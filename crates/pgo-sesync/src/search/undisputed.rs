@@ -63,7 +63,8 @@ fn shape_the_map<const D: usize>(
     everything: &Hypothesis<D>,
     decisions: &[&Decision],
 ) -> Result<bool> {
-    let (model, mut without) = (refitter.model, everything.clone());
+    let model = refitter.model;
+    let mut without = everything.clone();
     for &link in decisions.iter().flat_map(|decision| &decision.links) {
         without.weights[link] = NEGLIGIBLE_WEIGHT;
     }

@@ -10,7 +10,7 @@ use consensus::shortlist::Shortlist;
 use gnc::{Result, Search, Start};
 use gnc_kernels::rotation::{degrees_between, nearest_rotation};
 
-use self::pool::{MOST_MATCHES, Pool};
+use self::pool::{MOST_MATCHES, Pool, REACH};
 use crate::{CameraRegistration, Transform};
 
 /// A fit as good as the best would have had this many triples among its inliers.
@@ -38,8 +38,6 @@ const FEWEST_RANKED: usize = 32;
 const RIVAL_INLIERS: f64 = 0.8;
 /// The share of the triples of a weak fit whose pose, with their noise, reaches its other inliers.
 const USEFUL_TRIPLES: f64 = 0.4;
-/// How far, in noise bounds, the inliers of a start can be from it.
-const REACH: f64 = 2.0;
 /// With more matches than this, least squares on all of them is not tried first.
 const MOST_TRIED_CLEAN: usize = 50;
 

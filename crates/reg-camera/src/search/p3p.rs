@@ -23,7 +23,8 @@ fn cube_root(cube: f64) -> f64 {
 
 /// A real root of `x³ + a·x² + b·x + c`: the one furthest from the other two.
 fn cubic_root(a: f64, b: f64, c: f64) -> f64 {
-    let (p, q) = (b / 3.0 - a * a / 9.0, a * a * a / 27.0 - a * b / 6.0 + c / 2.0);
+    let p = b / 3.0 - a * a / 9.0;
+    let q = a * a * a / 27.0 - a * b / 6.0 + c / 2.0;
     let discriminant = q * q + p * p * p;
     let depressed = if discriminant > 0.0 {
         let u = cube_root(q.abs() + discriminant.sqrt());
@@ -42,17 +43,18 @@ pub(super) fn for_each_pose(
     bearings: [Vector3<f64>; 3],
     mut visit: impl FnMut(Transform),
 ) {
-    let (first, second) = (points[1] - points[0], points[2] - points[0]);
-    let (normal, opposite) = (first.cross(&second), (second - first).norm_squared());
+    let first = points[1] - points[0];
+    let second = points[2] - points[0];
+    let normal = first.cross(&second);
+    let opposite = (second - first).norm_squared();
     if normal.norm_squared() <= 1e-6 * first.norm_squared() * second.norm_squared() {
         return;
     }
-    let (a, b) = (first.norm_squared() / opposite, second.norm_squared() / opposite);
-    let (c01, c02, c12) = (
-        bearings[0].dot(&bearings[1]),
-        bearings[0].dot(&bearings[2]),
-        bearings[1].dot(&bearings[2]),
-    );
+    let a = first.norm_squared() / opposite;
+    let b = second.norm_squared() / opposite;
+    let c01 = bearings[0].dot(&bearings[1]);
+    let c02 = bearings[0].dot(&bearings[2]);
+    let c12 = bearings[1].dot(&bearings[2]);
     let one = Matrix3::new(1.0, -c01, 0.0, -c01, 1.0 - a, a * c12, 0.0, a * c12, -a);
     let other = Matrix3::new(1.0, 0.0, -c02, 0.0, -b, b * c12, -c02, b * c12, 1.0 - b);
     let (one, other) = if one.determinant().abs() < other.determinant().abs() {
@@ -66,7 +68,8 @@ pub(super) fn for_each_pose(
         adjugate(&one).dot(&other) * scale,
         one.determinant() * scale,
     );
-    let (singular, conic) = (one + other * blend, if blend.abs() < 1.0 { other } else { one });
+    let singular = one + other * blend;
+    let conic = if blend.abs() < 1.0 { other } else { one };
 
     // The planes meet in the null vector, and adding its cross matrix leaves their outer product.
     let minors = -adjugate(&singular);
@@ -81,8 +84,9 @@ pub(super) fn for_each_pose(
         / normal.norm_squared();
     for plane in [outer.row(row).transpose(), outer.column(column).into()] {
         let across = plane.cross(&axis);
-        let (uu, uv, vv) =
-            (axis.dot(&(conic * axis)), axis.dot(&(conic * across)), across.dot(&(conic * across)));
+        let uu = axis.dot(&(conic * axis));
+        let uv = axis.dot(&(conic * across));
+        let vv = across.dot(&(conic * across));
         let discriminant = uv * uv - uu * vv;
         if discriminant < 0.0 {
             continue;
@@ -94,8 +98,8 @@ pub(super) fn for_each_pose(
                     depths.y * depths.y + depths.z * depths.z - 2.0 * c12 * depths.y * depths.z;
                 let depths = depths * (opposite / side).sqrt().copysign(depths.x);
                 let origin = bearings[0] * depths.x;
-                let (first, second) =
-                    (bearings[1] * depths.y - origin, bearings[2] * depths.z - origin);
+                let first = bearings[1] * depths.y - origin;
+                let second = bearings[2] * depths.z - origin;
                 let rotation =
                     Matrix3::from_columns(&[first, second, first.cross(&second)]) * inverse;
                 visit(Transform { rotation, translation: origin - rotation * points[0] });

@@ -6,10 +6,11 @@ use gnc_kernels::median;
 use gnc_kernels::simd::vectorized;
 use nalgebra::Vector3;
 
-use super::REACH;
 use crate::{CameraRegistration, Transform};
 
 pub(super) const MOST_MATCHES: usize = 255 * WIDTH;
+/// How far, in noise bounds, the inliers of a start can be from it.
+pub(super) const REACH: f64 = 2.0;
 const WIDTH: usize = 16;
 /// A match's neighbours in the model are counted in this many blocks, since that need only be rough.
 const SAMPLED_BLOCKS: usize = 32;
@@ -55,7 +56,8 @@ impl Pool {
     ) -> Self {
         let rays = &problem.rays;
         let mut order = canonical_order(rays.count(), |index| {
-            let (place, point) = (problem.places.point(index), rays.get(index).point);
+            let place = problem.places.point(index);
+            let point = rays.get(index).point;
             [place.x, place.y, point.x, point.y, point.z]
         });
         order.retain(|&index| rays.is_seen(index));
@@ -86,7 +88,9 @@ impl Pool {
         };
         let mut blocks = vec![empty; rows.len().div_ceil(WIDTH)];
         for (at, &index) in rows.iter().enumerate() {
-            let (ray, block, lane) = (rays.get(index), &mut blocks[at / WIDTH], at % WIDTH);
+            let ray = rays.get(index);
+            let block = &mut blocks[at / WIDTH];
+            let lane = at % WIDTH;
             let bearing = ray.bearing();
             for axis in 0..3 {
                 block.point[axis][lane] = ((ray.point[axis] - centre[axis]) / size) as f32;
@@ -100,7 +104,8 @@ impl Pool {
     }
 
     fn get(&self, at: usize) -> ([f32; 3], [f32; 3]) {
-        let (block, lane) = (&self.blocks[at / WIDTH], at % WIDTH);
+        let block = &self.blocks[at / WIDTH];
+        let lane = at % WIDTH;
         (block.point.map(|axis| axis[lane]), block.bearing.map(|axis| axis[lane]))
     }
 
@@ -124,14 +129,15 @@ impl Pool {
         });
         let mut scored = Vec::with_capacity(count);
         for at in 0..count {
-            let ((point, bearing), same) =
-                (self.get(at), self.blocks[at / WIDTH].reach[at % WIDTH] / (REACH * REACH) as f32);
+            let (point, bearing) = self.get(at);
+            let same = self.blocks[at / WIDTH].reach[at % WIDTH] / (REACH * REACH) as f32;
             let radius = near_in_image.max(same).sqrt();
             let starts_before =
                 |x: f32| self.blocks.partition_point(|block| block.bearing[0][0] <= x);
             let strip = &self.blocks[starts_before(bearing[0] - radius).saturating_sub(1)
                 ..starts_before(bearing[0] + radius)];
-            let (all, stride) = (&self.blocks, self.blocks.len().div_ceil(SAMPLED_BLOCKS));
+            let all = &self.blocks;
+            let stride = self.blocks.len().div_ceil(SAMPLED_BLOCKS);
             let counts = vectorized(
                 #[inline(always)]
                 move || {
@@ -195,8 +201,8 @@ impl Pool {
                             moved[1] - along * ray[1],
                             moved[2] - along * ray[2],
                         ];
-                        let (off, limit) =
-                            (x * x + y * y + z * z, reach[lane] * along * along.abs());
+                        let off = x * x + y * y + z * z;
+                        let limit = reach[lane] * along * along.abs();
                         sums[lane] += (if off < limit { worth[lane] } else { 0.0 })
                             + (if 4.0 * off < limit { worth[lane] } else { 0.0 });
                     }

@@ -28,8 +28,8 @@ impl Pool {
         draws: &mut Draws,
     ) -> Self {
         let all = &problem.rows.all;
-        let (order, mut indices) =
-            (canonical_order(all.len(), |index| all[index].point.into()), Vec::new());
+        let order = canonical_order(all.len(), |index| all[index].point.into());
+        let mut indices = Vec::new();
         for dimensions in [3, 2, 1] {
             let kind: Vec<usize> = order
                 .iter()

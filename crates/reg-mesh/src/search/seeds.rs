@@ -16,7 +16,8 @@ const ANGLES: usize = 128;
 
 /// The pose that two point matches and the most other rows agree on. The two leave one angle free.
 pub(super) fn from_point_pair(rows: &[Row], first: &Row, second: &Row) -> Option<Transform> {
-    let (measured, modelled) = (second.point - first.point, second.anchor - first.anchor);
+    let measured = second.point - first.point;
+    let modelled = second.anchor - first.anchor;
     let axis = Unit::try_new(modelled, 0.0)?;
     let tolerance =
         0.6 * (1.0 / (first.across * *axis).norm() + 1.0 / (second.across * *axis).norm());
@@ -24,9 +25,11 @@ pub(super) fn from_point_pair(rows: &[Row], first: &Row, second: &Row) -> Option
         return None;
     }
     let aligned = nearest_rotation(&(frame(&modelled) * frame(&measured).transpose()));
-    let (from, to) = (first.point + measured / 2.0, first.anchor + modelled / 2.0);
+    let from = first.point + measured / 2.0;
+    let to = first.anchor + modelled / 2.0;
     let turns: [(f32, f32); ANGLES] = *TURNS;
-    let (sin, cos) = (turns.map(|turn| turn.0), turns.map(|turn| turn.1));
+    let sin = turns.map(|turn| turn.0);
+    let cos = turns.map(|turn| turn.1);
     let votes = vectorized(
         #[inline(always)]
         || {
@@ -41,7 +44,8 @@ pub(super) fn from_point_pair(rows: &[Row], first: &Row, second: &Row) -> Option
                 let reach = 2.5
                     + (with_cos.norm_squared() + with_sin.norm_squared())
                         * (3.0 / ANGLES as f32).powi(2);
-                let (scale, worth) = (1.0 / reach, row.dimensions as f32);
+                let scale = 1.0 / reach;
+                let worth = row.dimensions as f32;
                 for angle in 0..ANGLES {
                     let mut r2 = 0.0;
                     for k in 0..3 {
@@ -83,7 +87,9 @@ pub(super) fn random_rotation(draws: &mut Draws) -> Matrix3<f64> {
 /// A pose that fits rows drawn until they give six equations. Rows with more equations are drawn
 /// more often, since fewer of them must be right. Of the several such poses, a random one is found.
 pub(super) fn from_sample(rows: &[Row], draws: &mut Draws) -> Option<Transform> {
-    let (mut sample, mut size, mut equations) = ([0; 6], 0, 0);
+    let mut sample = [0; 6];
+    let mut size = 0;
+    let mut equations = 0;
     for _ in 0..200 {
         let at = draws.below(rows.len());
         if draws.below(9) < rows[at].dimensions.pow(2).max(9 / rows[0].dimensions.pow(2))

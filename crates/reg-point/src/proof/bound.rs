@@ -85,7 +85,8 @@ impl<T: Float> Candidates<T> {
         spread: f64,
         scratch: &mut Scratch<T>,
     ) -> Counts {
-        let (blocks, rounding) = (self.blocks(), ROUNDING * T::EPSILON);
+        let blocks = self.blocks();
+        let rounding = ROUNDING * T::EPSILON;
         let Scratch { terms, excess } = scratch;
         excess.resize(excess.len().max(blocks), [T::zero(); LANES]);
         let excess = &mut excess[..blocks];
@@ -94,12 +95,14 @@ impl<T: Float> Candidates<T> {
             move || {
                 let (test, columns) = (Test::<T>::new(cell, turns, spread), self.columns());
                 let mut sums = Aligned([[T::zero(); LANES]; SUMS]);
-                let (mut targets, mut central) = (TargetCount::default(), TargetCount::default());
+                let mut targets = TargetCount::default();
+                let mut central = TargetCount::default();
                 let mut possible = 0;
                 // Short loops overlap their square roots and divisions better than one long one.
                 // `black_box` keeps the compiler from vectorising across blocks.
                 for (chunk, excess) in excess.chunks_mut(STRIDE).enumerate() {
-                    let (first, terms) = (chunk * STRIDE, &mut terms[..excess.len()]);
+                    let first = chunk * STRIDE;
+                    let terms = &mut terms[..excess.len()];
                     for (at, terms) in (first..).zip(&mut *terms) {
                         test.linearise(&columns, black_box(at), terms);
                     }
@@ -171,13 +174,15 @@ impl<T: Float> Test<T> {
     /// Finds the residual `e` and the slopes of `z`.
     #[inline(always)]
     fn linearise(&self, columns: &[&[Lanes<T>]; COLUMNS], at: usize, terms: &mut Terms<T>) {
-        let (r, zero) = (&self.rotation, T::zero());
+        let r = &self.rotation;
+        let zero = T::zero();
         let mut rows = [[zero; LANES]; 6];
         for (row, column) in rows.iter_mut().zip(columns) {
             *row = column[at];
         }
         for lane in 0..LANES {
-            let (mut p, mut e) = ([zero; 3], [zero; 3]);
+            let mut p = [zero; 3];
+            let mut e = [zero; 3];
             for k in 0..3 {
                 p[k] =
                     dot([r[0][k], r[1][k], r[2][k]], [rows[0][lane], rows[1][lane], rows[2][lane]]);
@@ -201,15 +206,19 @@ impl<T: Float> Test<T> {
     fn compare(&self, levers: Lanes<T>, reaches: Lanes<T>, terms: &mut Terms<T>) -> Lanes<T> {
         let (zero, one, mut excess) = (T::zero(), T::one(), [T::zero(); LANES]);
         for lane in 0..LANES {
-            let (lever, length) = (levers[lane], terms.length[lane]);
+            let lever = levers[lane];
+            let length = terms.length[lane];
             let z = |k: usize| terms.slopes[k][lane].abs();
-            let (by_box, by_ball) = (z(3) + z(4) + z(5), self.spread * length);
+            let by_box = z(3) + z(4) + z(5);
+            let by_ball = self.spread * length;
             let size = z(0) + z(1) + z(2) + if by_ball < by_box { by_ball } else { by_box };
             let outside = length - (reaches[lane] + self.margin);
             let gap = lever.mul_add(-self.remainder, outside) * length;
-            let (along, overall) = (gap - size, lever.mul_add(-self.chord, outside - self.spread));
+            let along = gap - size;
+            let overall = lever.mul_add(-self.chord, outside - self.spread);
             excess[lane] = if along > overall { along } else { overall };
-            let (is_out, inverse) = (excess[lane] > zero, one / (gap + size));
+            let is_out = excess[lane] > zero;
+            let inverse = one / (gap + size);
             terms.weight[lane] = if !is_out & (gap > zero) { inverse } else { zero };
             terms.size[lane] = size;
             terms.whole[lane] = if is_out | (gap > zero) { zero } else { one };

@@ -45,7 +45,8 @@ impl<T: Float> Region<T> {
         matches: impl ExactSizeIterator<Item = usize>,
     ) -> Self {
         let candidates = Candidates::new(matches.map(|index| {
-            let (source, target) = (claim.source.point(index), claim.target.point(index));
+            let source = claim.source.point(index);
+            let target = claim.target.point(index);
             Candidate {
                 source: (source - from) / unit,
                 target: (target - to) / unit,
@@ -106,7 +107,8 @@ impl<'a, T: Float> Branching<'a, T> {
 
     /// Splits the region, breadth first, until this many cells are open, to share among threads.
     pub fn open_cells(mut self, count: usize) -> Vec<Cell> {
-        let (region, mut finest) = (self.region, Vec::new());
+        let region = self.region;
+        let mut finest = Vec::new();
         let mut open = VecDeque::from(region.cells(self.claim));
         for _ in 0..8 * count {
             let Some(cell) = (open.len() < count).then(|| open.pop_front()).flatten() else {
@@ -146,7 +148,8 @@ impl<'a, T: Float> Branching<'a, T> {
 
     /// `None` if the cell is ruled out.
     fn test(&mut self, cell: &Cell, turns: &Turns, candidates: &Candidates<T>) -> Option<Counts> {
-        let (region, sides) = (self.region, cell.shift_sides());
+        let region = self.region;
+        let sides = cell.shift_sides();
         let nearest = (cell.shift.abs() - sides).map(|gap| gap.max(0.0)).norm();
         if nearest > region.reach * (1.0 + 1e-12) {
             return None;
@@ -173,7 +176,8 @@ impl<'a, T: Float> Branching<'a, T> {
     fn visit(&mut self, cell: &Cell, candidates: &Candidates<T>) {
         self.visits += 1;
         if self.visits.is_multiple_of(CELLS_BETWEEN_CHECKS) && (self.goal.must_stop)() {
-            (self.is_stopped, self.found.has_gaps) = (true, true);
+            self.is_stopped = true;
+            self.found.has_gaps = true;
         }
         if self.is_stopped {
             return;
@@ -224,7 +228,8 @@ impl<'a, T: Float> Branching<'a, T> {
             let pose = Transform { rotation: *rotation, translation, scale: 1.0 };
             let inliers = self.claim.support_of(&pose);
             if inliers >= self.goal.needed {
-                (self.found.best, self.goal.needed) = (Some((inliers, pose)), inliers + 1);
+                self.found.best = Some((inliers, pose));
+                self.goal.needed = inliers + 1;
             }
         }
     }

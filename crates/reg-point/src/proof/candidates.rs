@@ -99,7 +99,8 @@ pub(super) fn bits(passes: impl Fn(usize) -> bool) -> u32 {
 impl<T: Float> Candidates<T> {
     /// Matches that share a target must be adjacent.
     pub fn new(matches: impl ExactSizeIterator<Item = Candidate>) -> Self {
-        let (mut candidates, count) = (Self::default(), matches.len());
+        let mut candidates = Self::default();
+        let count = matches.len();
         let mut columns = candidates.room_for(count);
         for (at, Candidate { source: a, target: b, bound, group }) in matches.enumerate() {
             let lever = a.norm();
@@ -168,14 +169,16 @@ impl<T: Float> Candidates<T> {
             move || {
                 let mut is_first = 1;
                 for ((sharing, own), next) in all.iter_mut().zip(own).zip(next) {
-                    let (own, next) = (black_box(own), black_box(next));
+                    let own = black_box(own);
+                    let next = black_box(next);
                     let lasts = bits(|lane| own[lane] != next[lane]);
                     let alone = black_box(lasts & (lasts << 1 | is_first));
                     for lane in 0..LANES {
                         sharing.alone[lane] =
                             if alone & 1 << lane != 0 { T::one() } else { T::zero() };
                     }
-                    (sharing.lasts, is_first) = (lasts, lasts >> (LANES - 1));
+                    sharing.lasts = lasts;
+                    is_first = lasts >> (LANES - 1);
                 }
             },
         );

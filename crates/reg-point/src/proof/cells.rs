@@ -71,7 +71,8 @@ impl Cell {
 
     fn travels(&self, lever: f64) -> [f64; 6] {
         // A turn is twice the change in the unit quaternion.
-        let (gain, [a, b, c, x, y, z]) = (2.0 * lever / self.quaternion.norm(), self.half_sides);
+        let gain = 2.0 * lever / self.quaternion.norm();
+        let [a, b, c, x, y, z] = self.half_sides;
         [a * gain, b * gain, c * gain, x, y, z]
     }
 
@@ -87,8 +88,8 @@ impl Cell {
     /// Write a member as `q + d`, with `(η, v) = d·q⁻¹` of length at most `ε`. Beyond the centre it
     /// moves a unit vector `p` by at most `2ε`, and by `2v × p` to within `2ε² / (1 − ε)`.
     pub fn turns(&self) -> Turns {
-        let (quaternion, squared) =
-            (Quaternion::from(self.quaternion), self.quaternion.norm_squared());
+        let quaternion = Quaternion::from(self.quaternion);
+        let squared = self.quaternion.norm_squared();
         let spans = [0, 1, 2].map(|side| {
             let step = Vector4::ith(self.axes[side], 2.0 * self.half_sides[side] / squared);
             (Quaternion::from(step) * quaternion.conjugate()).imag()

@@ -154,21 +154,17 @@ impl Claim {
     pub fn neighbours(&self, pivot: usize) -> Vec<usize> {
         let first = self.groups.partition_point(|&group| group <= self.groups[pivot]);
         let len = self.bounds.len() - first;
-        let (from, to, own) = (
-            self.source.point(pivot).data.0[0],
-            self.target.point(pivot).data.0[0],
-            self.reaches[pivot],
-        );
+        let from = self.source.point(pivot).data.0[0];
+        let to = self.target.point(pivot).data.0[0];
+        let own = self.reaches[pivot];
         let mut is_possible = vec![false; len];
         let marks = &mut is_possible[..];
         vectorized(
             #[inline(always)]
             move || {
-                let (source, target, reaches) = (
-                    self.source.slices(first, len),
-                    self.target.slices(first, len),
-                    &self.reaches[first..][..len],
-                );
+                let source = self.source.slices(first, len);
+                let target = self.target.slices(first, len);
+                let reaches = &self.reaches[first..][..len];
                 for at in 0..len {
                     let (mut a, mut b) = (0.0, 0.0);
                     for axis in 0..3 {

@@ -146,8 +146,8 @@ pub fn prove_with_observer<const D: usize>(
     if bounds.len() != count || report.weights.len() != count {
         return Err(mismatch());
     }
-    let (started, allowed) =
-        (Instant::now(), Duration::try_from_secs_f64(settings.seconds).unwrap_or(Duration::MAX));
+    let started = Instant::now();
+    let allowed = Duration::try_from_secs_f64(settings.seconds).unwrap_or(Duration::MAX);
     let must_stop = |share: f64| observer(share).is_break() || started.elapsed() >= allowed;
     let mut displaced = Vec::new();
     loop {
@@ -160,7 +160,8 @@ pub fn prove_with_observer<const D: usize>(
         let Some((theirs, rival)) = rival else {
             return Ok(ended(if is_complete { Outcome::Proved } else { Outcome::Undecided }));
         };
-        let (ours, rival) = (claim.support, claim::narrowed(&rival));
+        let ours = claim.support;
+        let rival = claim::narrowed(&rival);
         displaced.push(report.estimate);
         let challenge = Challenge { pose: rival, support: theirs, bound, displaced: &displaced };
         let better = (theirs > ours).then(|| challenge.report(problem, options)).transpose()?;

@@ -63,7 +63,8 @@ fn search<T: Float>(
     reach: f64,
     must_stop: MustStop,
 ) -> Outcome {
-    let (count, can_shift) = (claim.bounds.len(), claim.motion != Motion::Rotation);
+    let count = claim.bounds.len();
+    let can_shift = claim.motion != Motion::Rotation;
     if can_shift && claim.support <= MOST_INLIERS_FOR_PIVOTS {
         // A rival's inliers have a first member. So each match in turn is taken as that pivot, with
         // only those of later targets beside it (as in Parra and Chin's GORE).
@@ -75,7 +76,8 @@ fn search<T: Float>(
             }
             let ends = [claim.source.point(*pivot), claim.target.point(*pivot)];
             others.push(*pivot);
-            let (matches, reach) = (others.into_iter(), claim.reaches[*pivot]);
+            let matches = others.into_iter();
+            let reach = claim.reaches[*pivot];
             let region = Region::<T>::new(claim, ends, reach, reach, matches);
             let cells = cells.clone().unwrap_or_else(|| region.cells(claim));
             Branching::new(claim, &region, goal).search(&cells)

@@ -64,7 +64,8 @@ impl MatchSet {
         let lane = self.len % WIDTH;
         if lane == 0 {
             let zeros = [[0.0; WIDTH]; 3];
-            let (slack, index) = ([f32::NAN; WIDTH], [0; WIDTH]);
+            let slack = [f32::NAN; WIDTH];
+            let index = [0; WIDTH];
             self.blocks.push(Block { source: zeros, target: zeros, slack, index });
         }
         let block = &mut self.blocks[self.len / WIDTH];
@@ -78,9 +79,11 @@ impl MatchSet {
 
     #[inline(always)]
     pub fn get(&self, at: usize) -> Match {
-        let (block, lane) = (&self.blocks[at / WIDTH], at % WIDTH);
+        let block = &self.blocks[at / WIDTH];
+        let lane = at % WIDTH;
         let pick = |axes: &[[f32; WIDTH]; 3]| [axes[0][lane], axes[1][lane], axes[2][lane]];
-        let (slack, index) = (block.slack[lane], block.index[lane]);
+        let slack = block.slack[lane];
+        let index = block.index[lane];
         Match { source: pick(&block.source), target: pick(&block.target), slack, index }
     }
 
@@ -89,7 +92,8 @@ impl MatchSet {
     pub fn append_row(&self, pivot: &Match, squared_scale: f32, row: &mut Vec<u32>) {
         let start = row.len();
         row.resize(start + self.blocks.len(), 0);
-        let (row, pivot) = (&mut row[start..], *pivot);
+        let row = &mut row[start..];
+        let pivot = *pivot;
         gnc_kernels::simd::vectorized(
             #[inline(always)]
             move || {

@@ -157,7 +157,8 @@ impl<'a, const D: usize> Pass<'a, D> {
         let expected = share * pool.count() as f64;
         let fewest = ((least_share * pool.count() as f64) as usize).max(3);
         let trial = Trial { problem, pool, bounds: self.bounds, expected, fewest };
-        let (mut seeds, mut work) = (Vec::new(), 0);
+        let mut seeds = Vec::new();
+        let mut work = 0;
         let mut keep = |(seed, spent): (Option<Seed<D>>, usize)| {
             seeds.extend(seed);
             work += spent;

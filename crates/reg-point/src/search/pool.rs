@@ -33,7 +33,8 @@ struct Frame<const D: usize> {
 impl<const D: usize> Frame<D> {
     /// Medians, so that an absurd outlier moves nothing.
     fn around(sample: &[usize], points: &Columns<D>) -> Self {
-        let (mut centre, mut values) = (SVector::zeros(), [0.0; SAMPLE]);
+        let mut centre = SVector::zeros();
+        let mut values = [0.0; SAMPLE];
         let values = &mut values[..sample.len()];
         for axis in 0..D {
             let column = points.slices(0, points.count())[axis];
@@ -56,12 +57,14 @@ impl<const D: usize> Pool<D> {
         let count = problem.source.count();
         // Points on a grid share coordinates, so it takes all of them to tell two matches apart.
         let key = |index: usize| {
-            let (source, target) = (problem.source.point(index), problem.target.point(index));
+            let source = problem.source.point(index);
+            let target = problem.target.point(index);
             [source[0], source[1], source[D - 1], target[0], target[1], target[D - 1]]
         };
         let order =
             if count < FEWEST_SORTED { (0..count).collect() } else { canonical_order(count, key) };
-        let (mut order, mut draws) = (order, Draws::new(0));
+        let mut order = order;
+        let mut draws = Draws::new(0);
         draws.shuffle_prefix(&mut order, 0, count.min(SAMPLE));
         let sample = &order[..count.min(SAMPLE)];
         let mut source_frame = Frame::around(sample, &problem.source);
@@ -82,13 +85,16 @@ impl<const D: usize> Pool<D> {
         search: &Search<'_, Transform<D>>,
         wanted: usize,
     ) {
-        let (done, wanted) = (self.matches.count(), wanted.min(self.order.len()));
+        let done = self.matches.count();
+        let wanted = wanted.min(self.order.len());
         self.draws.shuffle_prefix(&mut self.order, done, wanted);
         self.matches.reserve(wanted);
         for &row in self.order.iter().take(wanted).skip(done) {
-            let (a, b, bound) =
-                (problem.source.point(row), problem.target.point(row), search.bound(row));
-            let (source, target) = (self.source_frame.express(a), self.target_frame.express(b));
+            let a = problem.source.point(row);
+            let b = problem.target.point(row);
+            let bound = search.bound(row);
+            let source = self.source_frame.express(a);
+            let target = self.target_frame.express(b);
             let rounding = 4.0 * f32::EPSILON * target.iter().fold(1.0, |sum, x| sum + x.abs());
             let is_possible =
                 problem.motion != Motion::Rotation || (a.norm() - b.norm()).abs() <= bound;

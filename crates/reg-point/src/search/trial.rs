@@ -34,8 +34,9 @@ pub(super) struct Workspace {
 
 impl Default for Workspace {
     fn default() -> Self {
-        let (rows, members, subset) =
-            (Vec::with_capacity(128), Vec::with_capacity(64), Vec::with_capacity(64));
+        let rows = Vec::with_capacity(128);
+        let members = Vec::with_capacity(64);
+        let subset = Vec::with_capacity(64);
         Self { neighbours: MatchSet::default(), rows, members, subset }
     }
 }

@@ -6,7 +6,7 @@ use gnc::{Options, Problem, Report, Result, Solver, Start, Strategy};
 use pgo_sesync::{Edge, Pose, PoseGraph, Poses, Role};
 use reg_point::Transform;
 
-use super::Scans;
+use super::context::Scans;
 use crate::motion::{after, inverse, shift};
 use crate::prepare::Prepared;
 use crate::refine::evenly;
@@ -53,7 +53,8 @@ pub(super) fn neighbours(count: usize, links: &[Link]) -> Vec<Vec<usize>> {
 
 /// The scans that can be reached from one, the nearest first.
 pub(super) fn reached(neighbours: &[Vec<usize>], start: usize) -> Vec<usize> {
-    let (mut order, mut is_seen) = (vec![start], vec![false; neighbours.len()]);
+    let mut order = vec![start];
+    let mut is_seen = vec![false; neighbours.len()];
     is_seen[start] = true;
     let mut done = 0;
     while let Some(&scan) = order.get(done) {
@@ -66,7 +67,9 @@ pub(super) fn reached(neighbours: &[Vec<usize>], start: usize) -> Vec<usize> {
 
 /// The part of each scan, numbered in the order of their first scans.
 pub(super) fn parts(count: usize, links: &[Link]) -> Vec<usize> {
-    let (neighbours, mut parts, mut next) = (neighbours(count, links), vec![None; count], 0);
+    let neighbours = neighbours(count, links);
+    let mut parts = vec![None; count];
+    let mut next = 0;
     for first in 0..count {
         if parts[first].is_none() {
             reached(&neighbours, first).into_iter().for_each(|scan| parts[scan] = Some(next));
@@ -146,9 +149,11 @@ impl Scans<'_> {
 fn strongest_forest(count: usize, links: &[Link]) -> Vec<f64> {
     let mut order: Vec<usize> = (0..links.len()).collect();
     order.sort_by(|&a, &b| links[b].lead.total_cmp(&links[a].lead));
-    let (mut weights, mut trees) = (vec![0.0; links.len()], Vec::from_iter(0..count));
+    let mut weights = vec![0.0; links.len()];
+    let mut trees = Vec::from_iter(0..count);
     for index in order {
-        let (from, to) = (trees[links[index].source], trees[links[index].target]);
+        let from = trees[links[index].source];
+        let to = trees[links[index].target];
         if from != to {
             weights[index] = 1.0;
             trees.iter_mut().filter(|tree| **tree == from).for_each(|tree| *tree = to);
@@ -160,8 +165,8 @@ fn strongest_forest(count: usize, links: &[Link]) -> Vec<f64> {
 /// Each link has passed a verdict, so few are false, and the paper's run finds those that several
 /// loops contradict. One loop alone cannot tell which of its links is false, but their leads can.
 fn best_supported(count: usize, edges: &[Edge<3>], links: &[Link]) -> Result<Report<Poses<3>>> {
-    let (mut graph, mut options) =
-        (PoseGraph::new(edges)?, Options::new(BOUND).with_strategy(Strategy::Plain));
+    let mut graph = PoseGraph::new(edges)?;
+    let mut options = Options::new(BOUND).with_strategy(Strategy::Plain);
     options.trusted = Some(Vec::new());
     let by_loops = gnc::solve(&mut graph, &options)?;
     if by_loops.inliers.len() == edges.len() {

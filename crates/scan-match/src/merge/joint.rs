@@ -12,7 +12,7 @@ use pgo_sesync::{Edge, PoseGraph, Role};
 use rayon::prelude::*;
 use reg_point::Transform;
 
-use super::Scans;
+use super::context::Scans;
 use super::graph::{Link, Placement};
 use crate::motion::{are_alike, moved};
 use crate::refine::{ON_PLANE, Refiner};
@@ -52,7 +52,9 @@ fn overlapping(scans: &Scans<'_>, placement: &Placement, own: usize) -> Vec<usiz
 
 /// The stiffness of a fit against a shift and a turn of the source about its centre, in its own frame.
 fn information(refiner: &Refiner<'_>, pose: &Transform<3>) -> Matrix6<f64> {
-    let (mut sum, mut levers, mut count) = (Matrix6::zeros(), refiner.voxel.powi(2), 1.0);
+    let mut sum = Matrix6::zeros();
+    let mut levers = refiner.voxel.powi(2);
+    let mut count = 1.0;
     for pair in refiner.pairs(pose, STIFFNESS_POINTS).iter().filter(|pair| pair.is_parallel) {
         let normal = pose.rotation.tr_mul(&pair.normal);
         let arm: Vector3<f64> = refiner.source.points[pair.ends[0]] - refiner.source.centre;
@@ -67,7 +69,8 @@ fn information(refiner: &Refiner<'_>, pose: &Transform<3>) -> Matrix6<f64> {
 }
 
 fn tie(scans: &Scans<'_>, placement: &Placement, [target, source]: [usize; 2]) -> Edge<3> {
-    let (refiner, placed) = (refiner(scans, source, target), placement.between(source, target));
+    let refiner = refiner(scans, source, target);
+    let placed = placement.between(source, target);
     let start = refiner.freedom.nearest(&placed, &refiner.source.centre).unwrap_or(placed);
     // A small overlap can slide away.
     let is_near = |pose: &Transform<3>| are_alike(pose, &placed, refiner.source, scans.voxel);

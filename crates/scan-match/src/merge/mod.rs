@@ -4,6 +4,7 @@
 //! What hangs on weak edges, or on none, is then registered against the merged cloud. Last, all the
 //! poses are refined together.
 
+mod context;
 mod graph;
 mod joint;
 mod likeness;
@@ -17,8 +18,9 @@ use pgo_sesync::Poses;
 use reg_point::Transform;
 use serde::{Deserialize, Serialize};
 
+use self::context::{Scans, Watch};
 use self::graph::Link;
-use crate::prepare::{Prepared, prepare};
+use crate::prepare::prepare;
 use crate::shape::Shape;
 
 /// Settings of [`merge`]. Begin with [`MergeSettings::default`], then set fields.
@@ -51,26 +53,6 @@ pub struct Merged {
     pub voxel: f64,
 }
 
-/// The scans of one merge, and what all its steps need.
-struct Scans<'a> {
-    all: &'a [Prepared<'a>],
-    voxel: f64,
-    options: &'a Options,
-}
-
-/// Asks an observer whether to go on, and remembers a refusal.
-struct Watch<'a> {
-    observer: &'a mut dyn FnMut(&Progress) -> ControlFlow<()>,
-    is_cancelled: bool,
-}
-
-impl Watch<'_> {
-    fn must_stop(&mut self) -> bool {
-        self.is_cancelled = self.is_cancelled || (self.observer)(&Progress::SEARCHING).is_break();
-        self.is_cancelled
-    }
-}
-
 /// Finds the poses of scans that come in any order, with no guess. The observer is called between
 /// registrations, and `Break` cancels.
 pub fn merge(
@@ -97,11 +79,13 @@ pub fn merge(
     let placement = graph::solve(&scans, &links)?;
     let poses = joint::refine(&scans, &links, &placement)?;
 
-    let (mut report, parts) = (placement.report, placement.parts);
+    let mut report = placement.report;
+    let parts = placement.parts;
     report.warnings = Vec::from_iter(unplaced(&parts, name));
     report.status = if report.warnings.is_empty() { Status::Ok } else { Status::NoConsensus };
     if watch.is_cancelled {
-        (report.status, report.termination) = (Status::NoConsensus, Termination::Cancelled);
+        report.status = Status::NoConsensus;
+        report.termination = Termination::Cancelled;
         report.warnings = vec!["the solve was cancelled".into()];
     }
     let pairs = links.iter().map(|link| [link.source, link.target]).collect();

@@ -6,9 +6,9 @@ use std::ops::ControlFlow;
 use gnc::{Result, Status};
 use rayon::prelude::*;
 
+use super::context::{Scans, Watch};
 use super::graph::{self, Link};
 use super::likeness::Likeness;
-use super::{Scans, Watch};
 use crate::search::Pairing;
 
 /// Each scan is first paired with so many that look most like it.
@@ -58,10 +58,12 @@ fn across_parts(
 
 /// The registrations that are `ok`.
 pub(super) fn register(scans: &Scans<'_>, watch: &mut Watch<'_>) -> Result<Vec<Link>> {
-    let (count, likeness) = (scans.all.len(), Likeness::new(scans.all, scans.voxel));
+    let count = scans.all.len();
+    let likeness = Likeness::new(scans.all, scans.voxel);
     let partners = |own: usize| likeness.best(pairs_with(own, count), FIRST_PARTNERS);
     let mut round: BTreeSet<[usize; 2]> = (0..count).flat_map(partners).collect();
-    let (mut tried, mut links) = (BTreeSet::new(), Vec::new());
+    let mut tried = BTreeSet::new();
+    let mut links = Vec::new();
     for _ in 0..MOST_ROUNDS {
         for batch in Vec::from_iter(round.iter().copied()).chunks(BATCH) {
             if watch.must_stop() {

@@ -6,8 +6,8 @@ use std::ops::ControlFlow;
 use gnc::{Result, Status};
 use reg_point::Transform;
 
+use super::context::{Scans, Watch};
 use super::graph::{self, Link, Placement};
-use super::{Scans, Watch};
 use crate::motion::{after, are_alike, inverse, moved};
 use crate::prepare::{Prepared, prepare};
 use crate::search::{Pairing, Registered};
@@ -64,19 +64,20 @@ pub(super) fn check_weak_links(
     watch: &mut Watch<'_>,
 ) -> Result<()> {
     let strong = graph::strong(links);
-    let (placement, neighbours) =
-        (graph::solve(scans, &strong)?, graph::neighbours(scans.all.len(), &strong));
+    let placement = graph::solve(scans, &strong)?;
+    let neighbours = graph::neighbours(scans.all.len(), &strong);
     let side = |end: usize| {
         let mut nearest = graph::reached(&neighbours, end);
         nearest.retain(|&scan| placement.parts[scan] == placement.parts[end]);
         nearest.truncate(NEAREST_SCANS);
         nearest
     };
-    let (mut kept, mut joined) = (Vec::new(), BTreeSet::new());
+    let mut kept = Vec::new();
+    let mut joined = BTreeSet::new();
     for link in links.drain(..) {
         let [from, to] = [link.source, link.target].map(|end| placement.parts[end]);
-        let (groups, sides) =
-            ([from.min(to), from.max(to)], [side(link.source), side(link.target)]);
+        let groups = [from.min(to), from.max(to)];
+        let sides = [side(link.source), side(link.target)];
         if from == to || sides.iter().all(|side| side.len() == 1) {
             kept.push(link);
         } else if !joined.contains(&groups) && !watch.must_stop() {
@@ -103,8 +104,10 @@ pub(super) fn join_parts(
 ) -> Result<()> {
     for _ in 0..PASSES {
         let placement = graph::solve(scans, links)?;
-        let (members, before) = (graph::members(&placement.parts), links.len());
-        let (largest, others) = (&members[0], &members[1..]);
+        let members = graph::members(&placement.parts);
+        let before = links.len();
+        let largest = &members[0];
+        let others = &members[1..];
         if largest.len() == 1 || others.is_empty() {
             break;
         }

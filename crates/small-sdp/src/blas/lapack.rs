@@ -34,7 +34,8 @@ pub(super) unsafe extern "C" fn dpotrf_(
     lda: &c_int,
     info: &mut c_int,
 ) {
-    let (uplo, n) = (unsafe { letter(uplo) }, *n);
+    let uplo = unsafe { letter(uplo) };
+    let n = *n;
     if !accepts(info, &[(1, b"UL".contains(&uplo)), (2, n >= 0), (4, *lda >= n.max(1))]) {
         return;
     }
@@ -62,7 +63,8 @@ pub(super) unsafe extern "C" fn dpotrs_(
     uplo: *const c_char, n: &c_int, nrhs: &c_int, a: *const f64, lda: &c_int,
     b: *mut f64, ldb: &c_int, info: &mut c_int,
 ) {
-    let (uplo, n) = (unsafe { letter(uplo) }, *n);
+let uplo = unsafe { letter(uplo) };
+let n = *n;
     if accepts(info, &[
         (1, b"UL".contains(&uplo)), (2, n >= 0), (3, *nrhs >= 0), (5, *lda >= n.max(1)), (7, *ldb >= n.max(1)),
     ]) {
@@ -121,7 +123,8 @@ pub(super) unsafe extern "C" fn dgesvd_(
 ) {
     let (jobu, jobvt, m, n) = unsafe { (letter(jobu), letter(jobvt), *m, *n) };
     let (least, is_apart) = (m.min(n), |job: u8| b"AS".contains(&job));
-    let (columns_u, rows_vt) = (if jobu == b'A' { m } else { least }, if jobvt == b'A' { n } else { least });
+let columns_u = if jobu == b'A' { m } else { least };
+let rows_vt = if jobvt == b'A' { n } else { least };
     if !accepts(info, &[
         (1, b"ASON".contains(&jobu)), (2, b"ASON".contains(&jobvt) && (jobu, jobvt) != (b'O', b'O')),
         (3, m >= 0), (4, n >= 0), (6, *lda >= m.max(1)), (9, *ldu >= if is_apart(jobu) { m.max(1) } else { 1 }),

@@ -69,7 +69,8 @@ pub(super) unsafe extern "C" fn dgemm_(
     a: *const f64, lda: &c_int, b: *const f64, ldb: &c_int, beta: &f64, c: *mut f64, ldc: &c_int,
 ) {
     let (transa, transb, m, n, k) = unsafe { (letter(transa), letter(transb), *m, *n, *k) };
-    let (rows_a, rows_b) = (if transa == b'N' { m } else { k }, if transb == b'N' { k } else { n });
+let rows_a = if transa == b'N' { m } else { k };
+let rows_b = if transb == b'N' { k } else { n };
     if !is_refused("DGEMM", &[
         (1, b"NTC".contains(&transa)), (2, b"NTC".contains(&transb)), (3, m >= 0), (4, n >= 0),
         (5, k >= 0), (8, *lda >= rows_a.max(1)), (10, *ldb >= rows_b.max(1)), (13, *ldc >= m.max(1)),

@@ -45,13 +45,21 @@ fn assert_same(a: &DMatrix<f64>, b: &DMatrix<f64>) {
 #[test]
 #[rustfmt::skip]
 fn products_follow_every_option() {
-    let (a, b, c) = (random(4, 3, 1), random(4, 3, 2), random(4, 4, 3));
+let a = random(4, 3, 1);
+let b = random(4, 3, 2);
+let c = random(4, 4, 3);
     for (trans, uplo, beta) in [(b'N', b'U', 0.0), (b't', b'L', 0.5), (b'C', b'U', -1.0)] {
         let stored = |m: &DMatrix<f64>| padded(&if trans == b'N' { m.clone() } else { m.transpose() });
-        let (sa, sb, sbt) = (stored(&a), stored(&b), stored(&b.transpose()));
+let sa = stored(&a);
+let sb = stored(&b);
+let sbt = stored(&b.transpose());
         let before = if beta == 0.0 { &c * f64::NAN } else { c.clone() };
-        let (mut full, mut one, mut two) = (padded(&before), triangle(uplo, &before), triangle(uplo, &before));
-        let (t, u, s) = (option(&trans), option(&uplo), &STRIDE);
+let mut full = padded(&before);
+let mut one = triangle(uplo, &before);
+let mut two = triangle(uplo, &before);
+let t = option(&trans);
+let u = option(&uplo);
+let s = &STRIDE;
         unsafe {
             dgemm_(t, t, &4, &4, &3, &2.0, sa.as_ptr(), s, sbt.as_ptr(), s, &beta, full.as_mut_ptr(), s);
             dsyrk_(u, t, &4, &3, &2.0, sa.as_ptr(), s, &beta, one.as_mut_ptr(), s);
@@ -66,10 +74,13 @@ fn products_follow_every_option() {
 
 #[test]
 fn cholesky_solves_from_either_triangle_and_names_a_bad_pivot() {
-    let (root, sides, mut info) = (random(5, 5, 4), random(5, 2, 5), 9);
+    let root = random(5, 5, 4);
+    let sides = random(5, 2, 5);
+    let mut info = 9;
     let matrix = &root * root.transpose() + DMatrix::identity(5, 5);
     for uplo in *b"UL" {
-        let (mut a, mut b) = (triangle(uplo, &matrix), padded(&(&matrix * &sides)));
+        let mut a = triangle(uplo, &matrix);
+        let mut b = padded(&(&matrix * &sides));
         unsafe { dpotrf_(option(&uplo), &5, a.as_mut_ptr(), &STRIDE, &mut info) };
         let lower = matrix.clone().cholesky().unwrap().l();
         assert_same(&a, &triangle(uplo, &if uplo == b'L' { lower } else { lower.transpose() }));
@@ -91,7 +102,11 @@ fn eigenvalues_come_by_every_range() {
     let basis = random(5, 5, 6).qr().q();
     let matrix = &basis * DMatrix::from_fn(5, 5, |i, j| if i == j { i as f64 } else { 0.0 }) * basis.transpose();
     for (range, uplo, expected) in [(b'A', b'U', 0..5), (b'V', b'L', 1..3), (b'I', b'U', 2..4)] {
-        let (mut a, mut z, mut w, mut found, mut info) = (triangle(uplo, &matrix), blank(), [0.0; 5], 0, 9);
+let mut a = triangle(uplo, &matrix);
+let mut z = blank();
+let mut w = [0.0; 5];
+let mut found = 0;
+let mut info = 9;
         unsafe {
             dsyevr_(
                 option(&b'V'), option(&range), option(&uplo), &5, a.as_mut_ptr(), &STRIDE, &0.5, &2.5, &3, &4, null(),
@@ -112,7 +127,11 @@ fn singular_vectors_rebuild_the_matrix_for_every_job() {
     for (m, n) in [(5, 3), (3, 5)] {
         for job in *b"ASO" {
             let matrix = random(m as usize, n as usize, 7);
-            let (mut a, mut u, mut vt, mut s, mut info) = (padded(&matrix), blank(), blank(), DVector::zeros(3), 9);
+let mut a = padded(&matrix);
+let mut u = blank();
+let mut vt = blank();
+let mut s = DVector::zeros(3);
+let mut info = 9;
             unsafe {
                 dgesdd_(
                     option(&job), &m, &n, a.as_mut_ptr(), &STRIDE, s.as_mut_ptr(), u.as_mut_ptr(), &STRIDE,

@@ -23,8 +23,10 @@ pub fn certify(
 ) -> Certificate {
     // The expansion needs an exact rotation, which the caller's may not be.
     let exact = nearest_rotation(rotation);
-    let (mut given, mut rounded) = (RoundedCost::default(), RoundedCost::default());
-    let (mut gradient, mut count) = (Matrix3x4::zeros(), 0);
+    let mut given = RoundedCost::default();
+    let mut rounded = RoundedCost::default();
+    let mut gradient = Matrix3x4::zeros();
+    let mut count = 0;
     for (row, weight) in rows.filter(|&(_, weight)| weight > 0.0) {
         let reach =
             row.point.norm_squared() + translation.norm_squared() + row.anchor.norm_squared();
@@ -37,7 +39,8 @@ pub fn certify(
         count += 1;
     }
     // The directions of the rows are rounded, which couples the three axes of each column.
-    let (curvature, diagonal) = (quadratic.curvature, quadratic.curvature.diagonal());
+    let curvature = quadratic.curvature;
+    let diagonal = quadratic.curvature.diagonal();
     let sizes = SVector::from_fn(|i, _| diagonal.fixed_rows::<3>(i / 3 * 3).sum());
     let gradient = SVector::<f64, 12>::from_column_slice(gradient.as_slice());
     let expansion = Expansion { rotation: exact, rounded, gradient, curvature, sizes, count };
@@ -74,7 +77,8 @@ impl<const N: usize> Expansion<N> {
     fn bound_from(&self, cost: &RotationCost, dual: &Dual) -> Option<f64> {
         let combination = cost.program().combination(dual) * cost.cost_unit;
         let combination = SMatrix::<f64, 10, 10>::from_column_slice(combination.as_slice());
-        let (error, sizes) = (sum_error(self.count), self.sizes);
+        let error = sum_error(self.count);
+        let sizes = self.sizes;
         let lifted = RotationCost::lifted(&self.rotation);
         let on_rotation = SVector::<f64, N>::from_fn(|i, _| f64::from(i < 9));
         let multiplier_error = 4.0 * f64::EPSILON * combination.norm();
@@ -85,7 +89,8 @@ impl<const N: usize> Expansion<N> {
         let decrease = least_over_shifts(curvature_error.rows(0, 9).max(), |shift| {
             // The shift is one more multiplier, of the constraint ‖R‖² = 3.
             let shifted = combination - SMatrix::<f64, 10, 10>::identity() * shift;
-            let (mut gradient, mut curvature) = (self.gradient, self.curvature);
+            let mut gradient = self.gradient;
+            let mut curvature = self.curvature;
             gradient.rows_mut(0, 9).axpy(-1.0, &(shifted * lifted).rows(1, 9), 1.0);
             let mut block = curvature.fixed_view_mut::<9, 9>(0, 0);
             block -= shifted.fixed_view::<9, 9>(1, 1);

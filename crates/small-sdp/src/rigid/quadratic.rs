@@ -17,7 +17,8 @@ pub struct Quadratic {
 
 /// The pseudo-inverse.
 fn invert(matrix: &Matrix3<f64>) -> Matrix3<f64> {
-    let (size, unit) = (matrix.trace(), matrix / matrix.trace());
+    let size = matrix.trace();
+    let unit = matrix / matrix.trace();
     if let Some(inverse) = unit.try_inverse().filter(|_| unit.determinant() > 1e-4) {
         return inverse / size;
     }
@@ -50,15 +51,14 @@ impl Quadratic {
         let (second, first, constant) = vectorized(
             #[inline(always)]
             || {
-                let (mut second, mut first, mut constant) =
-                    ([[0.0; LANES]; 10], [Vector3::zeros(); 4], 0.0);
+                let mut second = [[0.0; LANES]; 10];
+                let mut first = [Vector3::zeros(); 4];
+                let mut constant = 0.0;
                 for (row, weight) in rows {
-                    let (x, offset) =
-                        ((row.point - centre).push(1.0), row.across * (row.anchor - model_centre));
-                    let (c, pull) = (
-                        row.across.tr_mul(&row.across) * weight,
-                        row.across.tr_mul(&offset) * weight,
-                    );
+                    let x = (row.point - centre).push(1.0);
+                    let offset = row.across * (row.anchor - model_centre);
+                    let c = row.across.tr_mul(&row.across) * weight;
+                    let pull = row.across.tr_mul(&offset) * weight;
                     let metric: Lanes = [c.m11, c.m12, c.m22, c.m13, c.m23, c.m33, 0.0, 0.0];
                     for i in 0..4 {
                         first[i] += pull * x[i];
@@ -101,8 +101,10 @@ impl Quadratic {
 fn centres(rows: impl WeightedRows) -> (Vector3<f64>, Vector3<f64>) {
     let heaviest = rows.clone().reduce(|a, b| if b.1 > a.1 { b } else { a });
     let origin = heaviest.map_or_else(Vector3::zeros, |(row, _)| row.anchor);
-    let (mut total, mut points, mut metric, mut pull) =
-        (0.0, Vector3::zeros(), Matrix3::zeros(), Vector3::zeros());
+    let mut total = 0.0;
+    let mut points = Vector3::zeros();
+    let mut metric = Matrix3::zeros();
+    let mut pull = Vector3::zeros();
     for (row, weight) in rows {
         let c = row.across.tr_mul(&row.across) * weight;
         total += c.trace();

@@ -127,7 +127,8 @@ impl Extra {
     pub fn all(header: &Header) -> Vec<Self> {
         let record = header.all_vlrs().find(|record| Self::is_record(record));
         let described = record.iter().flat_map(|record| record.data.as_chunks().0);
-        let (mut all, mut left) = (Vec::new(), usize::from(header.point_format().extra_bytes));
+        let mut all = Vec::new();
+        let mut left = usize::from(header.point_format().extra_bytes);
         for mut extra in described.copied().map(Self) {
             if !(1..=left).contains(&extra.size()) {
                 break;
@@ -186,8 +187,8 @@ impl Extra {
         let stated = |flag: u8, at: usize| {
             (self.0[Self::OPTIONS] & flag != 0).then(|| F64.decode(&self.0[at..]))
         };
-        let (scale, offset) =
-            (stated(Self::HAS_SCALE, Self::SCALE), stated(Self::HAS_OFFSET, Self::OFFSET));
+        let scale = stated(Self::HAS_SCALE, Self::SCALE);
+        let offset = stated(Self::HAS_OFFSET, Self::OFFSET);
         (self.shape().1 == 1 && scale.or(offset).is_some())
             .then(|| (scale.unwrap_or(1.0), offset.unwrap_or(0.0)))
     }

@@ -65,7 +65,8 @@ fn is_tied_to_file(record: &Vlr) -> bool {
 
 /// What the header holds besides the points.
 fn contents_of(header: &Header, bytes: &[u8]) -> ::las::Result<Contents> {
-    let (mut contents, mut builder) = (Contents::default(), Builder::from(header.clone()));
+    let mut contents = Contents::default();
+    let mut builder = Builder::from(header.clone());
     match extended_records(bytes) {
         Some(records) => builder.evlrs = records,
         None => contents.unread.push("its damaged extended records".into()),

@@ -163,7 +163,8 @@ fn take_standard(
     format: &Format,
     is_from_las: bool,
 ) -> Vec<(Field, Attribute)> {
-    let (attributes, count) = (&mut pending.contents.attributes, pending.points.len());
+    let attributes = &mut pending.contents.attributes;
+    let count = pending.points.len();
     if !is_from_las && let Some(channels) = meaning::take(attributes, COLOUR) {
         let factor = f64::from(u16::MAX) / full_brightness(&channels);
         attributes.extend(channels.map(|channel| {

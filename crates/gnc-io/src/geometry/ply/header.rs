@@ -123,8 +123,8 @@ pub(super) fn parse(source: &Source, lines: &[String]) -> Result<Header> {
 
 /// Marks the coordinates and the corners, and returns the warnings.
 fn find_uses(elements: &mut [Declaration]) -> Parsed<Vec<String>> {
-    let (missing, mut warnings) =
-        ("it has no `vertex` element with the properties x, y and z", Vec::new());
+    let missing = "it has no `vertex` element with the properties x, y and z";
+    let mut warnings = Vec::new();
     let vertices = &mut elements
         .iter_mut()
         .find(|element| element.name == "vertex")

@@ -90,7 +90,8 @@ impl<'a> Reader<'a> {
     }
 
     fn read_item(&mut self, values: &mut impl Values, geometry: &mut Geometry) -> Parsed<()> {
-        let (mut point, mut corners) = ([f64::NAN; 3], Vec::new());
+        let mut point = [f64::NAN; 3];
+        let mut corners = Vec::new();
         for (property, attribute) in self.declaration.properties.iter().zip(&mut self.attributes) {
             let length = property.length.map_or(Ok(1.0), |length| values.number(length))?;
             for _ in 0..length as usize {
@@ -207,7 +208,8 @@ pub(super) fn read(source: &Source) -> Result<Geometry> {
 }
 
 fn contents_of(all: Vec<Element>, mut comments: Vec<String>, points: usize) -> Contents {
-    let (mut contents, mut elements) = (Contents::default(), Vec::new());
+    let mut contents = Contents::default();
+    let mut elements = Vec::new();
     let stated = |key: &str| comments.iter().find_map(|line| line.strip_prefix(key)?.parse().ok());
     let sides = stated("obj_info num_cols ").zip(stated("obj_info num_rows "));
     contents.grid = sides.and_then(|(width, height)| Grid::of(width, height, points));

@@ -27,7 +27,8 @@ pub(super) fn write_obj(out: &mut dyn Write, pending: &mut Pending<'_>) -> io::R
         }
     }
     pending.parse_cells();
-    let (normals, mut colours) = (pending.take_normals(), pending.take_colours());
+    let normals = pending.take_normals();
+    let mut colours = pending.take_colours();
     pending.contents.attributes.extend(colours.drain(colours.len().min(3)..));
     for index in 0..pending.points.len() {
         let colour: String = colours
@@ -72,8 +73,10 @@ fn write_statements(
 
 pub(super) fn write_off(out: &mut dyn Write, pending: &mut Pending<'_>) -> io::Result<()> {
     pending.parse_cells();
-    let (normals, colours) = (pending.take_normals(), pending.take_colours());
-    let (faces, face_colours) = (pending.take_faces(), pending.take_face_colours());
+    let normals = pending.take_normals();
+    let colours = pending.take_colours();
+    let faces = pending.take_faces();
+    let face_colours = pending.take_face_colours();
     let letter = |letter: &'static str, attributes: &[Attribute]| {
         if attributes.is_empty() { "" } else { letter }
     };
@@ -82,7 +85,8 @@ pub(super) fn write_off(out: &mut dyn Write, pending: &mut Pending<'_>) -> io::R
     // Open3D needs all four channels.
     let alpha = if colours.len() == 3 { " 255" } else { "" };
     for index in 0..pending.points.len() {
-        let (normal, colour) = (items(&normals, index), items(&colours, index));
+        let normal = items(&normals, index);
+        let colour = items(&colours, index);
         writeln!(out, "{}{normal}{colour}{alpha}", words(pending.point(index)))?;
     }
     faces.iter().enumerate().try_for_each(|(index, face)| {

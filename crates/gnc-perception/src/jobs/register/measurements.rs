@@ -94,8 +94,9 @@ fn pair(lists: Lists, timing: Timing) -> Result<(PointMatches, Pairing, Provenan
 impl Pairing {
     /// What to call each match: by its name, its time, its row in the source, or its line.
     pub fn namer(&self) -> impl Fn(&Provenance, usize) -> String + Send + Sync + use<> {
-        let (times, rows, has_lists) =
-            (self.times.clone(), self.rows.clone(), self.lists.is_some());
+        let times = self.times.clone();
+        let rows = self.rows.clone();
+        let has_lists = self.lists.is_some();
         move |provenance, index| match &times {
             _ if provenance.names.is_some() || !has_lists => provenance.name(index),
             Some(times) => format!("time {:.3}", times[index]),

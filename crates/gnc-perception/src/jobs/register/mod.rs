@@ -140,7 +140,9 @@ fn register_ends<const D: usize>(
     pairing.clock.qualify(&mut solved.report);
     solved.report.warnings.append(&mut pairing.warnings);
 
-    let (report, found, name) = (&solved.report, solved.report.estimate, pairing.namer());
+    let report = &solved.report;
+    let found = solved.report.estimate;
+    let name = pairing.namer();
     let offset = |index: usize| ends.offset(index, &found);
     let written = settings.write(report, || {
         if let Some(path) = &job.residuals_csv {
@@ -194,7 +196,8 @@ impl<const D: usize> Ends<D> {
     fn source_list(&self, names: Option<Vec<String>>) -> Points {
         let mut list = Points::default();
         list.positions = self.source.iter().map(|point| spatial(point)).collect();
-        (list.is_planar, list.names) = (D == 2, names);
+        list.is_planar = D == 2;
+        list.names = names;
         list
     }
 

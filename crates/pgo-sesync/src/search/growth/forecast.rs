@@ -125,7 +125,8 @@ impl<const D: usize> Forecast<D> {
         let log_odds = self.labels.log_odds_of_new(link.role, cluster_size);
         let prior_gain = log_odds - self.false_links.log_ratio(link, test.misses, test.leverage);
         let gain_under = |tails: Tails| prior_gain + test.log_ratio(link, tails, &self.spread);
-        let (tails, is_run) = (Tails::of_link(link.role), cluster_size > 1);
+        let tails = Tails::of_link(link.role);
+        let is_run = cluster_size > 1;
         let gain = gain_under(tails);
         // As in the search, the odometry may give way to a run however firmly it seems to hold.
         let hoped_gain = if is_run { gain_under(Tails::of_chain(usize::MAX)) } else { gain };

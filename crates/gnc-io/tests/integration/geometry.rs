@@ -1,9 +1,8 @@
 //! Clouds and meshes in every format, and writing.
 
-mod common;
-
-use common::*;
 use gnc_io::{Source, read_geometry, write_atomically, write_cloud};
+
+use crate::common::*;
 
 #[test]
 fn every_format_and_variation_gives_the_triangle() {

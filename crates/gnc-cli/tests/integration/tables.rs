@@ -1,9 +1,8 @@
 //! Control points, trajectories and camera matches, through the command.
 
-mod common;
-
-use common::*;
 use serde_json::json;
+
+use crate::common::*;
 
 const MARKS: [[f64; 3]; 7] = [
     [0.0, 0.0, 10.0],

@@ -1,11 +1,10 @@
 //! `gnc register` and `gnc calibrate` on two clocks.
 
-mod common;
-
-use common::{assert_close, gnc, numbers, sample, write_file};
 use gnc_perception::nalgebra::Isometry3;
 use test_scenes::rng;
 use test_scenes::tracks::{Journey, jolt, times};
+
+use crate::common::{assert_close, gnc, numbers, sample, write_file};
 
 fn tum(moments: &[f64], ahead: f64, mut pose: impl FnMut(usize, f64) -> Isometry3<f64>) -> String {
     let row = |(row, &time): (usize, &f64)| {

@@ -1,8 +1,6 @@
 //! `gnc register`, as a user runs it.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 
 const PLANAR: &str = "0,0,5,0\n1,0,5,1\n0,2,3,0\n3,1,4,3\n2,2,9,9\n1,4,1,1\n";
 

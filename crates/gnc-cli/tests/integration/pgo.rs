@@ -1,8 +1,6 @@
 //! `gnc pgo`, as a user runs it.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 
 const INFORMATION: &str = "100 0 0 100 0 100";
 
@@ -20,9 +18,11 @@ fn the_sample_loses_its_false_closures_and_lists_them() {
         (0..count - 172).map(|index| index as f64).collect::<Vec<_>>()
     );
     assert_eq!(result["rejected"][171]["line"], count + 1);
-    assert!(
-        gnc(&["pgo", &sample("graph.g2o")]).stdout.contains(&format!("(line {})", count - 170))
-    );
+    let residuals = numbers(&result["residuals"]);
+    let worst = (0..count).max_by(|&a, &b| residuals[a].total_cmp(&residuals[b])).unwrap();
+    let summary = gnc(&["pgo", &sample("graph.g2o")]).stdout;
+    assert!(summary.contains("172, of which") && summary.matches(" on line ").count() == 5);
+    assert!(summary.contains(&format!(" on line {} (", worst + 2)));
 }
 
 #[test]

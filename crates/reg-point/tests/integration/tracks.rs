@@ -9,12 +9,12 @@ use test_scenes::{gaussian, rng, rotation};
 const ROWS: usize = 1000;
 
 /// A track about 1 across, and the same in another frame with drift of this size.
-fn drifting(seed: u64, relief: f64, drift: f64) -> Scene {
+fn drifting(seed: u64, out_of_plane: f64, drift: f64) -> Scene {
     let (mut journey, rng) = (Journey::new(seed), &mut rng(seed));
-    journey.relief = relief;
+    journey.out_of_plane = out_of_plane;
     let source = journey.positions(&times(0.0, 0.1, ROWS));
     let rotation =
-        if relief < 1.0 { Rotation3::new(Vector3::z()).into_inner() } else { rotation(rng) };
+        if out_of_plane < 1.0 { Rotation3::new(Vector3::z()).into_inner() } else { rotation(rng) };
     let truth = Transform { rotation, translation: gaussian(rng), scale: 1.0 };
     let mut target: Vec<_> = source.iter().map(|&point| truth.apply(point)).collect();
     add_drift(rng, &mut target, drift);
@@ -96,16 +96,16 @@ fn unrelated_tracks_and_tracks_out_of_step_are_refused() {
 
 #[test]
 fn a_left_handed_frame_is_named() {
-    for (relief, motion, is_ok) in
+    for (out_of_plane, motion, is_ok) in
         [(0.0, Motion::Rigid, true), (0.1, Motion::Rigid, false), (0.0, Motion::Yaw, false)]
     {
-        let mut scene = drifting(3, relief, 0.005);
+        let mut scene = drifting(3, out_of_plane, 0.005);
         scene.target.iter_mut().for_each(|point| point.swap(0, 1));
         let report = reg_point::solve(&mut scene.problem(motion), &Options::default()).unwrap();
-        assert_eq!(report.status == Status::Ok, is_ok, "{relief}: {:?}", report.warnings);
+        assert_eq!(report.status == Status::Ok, is_ok, "{out_of_plane}: {:?}", report.warnings);
         assert!(
             report.warnings.concat().contains("mirror image"),
-            "{relief}: {:?}",
+            "{out_of_plane}: {:?}",
             report.warnings
         );
     }

@@ -1,5 +1,4 @@
 //! One triangle in every format, and small graphs.
-#![allow(dead_code)]
 
 /// As a little-endian `f32`, its first coordinate begins with the byte 0x0A.
 pub const POINTS: [[f64; 3]; 3] =

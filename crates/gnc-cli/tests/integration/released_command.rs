@@ -1,10 +1,9 @@
 //! The flags and JSON keys of every release so far. Add to these after a release, and never change
 //! what they have.
 
-mod common;
-
-use common::*;
 use serde_json::Value;
+
+use crate::common::*;
 
 const SHARED_KEYS: &str = "status:s inliers/0:n weights/0:n cost:n robust_cost:n iterations:n \
     certificate/certified:b certificate/lower_bound:n certificate/relative_gap:n termination:s \

@@ -1,10 +1,9 @@
 //! g2o and TORO.
 
-mod common;
-
-use common::*;
 use gnc_io::{GraphFile, Source, read_graph};
 use pgo_sesync::{Edge, Pose};
+
+use crate::common::*;
 
 fn read(bytes: impl Into<Vec<u8>>) -> Result<GraphFile, String> {
     read_graph(&Source::new("graph.g2o", bytes)).map_err(|error| error.to_string())

@@ -1,11 +1,10 @@
 //! Seeded damage to valid files. A reader may refuse it, but not panic, hang or blow it up.
 
-mod common;
-
-use common::*;
 use gnc_io::Source;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
+
+use crate::common::*;
 
 /// Counts so large that allocating for them would abort the test, and other awkward words.
 const WORDS: [&[u8]; 12] = [

@@ -1,16 +1,16 @@
 //! The commands that the README and the how-tos show.
 
-mod common;
-
 use std::path::Path;
 use std::process::Command;
+
+use crate::common;
 
 #[test]
 fn every_command_on_the_samples_ends_ok_and_prints_what_is_shown() {
     let (root, folder) =
         (Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."), tempfile::tempdir().unwrap());
     let mut commands = 0;
-    for page in ["README.md", "docs/how-to.md", "docs/online.md"] {
+    for page in ["README.md", "docs/how-to.md", "docs/online.md", "docs/mesh.md", "docs/shape.md"] {
         let (text, mut printed) =
             (std::fs::read_to_string(root.join(page)).unwrap().replace("\\\n", ""), String::new());
         for block in text.split("```").skip(1).step_by(2) {

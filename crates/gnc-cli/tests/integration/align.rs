@@ -1,8 +1,6 @@
 //! `gnc align`, as a user runs it.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 
 #[test]
 fn the_sample_aligns_and_its_outputs_feed_the_other_commands() {

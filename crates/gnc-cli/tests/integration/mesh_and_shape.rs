@@ -1,8 +1,6 @@
 //! `gnc register-mesh` and `gnc shape`, as a user runs them.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 
 #[test]
 fn the_mesh_sample_gives_its_pose_by_either_route() {

@@ -1,0 +1,112 @@
+//! Stated covariances beside the scatter of many fits.
+
+use consensus::covariance::{
+    Grouped, Linearised, Pull, covariance, grouped_covariance, rigid_covariance,
+};
+use consensus::draws::Draws;
+use gnc::Fit;
+use nalgebra::{Matrix1, Matrix2, Matrix6, SMatrix, Vector1, Vector3, Vector6};
+
+use crate::location::{Location, Point, gaussian};
+
+const TRIALS: u64 = 1500;
+
+fn linearised<'a, const D: usize>(
+    problem: &'a Location<D>,
+    fit: &'a Fit<Point<D>>,
+) -> Linearised<impl Fn(usize) -> Pull<D> + 'a, D> {
+    let pull = |index: usize| {
+        let residual = fit.estimate - problem.points[index];
+        Pull { gradient: residual, squared_residual: residual.norm_squared() }
+    };
+    let information = SMatrix::identity() * fit.weights.iter().sum::<f64>();
+    Linearised { information, equations: D * fit.inliers.len(), pull }
+}
+
+/// The mean stated variance of the first axis, over its true one.
+fn ratio<const D: usize>(
+    bound: f64,
+    points: impl Fn(&mut Draws) -> Vec<Point<D>>,
+    stated: impl Fn(&Location<D>, &Fit<Point<D>>) -> Option<Vec<Vec<f64>>>,
+) -> f64 {
+    let (mut claimed, mut actual) = (0.0, 0.0);
+    for seed in 0..TRIALS {
+        let mut problem = Location::new(points(&mut Draws::new(seed)));
+        let fit = problem.fit_at_origin(bound);
+        claimed += stated(&problem, &fit).unwrap()[0][0];
+        actual += fit.estimate[0].powi(2);
+    }
+    claimed / actual
+}
+
+fn independent<const D: usize>(
+    problem: &Location<D>,
+    fit: &Fit<Point<D>>,
+) -> Option<Vec<Vec<f64>>> {
+    covariance(fit, &linearised(problem, fit), &SMatrix::identity(), &[0])
+}
+
+#[test]
+fn the_variance_holds_for_equal_noise_for_a_rough_axis_and_for_a_tight_bound() {
+    let noise = |scale: Point<2>| {
+        move |draws: &mut Draws| {
+            (0..150).map(|_| gaussian::<2>(draws).component_mul(&scale)).collect()
+        }
+    };
+    let ratios = [
+        ratio(100.0, noise(Point::<2>::new(1.0, 1.0)), independent),
+        ratio(100.0, noise(Point::<2>::new(3.0, 0.1)), independent),
+        ratio(2.2, noise(Point::<2>::new(1.0, 1.0)), independent),
+    ];
+    assert!(ratios.iter().all(|ratio| (0.85..1.2).contains(ratio)), "{ratios:?}");
+}
+
+#[test]
+fn rows_that_share_their_errors_count_by_the_group() {
+    let repeated = |draws: &mut Draws| (0..40).flat_map(|_| [gaussian::<1>(draws); 8]).collect();
+    let by_group = |problem: &Location<1>, fit: &Fit<Point<1>>| {
+        let pull = |group: &[Point<1>]| group.iter().map(|point| fit.estimate - point).sum();
+        let pulls = problem.points.chunks(8).map(pull).collect();
+        let cost = Grouped { information: Matrix1::new(320.0), equations: 320, pulls };
+        grouped_covariance(fit, &cost, &Matrix1::identity(), &[0])
+    };
+    let ratio = ratio(100.0, repeated, by_group);
+    assert!((0.8..1.15).contains(&ratio), "{ratio}");
+}
+
+/// With `n` rows the error follows Student's t, whose variance is `cost / (n·(n − 3))`.
+#[test]
+fn few_rows_give_the_variance_of_students_t_and_one_gives_none() {
+    let rows = [-1.0, 1.0, -1.0, 1.0, -1.0, 1.0].map(Vector1::new);
+    let mut problem = Location::new(rows.to_vec());
+    let fit = problem.fit_at_origin(5.0);
+    assert!((independent(&problem, &fit).unwrap()[0][0] - 6.0 / 18.0).abs() < 1e-12);
+    let mut problem = Location::new(rows[..1].to_vec());
+    let fit = problem.fit_at_origin(5.0);
+    assert_eq!(independent(&problem, &fit), None);
+}
+
+#[test]
+fn the_covariance_follows_a_change_of_parameters() {
+    let mut problem = Location::<2>::cluster(1, 50, 50, 1.0);
+    let fit = problem.fit_at_origin(100.0);
+    let under = |map: Matrix2<f64>| {
+        let rows = covariance(&fit, &linearised(&problem, &fit), &map, &[0, 1]).unwrap();
+        Matrix2::from_fn(|row, column| rows[row][column])
+    };
+    let map = Matrix2::new(2.0, 1.0, 0.0, -3.0);
+    assert!((under(map) - map * under(Matrix2::identity()) * map.transpose()).norm() < 1e-12);
+}
+
+#[test]
+fn a_turn_about_a_far_point_moves_the_origin() {
+    let mut problem = Location::<6>::cluster(1, 50, 50, 1.0);
+    let fit = problem.fit_at_origin(100.0);
+    let mut cost = linearised(&problem, &fit);
+    let at = |arm: Vector3<f64>| rigid_covariance(&fit, &cost, &arm).unwrap();
+    let (near, far) = (at(Vector3::zeros()), at(Vector3::x() * 1e4));
+    // A turn about z shifts the origin along −y.
+    assert!((far[4][2] / near[2][2] + 1e4).abs() < 1.0 && far[3][3] == near[3][3]);
+    cost.information = Matrix6::from_diagonal(&Vector6::new(1.0, 1.0, 0.0, 1.0, 1.0, 1.0));
+    assert_eq!(rigid_covariance(&fit, &cost, &Vector3::zeros()), None);
+}

@@ -1,0 +1,117 @@
+//! The estimated noise bound, beside the quantiles of the noise that made the data.
+
+use gnc::{Fit, Options, Problem, Report, Search, Start, Status};
+use statrs::distribution::{Continuous, ContinuousCDF, Normal, StudentsT};
+
+/// Readings of zero. Wrong ones are spread evenly out to 100.
+struct Readings {
+    values: Vec<f64>,
+    /// Whether it can tell a fit from chance, as the built-in problems can.
+    is_judged: bool,
+}
+
+/// A sample with no sampling error.
+fn quantiles(law: &impl ContinuousCDF<f64, f64>, count: usize, scale: f64) -> Vec<f64> {
+    (0..count).map(|at| scale * law.inverse_cdf((at as f64 + 0.5) / count as f64)).collect()
+}
+
+fn gaussian(count: usize, sigma: f64) -> Vec<f64> {
+    quantiles(&Normal::standard(), count, sigma)
+}
+
+fn spread(count: usize) -> Vec<f64> {
+    (0..count).map(|at| 200.0 * (at as f64 + 0.3) / count as f64 - 100.0).collect()
+}
+
+impl Problem for Readings {
+    type Estimate = f64;
+
+    fn measurement_count(&self) -> usize {
+        self.values.len()
+    }
+    fn solve_weighted(&mut self, weights: &[f64], _: Option<&f64>) -> gnc::Result<f64> {
+        let sum: f64 = self.values.iter().zip(weights).map(|(value, w)| value * w).sum();
+        Ok(sum / weights.iter().sum::<f64>())
+    }
+    fn squared_residuals(&self, mean: &f64, out: &mut [f64]) {
+        out.iter_mut().zip(&self.values).for_each(|(r2, value)| *r2 = (value - mean).powi(2));
+    }
+    fn parameter_count(&self) -> Option<usize> {
+        self.is_judged.then_some(1)
+    }
+    fn extent(&self) -> Option<f64> {
+        self.is_judged.then_some(100.0)
+    }
+    fn search(&mut self, search: &mut Search<'_, f64>) -> gnc::Result<()> {
+        search.run(self, Start::Near(0.0, 1.0))
+    }
+    /// The Poisson log-likelihood ratio of the inliers to those that an even spread gives.
+    fn evidence(&self, fit: &Fit<f64>) -> Option<f64> {
+        let found = fit.inliers.len() as f64;
+        let expected = self.values.len() as f64 * fit.noise_bound / 100.0;
+        let ratio = found * (found.max(expected) / expected).ln() - (found - expected).max(0.0);
+        self.is_judged.then_some(ratio - 4.0)
+    }
+}
+
+fn solve(parts: &[Vec<f64>], is_judged: bool) -> Report<f64> {
+    gnc::solve(&mut Readings { values: parts.concat(), is_judged }, &Options::default()).unwrap()
+}
+
+#[test]
+fn the_bound_of_gaussian_noise_is_three_sigma_at_any_scale_and_among_outliers() {
+    for sigma in [1e-4, 0.01, 0.3] {
+        for (outliers, is_judged) in [(0, false), (60, false), (0, true), (400, true)] {
+            let report = solve(&[gaussian(300, sigma), spread(outliers)], is_judged);
+            let sigmas = report.noise_bound.unwrap() / sigma;
+            assert_eq!(report.status, Status::Ok);
+            assert!((2.85..3.15).contains(&sigmas), "{sigma}, {outliers}, {is_judged}: {sigmas}");
+        }
+    }
+}
+
+#[test]
+fn few_rows_get_a_wider_bound_since_their_variance_is_uncertain() {
+    let bound = |count: usize| solve(&[gaussian(count, 0.1)], true).noise_bound.unwrap() / 0.1;
+    // The 99.85% quantiles of Student's t with 9 and 29 degrees of freedom.
+    assert!((bound(10) / 4.02 - 1.0).abs() < 0.08, "{}", bound(10));
+    assert!((bound(30) / 3.24 - 1.0).abs() < 0.04, "{}", bound(30));
+}
+
+#[test]
+fn heavy_tails_are_kept_until_their_density_has_fallen_as_a_gaussians_does_at_three_sigma() {
+    let gaussian_fall = Normal::standard().pdf(3.0) / Normal::standard().pdf(0.0);
+    for freedom in [2.0, 4.0] {
+        let law = StudentsT::new(0.0, 1.0, freedom).unwrap();
+        let noise = quantiles(&law, 500, 1.0);
+        let expected = noise.iter().filter(|&&x| law.pdf(x) > gaussian_fall * law.pdf(0.0)).count();
+        let report = solve(&[quantiles(&law, 500, 0.05), spread(100)], true);
+        assert!(report.inliers.len().abs_diff(expected) <= 2, "{freedom}: {expected}");
+    }
+}
+
+#[test]
+fn precise_rows_are_told_from_blunders_that_are_small_beside_the_scene() {
+    for (precise, blunders) in [(7, vec![0.4]), (9, vec![0.3, -0.9]), (200, gaussian(60, 1.0))] {
+        let report = solve(&[gaussian(precise, 1e-3), blunders], true);
+        assert_eq!(report.inliers, Vec::from_iter(0..precise));
+    }
+}
+
+#[test]
+fn exact_rows_and_unrelated_ones_have_their_own_answers() {
+    let exact = solve(&[vec![0.0; 20], spread(10)], true);
+    assert!(exact.inliers.len() == 20 && (1e-9..1e-4).contains(&exact.noise_bound.unwrap()));
+    assert_eq!(solve(&[spread(200)], true).status, Status::NoConsensus);
+}
+
+#[test]
+fn a_bound_that_is_far_too_small_gets_the_right_one_suggested() {
+    let mut readings =
+        Readings { values: [gaussian(100, 0.5), spread(50)].concat(), is_judged: true };
+    let report = gnc::solve(&mut readings, &Options::new(1e-5)).unwrap();
+    assert_eq!(report.status, Status::NoConsensus);
+    let advice = report.warnings[1].strip_prefix("with a noise bound of ").unwrap();
+    let bound: f64 = advice.split(',').next().unwrap().parse().unwrap();
+    assert!((bound - 1.5).abs() < 0.15, "{advice}");
+}

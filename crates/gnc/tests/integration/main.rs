@@ -1,0 +1,6 @@
+//! The loop, the bound and the verdict. One program holds these tests, so that generic code is compiled once.
+
+mod bound;
+mod losses;
+mod solver;
+mod verdict;
