@@ -160,3 +160,76 @@ fn options_and_reports_survive_json() {
     let text = serde_json::to_string(&report).unwrap();
     assert_eq!(serde_json::from_str::<Report<f64>>(&text).unwrap(), report);
 }
+
+/// Each reading pulls on the next, so that a smooth loss converges slowly.
+fn slope() -> Mean {
+    Mean((0..12).map(|at| 0.05 * f64::from(at * at)).collect())
+}
+
+/// How far one more weighted solve under the loss itself would move the estimate.
+fn distance_from_stationary(report: &Report<f64>) -> f64 {
+    let weights: Vec<f64> =
+        report.residuals.iter().map(|r| GemanMcClure.weight(r * r, 1.0)).collect();
+    (slope().solve_weighted(&weights, None).unwrap() - report.estimate).abs()
+}
+
+#[test]
+fn auto_goes_on_to_a_stationary_point_where_plain_ends_with_its_schedule() {
+    let options = Options::new(1.0).with_loss(LossKind::Gm);
+    let auto = gnc::solve(&mut slope(), &options).unwrap();
+    let plain = gnc::solve(&mut slope(), &options.with_strategy(Strategy::Plain)).unwrap();
+    assert!(distance_from_stationary(&auto) < 1e-8 && distance_from_stationary(&plain) > 1e-3);
+    let [before, last] = [2, 1].map(|back| auto.trace[auto.trace.len() - back].cost);
+    assert!((1e-11..1e-9).contains(&((before - last).abs() / last)));
+    assert_eq!(plain.trace.iter().filter(|step| step.mu == Some(1.0)).count(), 1);
+}
+
+#[test]
+fn a_near_start_settles_at_its_reach_and_then_takes_growing_strides() {
+    let mut options = Options::new(1.0).with_loss(LossKind::Gm).with_strategy(Strategy::Plain);
+    options.mu_factor = 1.05;
+    let report = Solver::new(&options).start(Start::Near(9.0, 5.0)).solve(&mut slope()).unwrap();
+    let trace = &report.trace;
+    let settled = trace.iter().rposition(|step| step.mu == Some(25.0)).unwrap();
+    let change = |at: usize| (trace[at - 1].cost / trace[at].cost - 1.0).abs();
+    assert!(settled > 1 && change(settled) < 0.01 && change(settled - 1) > 0.01);
+    let stride = |at: usize| trace[at].mu.unwrap() / trace[at + 1].mu.unwrap();
+    assert!((stride(settled) - 1.05_f64.powi(6)).abs() < 1e-12);
+    assert!(change(settled + 1) > 0.01 && (stride(settled + 1) - stride(settled)).abs() < 1e-12);
+}
+
+#[test]
+fn least_squares_ignores_its_start() {
+    let options = Options::default().with_loss(LossKind::None);
+    let weights = vec![1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+    for start in [Start::Estimate(20.0), Start::Weights(weights), Start::LeastSquares] {
+        let report = Solver::new(&options).start(start).solve(&mut readings()).unwrap();
+        assert!((report.estimate - 65.0 / 8.0).abs() < 1e-12 && report.inliers.len() == 8);
+    }
+    assert_eq!(gnc::solve(&mut readings(), &options).unwrap().iterations, 1);
+}
+
+#[test]
+fn the_reported_bound_is_the_root_mean_square_of_the_inliers_bounds() {
+    let mut options = Options::default();
+    options.bounds = Some(vec![1.0, 1.0, 1.0, 1.0, 4.0, 0.5, 0.5, 0.5]);
+    let report = Solver::new(&options).start(Start::Near(1.0, 1.0)).solve(&mut readings()).unwrap();
+    assert!((report.noise_bound.unwrap() - 2.0).abs() < 1e-12);
+}
+
+#[test]
+fn a_trusted_outlier_costs_its_whole_square_and_sets_no_scale() {
+    let mut options = plain();
+    options.trusted = Some(vec![0, 1]);
+    let report = gnc::solve(&mut Mean(vec![-10.0, 10.0, 2.0, -2.0]), &options).unwrap();
+    assert!((report.robust_cost - 200.5).abs() < 1e-9);
+    assert!((report.trace[1].mu.unwrap() - 1.0 / 31.0).abs() < 1e-12);
+}
+
+#[test]
+fn an_absurd_outlier_changes_nothing() {
+    let mut problem = readings();
+    problem.0[7] = 1e200;
+    let report = Solver::new(&plain()).start(Start::Estimate(1.2)).solve(&mut problem).unwrap();
+    assert!(report.inliers == [0, 1, 2, 3, 4] && report.residuals[7].is_finite());
+}

@@ -1,7 +1,7 @@
 //! From the fits of a search to a status, with evidence that each test sets.
 
 use gnc::targets::Target;
-use gnc::{Fit, LossKind, Options, Problem, Report, Search, Start, Status};
+use gnc::{Fit, LossKind, Options, Problem, Report, Search, Solver, Start, Status};
 
 /// Rows that alternate about one value. Clusters lie 100 bounds apart.
 #[derive(Clone, Copy)]
@@ -158,4 +158,35 @@ fn a_doubt_refuses_a_robust_fit_and_not_least_squares() {
     assert_eq!((report.status, report.warnings), (Status::NoConsensus, vec!["odd".into()]));
     let plain = gnc::solve(&mut doubted(), &Options::default().with_loss(LossKind::None)).unwrap();
     assert_eq!((plain.status, plain.noise_bound), (Status::Ok, None));
+}
+
+#[test]
+fn an_estimate_that_is_only_offered_as_a_rival_cannot_win_but_can_refuse() {
+    struct Unsearched(Clusters);
+    impl Problem for Unsearched {
+        type Estimate = f64;
+
+        fn measurement_count(&self) -> usize {
+            self.0.measurement_count()
+        }
+        fn solve_weighted(&mut self, weights: &[f64], _: Option<&f64>) -> gnc::Result<f64> {
+            self.0.solve_weighted(weights, None)
+        }
+        fn squared_residuals(&self, mean: &f64, out: &mut [f64]) {
+            self.0.squared_residuals(mean, out);
+        }
+        fn search(&mut self, search: &mut Search<'_, f64>) -> gnc::Result<()> {
+            search.run(self, Start::Near(0.0, 1.0))
+        }
+        fn evidence(&self, fit: &Fit<f64>) -> Option<f64> {
+            assert_eq!(fit.weights.iter().sum::<f64>(), fit.inliers.len() as f64);
+            self.0.evidence(fit)
+        }
+    }
+    for (rows, status) in [(4, Status::Ok), (30, Status::NoConsensus)] {
+        let mut problem = Unsearched(Clusters::new(&[cluster(20, 90.0), cluster(rows, 20.0)]));
+        let options = Options::new(1.0);
+        let report = Solver::new(&options).against(vec![100.0]).solve(&mut problem).unwrap();
+        assert_eq!((report.status, report.inliers.len()), (status, 20));
+    }
 }
