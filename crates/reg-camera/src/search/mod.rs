@@ -51,6 +51,8 @@ pub(crate) fn run(problem: &mut CameraRegistration, search: &mut Running<'_>) ->
     let is_easy = count > 2 * FIRST_POOL && search_pool(problem, search, Stage::First)?;
     if !is_easy {
         search_pool(problem, search, Stage::Full)?;
+    }
+    if (search.support() as f64) < EASY_SHARE * count as f64 {
         regraduate(problem, search)?;
     }
     run_globally(problem, search)
