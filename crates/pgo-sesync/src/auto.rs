@@ -90,7 +90,7 @@ fn user_bounds<const D: usize>(
     graph: &PoseGraph<D>,
     search: &Search<'_, Poses<D>>,
 ) -> (Vec<f64>, Option<f64>) {
-    let bounds = (0..graph.edges.len()).map(|edge| search.bound(edge));
+    let bounds = (0..graph.layout.edge_count).map(|edge| search.bound(edge));
     let least = bounds.clone().fold(f64::INFINITY, f64::min);
     let influence: Vec<f64> = bounds.map(|bound| (least / bound).powi(2)).collect();
     (graph.layout.by_link(&influence, 1.0), search.is_bound_given().then_some(least))

@@ -93,16 +93,6 @@ impl<const D: usize> Edge<D> {
         Self { role: Some(role), ..self }
     }
 
-    /// The information over a 3D twist. In 2D, the rows of the missing axes are zero.
-    pub(crate) fn information_matrix(&self) -> Matrix6<f64> {
-        let mut matrix = Matrix6::zeros();
-        for ((row, column), &value) in upper_triangle::<D>().zip(&self.information) {
-            let (row, column) = (Pose::<D>::AXES[row], Pose::<D>::AXES[column]);
-            (matrix[(row, column)], matrix[(column, row)]) = (value, value);
-        }
-        matrix
-    }
-
     /// The checked pose of its sensor, unless that is the body's own.
     pub(crate) fn sensor_pose(&self, index: usize) -> Result<Option<Pose<D>>> {
         let fail = |cause: &str| Error::measurement(index, cause);
@@ -127,7 +117,7 @@ impl<const D: usize> Edge<D> {
         check_coordinates(index, self.information.iter().chain(&self.pose.translation))?;
         let pose = checked_pose(&self.pose)
             .ok_or_else(|| fail("the rotation is not a rotation matrix".into()))?;
-        let matrix = self.information_matrix();
+        let matrix = information_matrix::<D>(&self.information);
         let role = self.role.unwrap_or(Role::Closure);
         if role == Role::Constraint {
             return Err(fail("an edge cannot have the role of a constraint".into()));
@@ -202,6 +192,18 @@ pub(crate) fn checked_pose<const D: usize>(pose: &Pose<D>) -> Option<Pose<D>> {
         && check_coordinates(0, &pose.translation).is_ok();
     let rotation = || if error < 1e-14 { pose.rotation } else { nearest_rotation(&pose.rotation) };
     is_valid.then(|| Pose { rotation: rotation(), ..*pose })
+}
+
+/// The information over a 3D twist, from its upper triangle. In 2D, the rows of the missing axes are zero.
+pub(crate) fn information_matrix<const D: usize>(triangle: &[f64]) -> Matrix6<f64> {
+    let mut matrix = Matrix6::zeros();
+    for ((row, column), &value) in upper_triangle::<D>().zip(triangle) {
+        let row = Pose::<D>::AXES[row];
+        let column = Pose::<D>::AXES[column];
+        matrix[(row, column)] = value;
+        matrix[(column, row)] = value;
+    }
+    matrix
 }
 
 fn upper_triangle<const D: usize>() -> impl Iterator<Item = (usize, usize)> {

@@ -35,7 +35,7 @@ pub(crate) struct Layout<const D: usize> {
     /// The index in the input of each link. A constraint has none, and an edge from a pose to
     /// itself has no link.
     pub edge_of: Vec<Option<usize>>,
-    edge_count: usize,
+    pub edge_count: usize,
     vertices: Poses<D>,
     /// The poses that were asked to stay, in order of preference.
     pub fixed: Vec<usize>,

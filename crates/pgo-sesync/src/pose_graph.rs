@@ -8,7 +8,7 @@ use sesync::pose::blocks;
 use sesync::{Effort, Newton};
 use sesync::{Proof, Solution};
 
-use crate::edge::Edge;
+use crate::edge::{Edge, information_matrix};
 use crate::layout::Layout;
 use crate::poses::Poses;
 use sesync::{Pose, Role};
@@ -23,7 +23,10 @@ const FAINT_WEIGHT: f64 = 1e-3;
 /// [`Start::Near(poses, 2.0)`](gnc::Start::Near). Poses that they lack follow from the edges.
 pub struct PoseGraph<const D: usize> {
     pub(crate) layout: Layout<D>,
-    pub(crate) edges: Vec<Edge<D>>,
+    /// The upper triangles of the edges' information matrices, one after another.
+    information: Vec<f64>,
+    /// The ids of the poses that have an edge to themselves, once for each such edge.
+    pub(crate) self_edges: Vec<u64>,
     /// The edges of [`Self::with_trusted`].
     pub(crate) trusted: Vec<usize>,
     pub(crate) newton: Option<Newton>,
@@ -32,6 +35,8 @@ pub struct PoseGraph<const D: usize> {
 }
 
 impl<const D: usize> PoseGraph<D> {
+    const TRIANGLE: usize = Pose::<D>::FREEDOM * (Pose::<D>::FREEDOM + 1) / 2;
+
     /// The graph of these edges. Priors place the result; without them, the first pose of each
     /// connected part is put at the origin.
     pub fn new(edges: &[Edge<D>]) -> Result<Self> {
@@ -50,9 +55,14 @@ impl<const D: usize> PoseGraph<D> {
     ) -> Result<Self> {
         const { assert!(D == 2 || D == 3, "poses have 2 or 3 dimensions") };
         let layout = Layout::new(edges, vertices, fixed)?;
+        let is_self_edge = |edge: &&Edge<D>| {
+            edge.from == edge.to && !matches!(edge.role, Some(Role::Prior | Role::Sighting))
+        };
+        let triangles: Vec<&[f64]> = edges.iter().map(|edge| &edge.information[..]).collect();
         Ok(Self {
             layout,
-            edges: edges.to_vec(),
+            information: triangles.concat(),
+            self_edges: edges.iter().filter(is_self_edge).map(|edge| edge.from).collect(),
             trusted: Vec::new(),
             newton: None,
             last_solved: None,
@@ -92,7 +102,8 @@ impl<const D: usize> PoseGraph<D> {
             match (layout.edge_of[index], &link.anisotropy) {
                 (_, Some(uneven)) => Anisotropic::uneven(link, uneven, true),
                 (Some(edge), None) => {
-                    Anisotropic::new(link, self.edges[edge].information_matrix(), weights[index])
+                    let triangle = &self.information[edge * Self::TRIANGLE..][..Self::TRIANGLE];
+                    Anisotropic::new(link, information_matrix::<D>(triangle), weights[index])
                 }
                 (None, None) => {
                     let identity = nalgebra::Matrix3::identity();
@@ -152,8 +163,8 @@ impl<const D: usize> PoseGraph<D> {
 
     /// From checked weights of the edges to those of the links.
     pub(crate) fn link_weights(&self, weights: &[f64]) -> Result<Vec<f64>> {
-        if !(weights.is_empty() && self.edges.is_empty()) {
-            check_weights(weights, self.edges.len())?;
+        if !(weights.is_empty() && self.layout.edge_count == 0) {
+            check_weights(weights, self.layout.edge_count)?;
         }
         Ok(self.layout.by_link(weights, 1.0))
     }
@@ -208,7 +219,7 @@ impl<const D: usize> std::fmt::Debug for PoseGraph<D> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("PoseGraph")
             .field("poses", &self.layout.ids.len())
-            .field("edges", &self.edges.len())
+            .field("edges", &self.layout.edge_count)
             .finish()
     }
 }
@@ -218,7 +229,8 @@ impl<const D: usize> Clone for PoseGraph<D> {
     fn clone(&self) -> Self {
         Self {
             layout: self.layout.clone(),
-            edges: self.edges.clone(),
+            information: self.information.clone(),
+            self_edges: self.self_edges.clone(),
             trusted: self.trusted.clone(),
             newton: None,
             last_solved: None,

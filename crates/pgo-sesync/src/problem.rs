@@ -11,7 +11,7 @@ impl<const D: usize> Problem for PoseGraph<D> {
     type Estimate = Poses<D>;
 
     fn measurement_count(&self) -> usize {
-        self.edges.len()
+        self.layout.edge_count
     }
 
     fn solve_weighted(&mut self, weights: &[f64], previous: Option<&Poses<D>>) -> Result<Poses<D>> {

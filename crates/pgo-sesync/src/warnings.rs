@@ -107,14 +107,8 @@ pub(crate) fn of_fit<const D: usize>(graph: &PoseGraph<D>, fit: &Fit<Poses<D>>) 
         "these odometry edges were rejected, though the fault may lie in one next to them",
         &|index| !kept[index] && role(index) == Role::Odometry,
     );
-    let is_between_poses = |role: Option<Role>| !matches!(role, Some(Role::Prior | Role::Sighting));
-    let loops: Vec<_> = graph
-        .edges
-        .iter()
-        .filter(|edge| edge.from == edge.to && is_between_poses(edge.role))
-        .collect();
-    if !loops.is_empty() {
-        let ids = listing(loops.iter().map(|edge| edge.from.to_string()));
+    if !graph.self_edges.is_empty() {
+        let ids = listing(graph.self_edges.iter().map(u64::to_string));
         warnings.push(format!(
             "edges from a pose to itself say nothing, and were ignored at these poses: {ids}"
         ));

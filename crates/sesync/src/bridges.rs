@@ -3,20 +3,9 @@
 //! Moving one side of a bridge satisfies it exactly, so it adds nothing to the optimal cost. Leaving
 //! bridges out of the solve keeps a very long or stiff one from swamping the other links' digits.
 
-use crate::graph::{self, Adjacency};
+use crate::graph::Adjacency;
 use crate::link::Link;
 use crate::pose::Pose;
-
-/// The links that lie on a cycle, the bridges, and which of the links those are.
-pub fn split<const D: usize>(
-    nodes: usize,
-    links: &[Link<D>],
-) -> (Vec<Link<D>>, Vec<Link<D>>, Vec<bool>) {
-    let is_bridge = graph::bridges(nodes, links, |_| true);
-    let mut marks = is_bridge.iter();
-    let (cyclic, bridges) = links.iter().cloned().partition(|_| marks.next() == Some(&false));
-    (cyclic, bridges, is_bridge)
-}
 
 /// Moves the parts, which `root` names for each node, so that every bridge between them fits.
 pub fn join<const D: usize>(root: &[usize], bridges: &[Link<D>], poses: &mut [Pose<D>]) {

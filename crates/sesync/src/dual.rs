@@ -52,7 +52,7 @@ impl<'a, const D: usize> Dual<'a, D> {
         Ok(Self { relaxation, matrix, x, cost, multipliers, gradient, allowance })
     }
 
-    /// The lower bound, if the point solves the relaxation. The factor of `spare` lends its memory,
+    /// The lower bound, if the point solves the relaxation. The matrix `spare` lends its memory,
     /// and is lost.
     pub fn verify(&mut self, spare: &mut Cholesky) -> Option<f64> {
         let enough = self.cost * (1.0 - 0.8 * Certificate::TOLERANCE);

@@ -10,7 +10,7 @@ use gnc::Result;
 use gnc_kernels::simd::{sum_by, vectorized};
 use sparse_cholesky::Cholesky;
 
-use crate::lifted::{Lifted, Relaxation};
+use crate::lifted::{Lifted, Relaxation, Spring};
 
 const MEMORY: usize = 6;
 /// The size of the first step into the extra columns, as a share of a rotation's entries.
@@ -21,6 +21,7 @@ type Point<const P: usize> = Vec<[[f64; P]; 4]>;
 
 pub(crate) struct Minimiser<'a, const D: usize, const P: usize> {
     relaxation: &'a Relaxation<'a, D>,
+    springs: Vec<Spring>,
     preconditioner: Cholesky,
 }
 
@@ -64,14 +65,15 @@ impl<'a, const D: usize, const P: usize> Minimiser<'a, D, P> {
     pub fn new(relaxation: &'a Relaxation<'a, D>, cost: f64) -> Result<Self> {
         let pattern = relaxation.pattern;
         // Light links tie the root down, and then every translation may move.
-        let pinned = if relaxation.springs.len() > pattern.links() { 0 } else { Self::ROWS };
+        let pinned = if relaxation.links.len() > pattern.links() { 0 } else { Self::ROWS };
         let mut preconditioner = Cholesky::new(pattern, 4, pinned)?;
         // The Hessian differs from M by multipliers of about the cost per node.
         relaxation.assemble(&mut preconditioner, None, 0.1 * cost / pattern.nodes() as f64);
         relaxation.add_light_links(&mut preconditioner);
         preconditioner.scale_diagonal(1.0 + 1e-12);
         preconditioner.factorize_damped(pattern)?;
-        Ok(Self { relaxation, preconditioner })
+        let springs = relaxation.links.iter().map(|link| relaxation.spring(link)).collect();
+        Ok(Self { relaxation, springs, preconditioner })
     }
 
     /// The cost, and half its gradient along the constraints.
@@ -81,7 +83,7 @@ impl<'a, const D: usize, const P: usize> Minimiser<'a, D, P> {
             #[inline(always)]
             || {
                 let mut costs = [0.0; P];
-                for spring in &self.relaxation.springs {
+                for spring in &self.springs {
                     let from = x[spring.from];
                     let mut pull = product[spring.from];
                     let mut push = product[spring.to];

@@ -4,6 +4,8 @@
 //! orthonormal. In 2D they are the translation and the rotation as complex numbers, and the last
 //! two have unit norm together; that relaxation is tighter than the one over 2×2 matrices.
 
+use std::ops::{AddAssign, SubAssign};
+
 use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{DMatrix, Matrix4, SMatrix, SVector, Vector4};
 use sparse_cholesky::{Cholesky, LinkBlocks, Pattern};
@@ -37,7 +39,7 @@ impl Spring {
 pub(crate) struct Relaxation<'a, const D: usize> {
     pub pattern: &'a Pattern,
     /// Those of the pattern, and then the light ones that are left out of it.
-    pub springs: Vec<Spring>,
+    pub links: &'a [Link<D>],
     /// Nodes whose position is free, like a root's.
     unplaced: Vec<usize>,
 }
@@ -49,32 +51,27 @@ impl<'a, const D: usize> Relaxation<'a, D> {
     pub const BASE_RANK: usize = if D == 2 { 1 } else { 3 };
 
     /// `links` begins with those of the pattern.
-    pub fn new(pattern: &'a Pattern, links: &[Link<D>]) -> Self {
-        let spring = |link: &Link<D>| {
-            let Pose { rotation: r, translation: t } = link.pose.spatial();
-            let &Link { kappa, tau, .. } = link;
-            let mut map = Matrix4::identity();
-            let weights = if D == 2 {
-                map.fixed_view_mut::<2, 2>(0, 2).copy_from_slice(&[t.x, t.y, -t.y, t.x]);
-                map.fixed_view_mut::<2, 2>(2, 2).copy_from(&r.fixed_view::<2, 2>(0, 0));
-                Vector4::new(tau, tau, 2.0 * kappa, 2.0 * kappa)
-            } else {
-                map.fixed_view_mut::<1, 3>(0, 1).tr_copy_from(&t);
-                map.fixed_view_mut::<3, 3>(1, 1).tr_copy_from(&r);
-                Vector4::new(tau, kappa, kappa, kappa)
-            };
-            Spring {
-                from: pattern.position[link.from],
-                to: pattern.position[link.to],
-                map,
-                weights,
-            }
+    pub fn new(pattern: &'a Pattern, links: &'a [Link<D>]) -> Self {
+        Self { pattern, links, unplaced: unplaced_nodes(pattern, links) }
+    }
+
+    /// A spring takes twice the memory of its link, so it is made when it is needed.
+    #[inline(always)]
+    pub fn spring(&self, link: &Link<D>) -> Spring {
+        let Pose { rotation: r, translation: t } = link.pose.spatial();
+        let &Link { kappa, tau, .. } = link;
+        let mut map = Matrix4::identity();
+        let weights = if D == 2 {
+            map.fixed_view_mut::<2, 2>(0, 2).copy_from_slice(&[t.x, t.y, -t.y, t.x]);
+            map.fixed_view_mut::<2, 2>(2, 2).copy_from(&r.fixed_view::<2, 2>(0, 0));
+            Vector4::new(tau, tau, 2.0 * kappa, 2.0 * kappa)
+        } else {
+            map.fixed_view_mut::<1, 3>(0, 1).tr_copy_from(&t);
+            map.fixed_view_mut::<3, 3>(1, 1).tr_copy_from(&r);
+            Vector4::new(tau, kappa, kappa, kappa)
         };
-        Self {
-            pattern,
-            springs: links.iter().map(spring).collect(),
-            unplaced: unplaced_nodes(pattern, links),
-        }
+        let position = &self.pattern.position;
+        Spring { from: position[link.from], to: position[link.to], map, weights }
     }
 
     fn row(&self, node: usize) -> usize {
@@ -102,19 +99,15 @@ impl<'a, const D: usize> Relaxation<'a, D> {
     pub fn apply(&self, x: &Lifted) -> (Lifted, f64) {
         let mut product = Lifted::zeros(x.nrows(), x.ncols());
         let mut cost = 0.0;
-        let columns = x
-            .as_slice()
-            .chunks_exact(x.nrows())
-            .zip(product.as_mut_slice().chunks_exact_mut(x.nrows()));
-        for (x, product) in columns {
-            let (x, product) = (x.as_chunks::<4>().0, product.as_chunks_mut::<4>().0);
-            for spring in &self.springs {
-                let &Spring { from, to, .. } = spring;
-                let residual = Vector4::from(x[to]) - spring.map * Vector4::from(x[from]);
-                let force = residual.component_mul(&spring.weights);
+        for link in self.links {
+            let Spring { from, to, map, weights } = self.spring(link);
+            for column in 0..x.ncols() {
+                let of_place = |place: usize| x.fixed_view::<4, 1>(4 * place, column);
+                let residual = of_place(to) - map * of_place(from);
+                let force = residual.component_mul(&weights);
                 cost += force.dot(&residual);
-                product[to] = (Vector4::from(product[to]) + force).into();
-                product[from] = (Vector4::from(product[from]) - spring.map.tr_mul(&force)).into();
+                product.fixed_view_mut::<4, 1>(4 * to, column).add_assign(force);
+                product.fixed_view_mut::<4, 1>(4 * from, column).sub_assign(map.tr_mul(&force));
             }
         }
         (product, cost)
@@ -150,10 +143,10 @@ impl<'a, const D: usize> Relaxation<'a, D> {
         multipliers: Option<&[Matrix4<f64>]>,
         shift: f64,
     ) {
-        let springs = &self.springs[..self.pattern.links()];
-        matrix.assemble(self.pattern, springs.iter().map(Spring::blocks));
+        let links = &self.links[..self.pattern.links()];
+        matrix.assemble(self.pattern, links.iter().map(|link| self.spring(link).blocks()));
         if !self.unplaced.is_empty() {
-            let hold = springs.iter().fold(0.0, |hold, spring| spring.weights[0].max(hold));
+            let hold = links.iter().fold(0.0, |hold, link| link.tau.max(hold));
             let hold =
                 Matrix4::from_fn(|r, c| hold * f64::from(r == c && r < Self::TRANSLATION_ROWS));
             self.unplaced
@@ -170,7 +163,8 @@ impl<'a, const D: usize> Relaxation<'a, D> {
 
     /// Adds the diagonal blocks of the links that the pattern leaves out.
     pub fn add_light_links(&self, matrix: &mut Cholesky) {
-        for spring in &self.springs[self.pattern.links()..] {
+        for link in &self.links[self.pattern.links()..] {
+            let spring = self.spring(link);
             let blocks = spring.blocks();
             matrix.add_diagonal(spring.from, &blocks.from_from);
             matrix.add_diagonal(spring.to, &blocks.to_to);

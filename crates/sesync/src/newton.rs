@@ -86,7 +86,11 @@ impl Newton {
     ) -> Result<&'a mut Self> {
         match cache.take() {
             Some(newton) if newton.pattern.fits(links) => Ok(cache.insert(newton)),
-            other => Ok(cache.insert(Self::new::<D>(Pattern::new(nodes, links)?, other)?)),
+            earlier => {
+                let pattern =
+                    Pattern::after(earlier.as_ref().map(|earlier| &earlier.pattern), nodes, links)?;
+                Ok(cache.insert(Self::new::<D>(pattern, earlier)?))
+            }
         }
     }
 

@@ -6,7 +6,6 @@
 use gnc::{Certificate, Result};
 use sparse_cholesky::{Cholesky, Partition, Pattern};
 
-use crate::bridges;
 use crate::chordal::chordal_start;
 use crate::dual::Dual;
 use crate::lbfgs::Minimiser;
@@ -14,6 +13,7 @@ use crate::lifted::{Lifted, Relaxation};
 use crate::link::{Link, cost, rounded_cost};
 use crate::newton::{Effort, Newton};
 use crate::pose::Pose;
+use crate::{bridges, graph};
 
 /// The work of a factorisation, in products of blocks for each link, that costs no more than a few
 /// steps of L-BFGS; and the work that a check of one solve is worth.
@@ -61,30 +61,29 @@ pub fn solve<const D: usize>(
         newton.minimise(links, &[], &mut poses, Effort { tolerance: 1e-10, ..Effort::EXACT })?;
         return Ok(Solution { poses, lower_bound: Some(0.0), is_certified: false });
     }
-    let (cyclic, bridges, is_bridge) = bridges::split(nodes, links);
+    let is_bridge = graph::bridges(nodes, links, |_| true);
+    if !is_bridge.contains(&true) {
+        return solve_cycles(cache, nodes, (links, weights), warm, proof);
+    }
     // An analysis that is already in hand is worth one try with the bridges left in.
     if let Some(newton) = cache.as_mut().filter(|newton| newton.pattern.fits(links))
-        && let Some(poses) = warm.as_mut().filter(|_| !bridges.is_empty())
+        && let Some(poses) = warm.as_mut()
         && newton.minimise(links, &[], poses, Effort::EXACT).is_ok()
         && let Some(lower_bound) = verify_after(newton, links, poses)?
     {
         return Ok(Solution::checked(std::mem::take(poses), Some(lower_bound)));
     }
-    let weights: Vec<f64> = weights
-        .iter()
-        .zip(is_bridge)
-        .filter(|&(_, is_bridge)| !is_bridge)
-        .map(|(&w, _)| w)
-        .collect();
+    let (bridges, cyclic) = partition(links, &is_bridge);
+    let (_, weights) = partition(weights, &is_bridge);
     let mut solution = solve_cycles(cache, nodes, (&cyclic, &weights), warm, proof)?;
-    if !bridges.is_empty() {
-        bridges::join(
-            &crate::graph::parts(nodes, &cyclic, |_| true),
-            &bridges,
-            &mut solution.poses,
-        );
-    }
+    bridges::join(&graph::parts(nodes, &cyclic, |_| true), &bridges, &mut solution.poses);
     Ok(solution)
+}
+
+/// The items that are marked, and the others.
+fn partition<T: Clone>(items: &[T], marks: &[bool]) -> (Vec<T>, Vec<T>) {
+    let mut marks = marks.iter();
+    items.iter().cloned().partition(|_| marks.next() == Some(&true))
 }
 
 fn solve_cycles<const D: usize>(
@@ -101,7 +100,7 @@ fn solve_cycles<const D: usize>(
     };
     let pattern = match cache.take_if(|newton| newton.pattern.fits(links)) {
         Some(newton) => newton.pattern,
-        None => Pattern::new(nodes, links)?,
+        None => Pattern::after(cache.as_ref().map(|earlier| &earlier.pattern), nodes, links)?,
     };
     let is_cheap = pattern.work() <= CHEAP_WORK * links.len() as f64;
     let is_warm = warm.is_some();

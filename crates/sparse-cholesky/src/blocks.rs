@@ -4,9 +4,12 @@ use std::iter::Sum;
 use std::ops::{AddAssign, Mul, MulAssign, Neg, SubAssign};
 
 use gnc::Error;
+use gnc_kernels::simd::Lanes;
 
 /// The most entries in a factor: 4 GiB.
 pub(crate) const LARGEST_FACTOR: usize = 1 << 29;
+/// The entries that may have to be skipped to reach the start of a cache line.
+pub(crate) const MOST_MISALIGNED: usize = 16;
 
 /// The numbers of a factor, in single or double precision.
 pub(crate) trait Real:
@@ -65,6 +68,22 @@ pub(crate) fn as_blocks_mut<T, const B: usize, const W: usize>(
     values: &mut [T],
 ) -> &mut [Block<T, B, W>] {
     values.as_chunks_mut().0.as_chunks_mut().0
+}
+
+/// Vectors that straddle two cache lines are slower to load and store.
+pub(crate) fn aligned_start<T>(values: &[T]) -> usize {
+    values.as_ptr().align_offset(size_of::<Lanes>()).min(MOST_MISALIGNED)
+}
+
+/// Keeps the memory if it is enough. Growing it would hold the old and the new at once, or double it.
+pub(crate) fn set_to_zeros<T: Real>(values: &mut Vec<T>, count: usize) {
+    values.clear();
+    if values.capacity() < count {
+        values.shrink_to_fit();
+        // A search adds a few links at a time.
+        values.reserve_exact(count + count / 16);
+    }
+    values.resize(count, T::default());
 }
 
 pub(crate) fn too_dense<T>(_: T) -> Error {

@@ -6,10 +6,14 @@
 
 mod blocks;
 mod blockwise;
+mod fronts;
+mod kernels;
 mod matrix;
+mod order;
 mod partition;
 mod pattern;
-mod supernodal;
+mod structure;
+mod substitution;
 #[cfg(test)]
 mod tests;
 

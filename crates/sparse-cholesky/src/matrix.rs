@@ -1,13 +1,10 @@
 //! A symmetric matrix in blocks, and the solves with its factor.
 
-use faer::MatMut;
 use gnc::{Error, Result};
 use nalgebra::{DMatrix, SMatrix};
 
-use crate::blocks::as_blocks_mut;
-use crate::blockwise::Structure;
+use crate::blocks::{LARGEST_FACTOR, as_blocks_mut, set_to_zeros, too_dense};
 use crate::pattern::Pattern;
-use crate::supernodal::Supernodal;
 
 /// What one link adds to a symmetric matrix, by the ends that the rows and columns belong to.
 pub struct LinkBlocks<const B: usize> {
@@ -30,7 +27,6 @@ pub struct Cholesky {
     factor: Vec<f64>,
     /// If it is not empty, it is the last factor that was made.
     rough_factor: Vec<f32>,
-    supernodal: Option<Supernodal>,
 }
 
 impl Cholesky {
@@ -39,18 +35,22 @@ impl Cholesky {
     }
 
     /// A matrix for another pattern, in the same memory.
-    pub fn recycled(mut self, pattern: &Pattern) -> Result<Self> {
-        self.supernodal = None;
-        if pattern.structure.is_none() {
-            self.supernodal = Some(Supernodal::new(pattern, self.block)?);
+    pub fn recycled(self, pattern: &Pattern) -> Result<Self> {
+        if pattern.blocks() * (self.block * self.width()) as f64 > LARGEST_FACTOR as f64 {
+            return Err(too_dense(()));
         }
-        self.diagonal.resize(pattern.nodes() * self.block.pow(2), 0.0);
-        self.couplings.resize(pattern.links() * self.block.pow(2), 0.0);
         Ok(self)
     }
 
-    /// Exchanges the memory of two factors, which both must then be made again.
+    /// The entries in a column of a block of the factor, with their padding.
+    fn width(&self) -> usize {
+        self.block.next_power_of_two()
+    }
+
+    /// Exchanges the memory of two matrices, which both must then be assembled again.
     pub fn swap_memory(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.diagonal, &mut other.diagonal);
+        std::mem::swap(&mut self.couplings, &mut other.couplings);
         std::mem::swap(&mut self.factor, &mut other.factor);
     }
 
@@ -62,7 +62,11 @@ impl Cholesky {
         links: impl Iterator<Item = LinkBlocks<B>>,
     ) {
         debug_assert_eq!(B, self.block);
-        self.diagonal.fill(0.0);
+        set_to_zeros(&mut self.diagonal, pattern.nodes() * B * B);
+        // Each of these is overwritten.
+        if self.couplings.len() != pattern.links() * B * B {
+            set_to_zeros(&mut self.couplings, pattern.links() * B * B);
+        }
         for (link, LinkBlocks { from_from, to_from, to_to }) in links.enumerate() {
             let (from, to) = pattern.places(link);
             self.add_diagonal(from, &from_from);
@@ -120,16 +124,13 @@ impl Cholesky {
         self.pin(pattern);
         self.rough_factor.clear();
         let Self { diagonal, couplings, factor, .. } = self;
-        match (&mut self.supernodal, &pattern.structure) {
-            (Some(supernodal), _) => supernodal.factorize(diagonal, couplings, factor),
-            (None, Some(structure)) => match self.block {
-                1 => structure.factorize::<f64, 1, 1>(diagonal, couplings, factor),
-                2 => structure.factorize::<f64, 2, 2>(diagonal, couplings, factor),
-                3 => structure.factorize::<f64, 3, 4>(diagonal, couplings, factor),
-                4 => structure.factorize::<f64, 4, 4>(diagonal, couplings, factor),
-                _ => structure.factorize::<f64, 6, 8>(diagonal, couplings, factor),
-            },
-            (None, None) => false,
+        let structure = pattern.structure();
+        match self.block {
+            1 => structure.factorize::<f64, 1, 1>(diagonal, couplings, factor),
+            2 => structure.factorize::<f64, 2, 2>(diagonal, couplings, factor),
+            3 => structure.factorize::<f64, 3, 4>(diagonal, couplings, factor),
+            4 => structure.factorize::<f64, 4, 4>(diagonal, couplings, factor),
+            _ => structure.factorize::<f64, 6, 8>(diagonal, couplings, factor),
         }
     }
 
@@ -149,18 +150,22 @@ impl Cholesky {
     pub fn factorize_roughly(&mut self, pattern: &Pattern) -> bool {
         self.pin(pattern);
         let Self { diagonal, couplings, rough_factor, .. } = self;
-        let is_definite = pattern.structure.as_ref().is_some_and(|structure| match self.block {
+        let structure = pattern.structure();
+        let is_definite = match self.block {
+            // Fronts are worked in double precision.
+            _ if !structure.fronts.is_empty() => false,
             3 => structure.factorize::<f32, 3, 4>(diagonal, couplings, rough_factor),
             6 => structure.factorize::<f32, 6, 8>(diagonal, couplings, rough_factor),
             _ => false,
-        });
+        };
         if !is_definite {
             rough_factor.clear();
         }
         is_definite
     }
 
-    fn solve_roughly(&self, pattern: &Pattern, structure: &Structure, side: &mut [f64]) {
+    fn solve_roughly(&self, pattern: &Pattern, side: &mut [f64]) {
+        let structure = pattern.structure();
         for &place in &pattern.root_places {
             side[place * self.block..][..self.pinned].fill(0.0);
         }
@@ -176,32 +181,15 @@ impl Cholesky {
 
     /// Half the logarithm of the determinant of the matrix that was last factorised.
     pub fn half_log_determinant(&self, pattern: &Pattern) -> f64 {
-        match (&self.supernodal, &pattern.structure) {
-            (Some(supernodal), _) => supernodal.half_log_determinant(&self.factor),
-            (None, Some(structure)) => {
-                let width = self.block.next_power_of_two();
-                structure.half_log_determinant(&self.factor, self.block, width)
-            }
-            (None, None) => 0.0,
-        }
+        pattern.structure().half_log_determinant(&self.factor, self.block, self.width())
     }
 
     /// Overwrites right-hand sides with solutions, whose pinned entries are zero.
     pub fn solve(&self, pattern: &Pattern, sides: &mut DMatrix<f64>) {
-        let (rows, columns) = sides.shape();
-        if let Some(supernodal) = &self.supernodal {
-            let mut sides =
-                MatMut::from_column_major_slice_mut(sides.as_mut_slice(), rows, columns);
-            for &place in &pattern.root_places {
-                sides.as_mut().subrows_mut(place * self.block, self.pinned).fill(0.0);
-            }
-            return supernodal.solve(&self.factor, sides);
-        }
+        let rows = sides.nrows();
         for side in sides.as_mut_slice().chunks_exact_mut(rows) {
-            if let Some(structure) =
-                pattern.structure.as_ref().filter(|_| !self.rough_factor.is_empty())
-            {
-                self.solve_roughly(pattern, structure, side);
+            if !self.rough_factor.is_empty() {
+                self.solve_roughly(pattern, side);
                 continue;
             }
             let side = side.as_chunks_mut::<1>().0;
@@ -225,16 +213,11 @@ impl Cholesky {
         for &place in &pattern.root_places {
             sides[place * B..][..self.pinned].fill([0.0; N]);
         }
-        if let Some(supernodal) = &self.supernodal {
-            let rows = sides.len();
-            let sides = MatMut::from_row_major_slice_mut(sides.as_flattened_mut(), rows, N);
-            supernodal.solve(&self.factor, sides);
-        } else if let Some(structure) = &pattern.structure {
-            match B {
-                6 => structure.solve::<f64, B, 8, N>(&self.factor, sides),
-                3 => structure.solve::<f64, B, 4, N>(&self.factor, sides),
-                _ => structure.solve::<f64, B, B, N>(&self.factor, sides),
-            }
+        let structure = pattern.structure();
+        match B {
+            6 => structure.solve::<f64, B, 8, N>(&self.factor, sides),
+            3 => structure.solve::<f64, B, 4, N>(&self.factor, sides),
+            _ => structure.solve::<f64, B, B, N>(&self.factor, sides),
         }
     }
 }

@@ -1,18 +1,17 @@
-//! The order of elimination, which matrices of every block size share.
+//! What all matrices on the same links share, whatever the size of their blocks.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMat;
-use faer::sparse::linalg::amd;
+use std::sync::OnceLock;
+
 use gnc::Result;
 
-use crate::blocks::{LARGEST_FACTOR, too_dense};
-use crate::blockwise::Structure;
+use crate::order::{Dissection, Fill, Order};
 use crate::partition::roots;
+use crate::structure::Structure;
 
-/// Up to this many products for each block of the factor, dense panels do not pay for themselves.
-const MOST_PRODUCTS_PER_BLOCK: f64 = 80.0;
-/// The entries of the largest block, with its padding.
-const LARGEST_BLOCK: f64 = 48.0;
+/// From this many products of blocks, the densest columns no longer fit the cache, and fronts pay.
+const FRONTAL_WORK: f64 = 2e7;
+/// A column of this many blocks then goes into a front.
+const DENSE_COLUMN: usize = 32;
 
 /// Anything that joins two nodes.
 pub trait Ends {
@@ -32,30 +31,44 @@ pub struct Pattern {
     pub(crate) root_places: Vec<usize>,
     /// The links that touch a root.
     pub(crate) root_links: Vec<usize>,
-    /// `None` if the factor is dense enough for supernodes.
-    pub(crate) structure: Option<Structure>,
-    block_products: f64,
-}
-
-/// The compressed columns of a matrix with these `(column, row)` entries, sorted and not repeated.
-pub(crate) fn compress(
-    size: usize,
-    entries: impl Iterator<Item = (usize, usize)>,
-) -> SymbolicSparseColMat<usize> {
-    let mut entries: Vec<_> = entries.collect();
-    entries.sort_unstable();
-    entries.dedup();
-    let mut starts = vec![0; size + 1];
-    entries.iter().for_each(|&(column, _)| starts[column + 1] += 1);
-    (0..size).for_each(|column| starts[column + 1] += starts[column]);
-    let rows = entries.into_iter().map(|(_, row)| row).collect();
-    SymbolicSparseColMat::new_checked(size, size, starts, None, rows)
+    fill: Fill,
+    dissection: Option<Dissection>,
+    dense_column: usize,
+    /// It waits for a factorisation, since many patterns are made only to learn their work.
+    structure: OnceLock<Structure>,
 }
 
 impl Pattern {
     pub fn new(nodes: usize, links: &[impl Ends]) -> Result<Self> {
-        let pairs = links.iter().map(Ends::nodes).collect();
-        Self::of_pairs(nodes, pairs, MOST_PRODUCTS_PER_BLOCK)
+        Self::after(None, nodes, links)
+    }
+
+    /// The same, in the order of an `earlier` pattern if that was dear to find and is about as good.
+    pub fn after(earlier: Option<&Self>, nodes: usize, links: &[impl Ends]) -> Result<Self> {
+        let pairs: Vec<_> = links.iter().map(Ends::nodes).collect();
+        let inherit =
+            |earlier: &Self| Order::inherited(&earlier.position, earlier.dissection?, &pairs);
+        let inherited = earlier.filter(|earlier| earlier.nodes() == nodes).and_then(inherit);
+        let order = inherited.map_or_else(|| Order::new(nodes, &pairs), Ok)?;
+        let dense_column =
+            if order.fill.products > FRONTAL_WORK { DENSE_COLUMN } else { usize::MAX };
+        Ok(Self::ordered(pairs, order, dense_column))
+    }
+
+    pub(crate) fn ordered(pairs: Vec<(usize, usize)>, order: Order, dense_column: usize) -> Self {
+        let pattern = Self {
+            root: roots(order.position.len(), pairs.iter().copied()),
+            held: 0,
+            root_places: Vec::new(),
+            root_links: Vec::new(),
+            fill: order.fill,
+            dissection: order.dissection,
+            dense_column,
+            structure: OnceLock::new(),
+            position: order.position,
+            pairs,
+        };
+        pattern.holding(0)
     }
 
     /// This pattern with its first nodes held still, as the edge of a larger graph is.
@@ -76,36 +89,9 @@ impl Pattern {
         self.root_links = (0..self.links()).filter(touches_root).collect();
     }
 
-    pub(crate) fn of_pairs(
-        nodes: usize,
-        pairs: Vec<(usize, usize)>,
-        most_products_per_block: f64,
-    ) -> Result<Self> {
-        let graph = compress(nodes, pairs.iter().map(|&(a, b)| (a.min(b), a.max(b))));
-        let mut scratch = MemBuffer::new(amd::order_scratch::<usize>(nodes, graph.compute_nnz()));
-        let mut order = vec![0; nodes];
-        let mut position = vec![0; nodes];
-        let stack = MemStack::new(&mut scratch);
-        let work = amd::order(&mut order, &mut position, graph.as_ref(), Default::default(), stack)
-            .map_err(too_dense)?;
-        let root = roots(nodes, pairs.iter().copied());
-        let mut pattern = Self {
-            held: 0,
-            root_places: Vec::new(),
-            root_links: Vec::new(),
-            block_products: work.n_mult_subs_ldl,
-            structure: None,
-            pairs,
-            position,
-            root,
-        };
-        pattern.find_roots();
-        if work.n_mult_subs_ldl <= most_products_per_block * work.n_div
-            && (work.n_div + nodes as f64) * LARGEST_BLOCK <= LARGEST_FACTOR as f64
-        {
-            pattern.structure = Some(Structure::new(nodes, &pattern.lower_places()));
-        }
-        Ok(pattern)
+    pub(crate) fn structure(&self) -> &Structure {
+        self.structure
+            .get_or_init(|| Structure::new(self.nodes(), &self.lower_places(), self.dense_column))
     }
 
     /// Whether it was made for these links, in this order.
@@ -115,12 +101,17 @@ impl Pattern {
 
     /// Whether a factorisation costs about what it does for a mesh, and not for a random graph.
     pub fn is_sparse(&self) -> bool {
-        self.block_products < 50.0 * (self.pairs.len() as f64).powf(1.5)
+        self.fill.is_sparse(self.links())
     }
 
     /// The products of blocks that one factorisation takes.
     pub fn work(&self) -> f64 {
-        self.block_products
+        self.fill.products
+    }
+
+    /// At least as many as the factor has.
+    pub(crate) fn blocks(&self) -> f64 {
+        self.fill.blocks + self.nodes() as f64
     }
 
     pub fn nodes(&self) -> usize {
@@ -154,7 +145,7 @@ impl Pattern {
     }
 
     /// The row and the column of each link's block below the diagonal.
-    pub(crate) fn lower_places(&self) -> Vec<(usize, usize)> {
+    fn lower_places(&self) -> Vec<(usize, usize)> {
         (0..self.links()).map(|link| self.places(link)).map(|(a, b)| (a.max(b), a.min(b))).collect()
     }
 }

@@ -3,19 +3,24 @@ use consensus::draws::Draws;
 use nalgebra::{DMatrix, SMatrix};
 
 use super::*;
+use crate::order::Order;
 
 const NODES: usize = 23;
 
-/// Both factorisations against a dense one, on graphs with repeated links and several parts.
+/// Factors with only fronts, with some and with none against a dense one, on graphs with repeated links and several parts.
 fn agrees_with_a_dense_factor<const B: usize>(pinned: usize) {
-    for (seed, most_products) in (0..6).flat_map(|seed| [(seed, 0.0), (seed, 1e9)]) {
+    for (seed, dense_column) in
+        (0..6).flat_map(|seed| [1, 4, usize::MAX].map(|dense| (seed, dense)))
+    {
         let draws = &mut Draws::new(seed);
         let mut pairs: Vec<_> =
             (0..12 + 15 * seed).map(|_| (draws.below(NODES), draws.below(NODES))).collect();
         pairs.retain(|(from, to)| from != to);
         pairs.extend([pairs[0], (pairs[1].1, pairs[1].0)]);
-        let pattern = Pattern::of_pairs(NODES, pairs.clone(), most_products).unwrap();
-        assert_eq!(pattern.structure.is_some(), most_products > 0.0);
+        let order = Order::new(NODES, &pairs).unwrap();
+        let pattern = Pattern::ordered(pairs.clone(), order, dense_column);
+        let has_fronts = !pattern.structure().fronts.is_empty();
+        assert!(has_fronts == (dense_column < usize::MAX) || (seed, dense_column) == (0, 4));
 
         let mut dense = DMatrix::zeros(NODES * B, NODES * B);
         let mut matrix = Cholesky::new(&pattern, B, pinned).unwrap();
@@ -54,7 +59,7 @@ fn agrees_with_a_dense_factor<const B: usize>(pinned: usize) {
             matrix.solve(&pattern, &mut rough);
             assert!((1e-12..1e-4).contains(&(rough - &solved).amax()));
         } else {
-            assert!(!B.is_multiple_of(3) || pattern.structure.is_none());
+            assert!(!B.is_multiple_of(3) || has_fronts);
         }
         assert!(
             (solved - DMatrix::from_row_slice(NODES * B, 2, rows.as_flattened())).amax() < 1e-12
@@ -72,14 +77,87 @@ fn every_size_of_block_agrees_with_a_dense_factor() {
     agrees_with_a_dense_factor::<6>(6);
 }
 
-/// A mesh is large enough for subtrees, which threads share.
+/// A grid that wraps around, with a chain of `between` more nodes on each of its sides.
+fn torus(side: usize, between: usize) -> (usize, Vec<(usize, usize)>) {
+    let across = (0..side * side).map(|node| (node, node / side * side + (node + 1) % side));
+    let down = (0..side * side).map(|node| (node, (node + side) % (side * side)));
+    let mut nodes = side * side;
+    let mut pairs = Vec::new();
+    for (from, to) in across.chain(down) {
+        let path: Vec<usize> =
+            [from].into_iter().chain(nodes..nodes + between).chain([to]).collect();
+        pairs.extend(path.windows(2).map(|step| (step[0], step[1])));
+        nodes += between;
+    }
+    (nodes, pairs)
+}
+
+/// The blocks below the diagonal and the products, counted in the factor itself.
+fn counted_fill(pairs: &[(usize, usize)], order: Order) -> [f64; 2] {
+    let mut places = order.position.clone();
+    places.sort_unstable();
+    assert!(places.iter().copied().eq(0..places.len()));
+    let pattern = Pattern::ordered(pairs.to_vec(), order, usize::MAX);
+    let below =
+        (0..places.len()).map(|column| pattern.structure().blocks_of(column).len() as f64 - 1.0);
+    [below.clone().sum(), below.map(|count| count * (count + 1.0) / 2.0).sum()]
+}
+
+#[test]
+fn chains_cost_two_blocks_a_node_and_leave_the_junctions_their_fill() {
+    let [bare, chained] = [0, 5].map(|between| {
+        let (nodes, pairs) = torus(12, between);
+        let order = Order::new(nodes, &pairs).unwrap();
+        let estimate = order.fill;
+        let [blocks, products] = counted_fill(&pairs, order);
+        assert!((1.0..1.1).contains(&(estimate.blocks / blocks)));
+        assert!((1.0..1.2).contains(&(estimate.products / products)));
+        blocks
+    });
+    assert_eq!(chained - bare, (2 * 5 * 2 * 12 * 12) as f64);
+}
+
+/// In three dimensions minimum degree is known to fall far behind.
+#[test]
+fn a_large_lattice_is_dissected_and_its_order_serves_links_that_are_nearly_the_same() {
+    const SIDE: usize = 24;
+    let nodes = SIDE.pow(3);
+    let along = |stride: usize| {
+        (0..nodes)
+            .filter(move |node| node / stride % SIDE > 0)
+            .map(move |node| (node - stride, node))
+    };
+    let pairs: Vec<_> = [1, SIDE, SIDE * SIDE].into_iter().flat_map(along).collect();
+    let order = Order::new(nodes, &pairs).unwrap();
+    let inherits = |pairs: &[(usize, usize)]| {
+        Order::inherited(&order.position, order.dissection.unwrap(), pairs).is_some()
+    };
+    assert!(inherits(&[&pairs[3..], &[(0, nodes - 1)]].concat()));
+    assert!(!inherits(&pairs[1000..]));
+    let draws = &mut Draws::new(0);
+    let random = (0..1000).map(|_| (draws.below(nodes / 2), nodes / 2 + draws.below(nodes / 2)));
+    assert!(!inherits(&[&pairs[1000..], &random.collect::<Vec<_>>()].concat()));
+
+    let estimate = order.fill;
+    let [blocks, products] = counted_fill(&pairs, order);
+    assert_eq!([estimate.blocks, estimate.products], [blocks, products]);
+    assert!(
+        products < 0.7 * counted_fill(&pairs, Order::by_minimum_degree(nodes, &pairs).unwrap())[1]
+    );
+}
+
 #[test]
 fn a_mesh_is_solved_alike_by_any_number_of_threads() {
+    solves_a_mesh_alike(usize::MAX);
+    solves_a_mesh_alike(20);
+}
+
+/// The mesh is large enough for subtrees, which threads share.
+fn solves_a_mesh_alike(dense_column: usize) {
     const SIDE: usize = 45;
-    let across = (0..SIDE * SIDE).map(|node| (node, node / SIDE * SIDE + (node + 1) % SIDE));
-    let down = (0..SIDE * SIDE).map(|node| (node, (node + SIDE) % (SIDE * SIDE)));
-    let pattern = Pattern::of_pairs(SIDE * SIDE, across.chain(down).collect(), 1e9).unwrap();
-    assert!(pattern.work() > 4e5);
+    let (nodes, pairs) = torus(SIDE, 0);
+    let pattern = Pattern::ordered(pairs.clone(), Order::new(nodes, &pairs).unwrap(), dense_column);
+    assert!(pattern.structure().subtrees.len() > 2);
     let draws = &mut Draws::new(1);
     let mut expected = DMatrix::from_fn(SIDE * SIDE, 1, |_, _| draws.noise());
     expected[pattern.position[0]] = 0.0;

@@ -6,13 +6,12 @@
 use rayon::prelude::*;
 use sesync::{Link, Role};
 
+use super::neighbours;
 use super::noise::{Noise, PARTS, ROTATION, TRANSLATION, chi_square};
 use super::spread::Spread;
 use super::tails::Tails;
 use super::track::{Track, quantile, unit_variances};
 
-/// Each closure is compared with this many, which are the nearest along the trajectory.
-const NEIGHBOURS: usize = 8;
 /// Each sighting is compared with this many earlier ones of its landmark.
 const EARLIER_SIGHTINGS: usize = 3;
 /// A cycle may close with a cost of this many 0.99 quantiles, since the noise is only a first guess.
@@ -119,17 +118,8 @@ impl<const D: usize> Cycles<'_, D> {
         closures.sort_by_key(stretches);
         let mut pairs = Vec::new();
         for alike in closures.chunk_by(|a, b| stretches(a) == stretches(b)) {
-            let ends: Vec<_> = alike.iter().map(|&index| self.links[index].ends()).collect();
-            let lists: Vec<_> = (0..ends.len())
-                .into_par_iter()
-                .with_min_len(1024)
-                .map(|at| nearest(at, &ends))
-                .collect();
-            for (at, list) in lists.iter().enumerate() {
-                let is_new = |&&other: &&usize| other > at || !lists[other].contains(&Some(at));
-                let others = list.iter().flatten().filter(is_new);
-                pairs.extend(others.map(|&other| (alike[at], alike[other])));
-            }
+            let ends = alike.iter().map(|&index| self.links[index].ends());
+            pairs.extend(neighbours::pairs(ends).into_iter().map(|(a, b)| (alike[a], alike[b])));
         }
         let close = |(first, second): (usize, usize)| self.between_closures(first, second);
         pairs.into_par_iter().with_min_len(4096).map(close).collect()
@@ -271,33 +261,4 @@ impl<const D: usize> Cycles<'_, D> {
 /// From each end of one closure to the same end of another.
 fn walks_between<const D: usize>(known: &Link<D>, tested: &Link<D>) -> [(usize, usize); 2] {
     [(known.ends().0, tested.ends().0), (known.ends().1, tested.ends().1)]
-}
-
-/// The closures whose ends are the fewest poses from those of closure `at`. `ends` is sorted.
-fn nearest(at: usize, ends: &[(usize, usize)]) -> [Option<usize>; NEIGHBOURS] {
-    let (early, late) = ends[at];
-    let mut found = [(usize::MAX, 0); NEIGHBOURS];
-    // Returns whether one further along could still be nearer.
-    let mut offer = |other: usize| {
-        let along = ends[other].0.abs_diff(early);
-        let entry = (along + ends[other].1.abs_diff(late), other);
-        let mut rank = NEIGHBOURS - 1;
-        if entry.0 < found[rank].0 {
-            while rank > 0 && entry.0 < found[rank - 1].0 {
-                found[rank] = found[rank - 1];
-                rank -= 1;
-            }
-            found[rank] = entry;
-        }
-        along < found[NEIGHBOURS - 1].0
-    };
-    let mut goes_down = true;
-    let mut goes_up = true;
-    let mut step = 1;
-    while goes_down || goes_up {
-        goes_down = goes_down && step <= at && offer(at - step);
-        goes_up = goes_up && at + step < ends.len() && offer(at + step);
-        step += 1;
-    }
-    found.map(|(distance, other)| (distance < usize::MAX).then_some(other))
 }

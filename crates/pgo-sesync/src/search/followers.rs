@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::decisions::Decision;
 use super::false_links::{FalseLinks, squared_misses};
 use super::hypothesis::Hypothesis;
-use super::leave_one_out::LeaveOneOut;
+use super::leave_one_out::{LeaveOneOut, Workspace};
 use super::noise::ROTATION;
 use super::refit::Refitter;
 use super::tails::Tails;
@@ -16,24 +16,20 @@ const LAST_ROUNDS: usize = 2;
 /// The second is not needed if no variance has changed by this factor.
 const SAME_NOISE: f64 = 1.15;
 
-/// A hypothesis on every link, from one on the links `sources`.
+/// Labels the followers of a hypothesis that has rejected them all.
 pub(super) fn label<const D: usize>(
     refitter: &mut Refitter<'_, D>,
-    scored: &Hypothesis<D>,
-    sources: &[usize],
+    mut whole: Hypothesis<D>,
 ) -> Result<Hypothesis<D>> {
     let model = refitter.model;
-    let links = &refitter.model.links;
-    let mut whole = Hypothesis::new(vec![false; links.len()], scored.poses.clone(), scored.noise);
-    for (link, &source) in sources.iter().enumerate() {
-        whole.kept[source] = scored.kept[link];
-        whole.weights[source] = scored.weights[link];
-    }
-    if sources.len() == links.len() || (refitter.is_cancelled)() {
+    let links = &model.links;
+    if (refitter.is_cancelled)() {
         return Ok(whole);
     }
     let fitting = fitting(refitter, &whole)?;
     whole.set(&fitting, true);
+    // The factor with the followers is far larger, and the samples would lie idle beside it.
+    refitter.workspace = Workspace::with_solver(refitter.workspace.newton.take());
     // The followers make the map firmer, and show up links that it could not tell before. Those
     // that could bend it stay as the score left them.
     let is_open =

@@ -25,6 +25,16 @@ impl<const D: usize> Hypothesis<D> {
         Self::new(kept, self.poses.clone(), self.noise)
     }
 
+    /// This hypothesis on `count` links, of which its own are these and the others are rejected.
+    pub fn extended(&self, links: &[usize], count: usize) -> Self {
+        let mut whole = Self::new(vec![false; count], self.poses.clone(), self.noise);
+        for (own, &link) in links.iter().enumerate() {
+            whole.kept[link] = self.kept[own];
+            whole.weights[link] = self.weights[own];
+        }
+        whole
+    }
+
     pub fn set(&mut self, links: &[usize], is_kept: bool) {
         for &link in links {
             self.kept[link] = is_kept;

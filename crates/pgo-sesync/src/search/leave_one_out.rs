@@ -81,6 +81,7 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         let active = kept_links(links, kept);
         let newton = Newton::reuse(newton, poses.len(), &active)?;
         let held = factorize(newton, &active, poses, free_angle)?;
+        drop(active);
         let analysis = Self { links, kept, poses, newton, fitted: &[] };
         if D == 2 {
             analysis.fit_noise::<3>(fitted, &held)

@@ -14,12 +14,14 @@ mod followers;
 pub(crate) mod growth;
 pub(crate) mod hypothesis;
 mod inversion;
+mod keyframes;
 mod labels;
 mod leave_one_out;
 mod linearised;
 mod maps;
 pub(crate) mod model;
 mod motion;
+mod neighbours;
 pub(crate) mod noise;
 mod proposals;
 mod refit;
@@ -71,9 +73,16 @@ pub(crate) fn run<const D: usize>(
     // The followers are tested against the same map, and in the same memory.
     refitter.workspace = thinned_refitter.workspace;
 
-    let mut best = followers::label(&mut refitter, &ranking.best.hypothesis, &thinned.sources)?;
+    let scored = ranking.best.hypothesis.extended(&thinned.sources, whole.links.len());
+    let has_followers = thinned.sources.len() < whole.links.len();
     let undecided = rival::undecided_joins(&thinned.model, &ranking);
-    best.set(&whole.with_followers(&thinned, &undecided), false);
-    let rival = rival::find(whole, &best, &thinned, &ranking)?;
+    let contenders = rival::contenders(whole, &thinned, ranking, &undecided);
+    let undecided = whole.with_followers(&thinned, &undecided);
+    // The fit with the followers needs the most memory of all.
+    drop(thinned);
+
+    let mut best = if has_followers { followers::label(&mut refitter, scored)? } else { scored };
+    best.set(&undecided, false);
+    let rival = rival::find(whole, &best, contenders)?;
     Ok(Outcome { best, rival, solver: refitter.workspace.newton })
 }

@@ -1,5 +1,7 @@
 //! What stays the same during a search: the links, and all that is known before any solve.
 
+use std::sync::Arc;
+
 use sesync::graph::Partition;
 use sesync::{Link, Role, bridges};
 
@@ -37,8 +39,8 @@ pub(crate) struct Model<const D: usize> {
     pub(super) is_noise_measured: bool,
     /// Whether short cycles close far better when the closures are inverted.
     pub are_closures_inverted: bool,
-    pub(super) track: Track<D>,
-    pub(super) spread: Spread<D>,
+    pub(super) track: Arc<Track<D>>,
+    pub(super) spread: Arc<Spread<D>>,
 }
 
 /// What is known of one link.
@@ -88,12 +90,12 @@ impl<const D: usize> Model<D> {
             prior: NoisePrior::new(&links, &track, length * (nodes as f64).sqrt(), bound),
             is_noise_measured: false,
             are_closures_inverted: false,
-            spread: Spread::default(),
+            spread: Arc::default(),
             links,
-            track,
+            track: Arc::new(track),
         };
         let poses = model.dead_reckoning().poses;
-        model.spread = Spread::new(&model.links, &poses[..model.pose_count], length);
+        model.spread = Arc::new(Spread::new(&model.links, &poses[..model.pose_count], length));
         let cycles = model.measure_noise();
         model.are_closures_inverted =
             inversion::is_likely(&model.cycles(), &cycles, &model.prior.floor);
@@ -137,7 +139,10 @@ impl<const D: usize> Model<D> {
             prior.plausible[role] =
                 PARTS.map(|part| prior.centre[role][part].max(prior.stated[role][part]));
         }
-        by_role.into_iter().flat_map(|(_, cycles, _)| cycles).collect()
+        // Those of the closures are most of the memory of a large model, and are not copied.
+        let [(_, mut all, _), others @ ..] = by_role;
+        all.extend(others.into_iter().flat_map(|(_, cycles, _)| cycles));
+        all
     }
 
     fn share_contradicted_by(&self, cycles: &[Cycle]) -> f64 {
@@ -196,8 +201,8 @@ impl<const D: usize> Model<D> {
             known: sources.iter().enumerate().map(known).collect(),
             clusters: self.clusters.iter().map(scored).collect(),
             prior: self.prior.clone(),
-            track: self.track.clone(),
-            spread: self.spread.clone(),
+            track: Arc::clone(&self.track),
+            spread: Arc::clone(&self.spread),
             ..*self
         };
         Thinned { model, sources }

@@ -5,7 +5,6 @@
 
 use gnc::Result;
 use rayon::prelude::*;
-use sesync::link::kept_links;
 use sesync::{Effort, Newton, Pose};
 
 use super::decisions::{self, Decision};
@@ -125,8 +124,9 @@ impl<'a, const D: usize> Refitter<'a, D> {
     }
 
     pub fn fit_poses(&mut self, hypothesis: &mut Hypothesis<D>) -> Result<()> {
-        let links = hypothesis.noise.applied(&self.model.links, &hypothesis.weights);
-        let active = kept_links(&links, &hypothesis.kept);
+        let mut active = hypothesis.noise.applied(&self.model.links, &hypothesis.weights);
+        let mut labels = hypothesis.kept.iter();
+        active.retain(|_| labels.next() == Some(&true));
         let newton = Newton::reuse(&mut self.workspace.newton, self.model.nodes, &active)?;
         newton.minimise(&active, &[], &mut hypothesis.poses, Effort::ROUGH).map(drop)
     }

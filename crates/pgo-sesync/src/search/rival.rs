@@ -4,7 +4,7 @@ use gnc::Result;
 use sesync::link::kept_links;
 use sesync::{Effort, Newton, Pose, Role, graph};
 
-use super::ascent::{CONVINCING, Ranking, RunnerUp};
+use super::ascent::{CONVINCING, Ranking};
 use super::decisions::Decision;
 use super::hypothesis::Hypothesis;
 use super::maps;
@@ -18,26 +18,47 @@ pub(crate) struct Rival {
     pub dropped: Vec<usize>,
 }
 
-/// The first of the close hypotheses of the `thinned` model that gives another map than `best`.
+/// A close hypothesis of the thinned model, on the links of the whole one.
+pub(super) struct Contender<const D: usize> {
+    poses: Vec<Pose<D>>,
+    change: Rival,
+}
+
+/// The close hypotheses whose map is not the best one's, in any part that is left without the
+/// `undecided` joins. Followers only make a map firmer, so maps that are alike without them are alike.
+pub(super) fn contenders<const D: usize>(
+    whole: &Model<D>,
+    thinned: &Thinned<D>,
+    ranking: Ranking<D>,
+    undecided: &[usize],
+) -> Vec<Contender<D>> {
+    let best = &ranking.best.hypothesis;
+    let mut is_joining = best.kept.clone();
+    undecided.iter().for_each(|&link| is_joining[link] = false);
+    let root = graph::parts(whole.nodes, &thinned.model.links, |link| is_joining[link]);
+    let lifted = |other: Hypothesis<D>| {
+        let [added, dropped] = [true, false]
+            .map(|label| whole.with_followers(thinned, &other.labelled_unlike(best, label)));
+        Contender { poses: other.poses, change: Rival { added, dropped } }
+    };
+    let others = ranking.close.into_iter().map(|other| other.hypothesis);
+    others
+        .filter(|other| maps::differ(&thinned.model, best, &other.poses, &root))
+        .map(lifted)
+        .collect()
+}
+
+/// The first of the contenders that still gives another map than `best` with the followers in.
 pub(super) fn find<const D: usize>(
     whole: &Model<D>,
     best: &Hypothesis<D>,
-    thinned: &Thinned<D>,
-    ranking: &Ranking<D>,
+    contenders: Vec<Contender<D>>,
 ) -> Result<Option<Rival>> {
-    let scored = &ranking.best.hypothesis;
-    let root = graph::parts(whole.nodes, &whole.links, |link| best.kept[link]);
-    for RunnerUp { hypothesis: other, .. } in &ranking.close {
-        // Followers only make a map firmer, so maps that are alike without them are alike.
-        if !maps::differ(&thinned.model, scored, &other.poses, &root) {
-            continue;
-        }
-        let mut lifted = Hypothesis { poses: other.poses.clone(), ..best.clone() };
-        for label in [true, false] {
-            lifted
-                .set(&whole.with_followers(thinned, &other.labelled_unlike(scored, label)), label);
-        }
-        if let Some(rival) = compare(whole, best, &lifted)? {
+    for Contender { poses, change } in contenders {
+        let mut other = Hypothesis { poses, ..best.clone() };
+        other.set(&change.added, true);
+        other.set(&change.dropped, false);
+        if let Some(rival) = compare(whole, best, &other)? {
             return Ok(Some(rival));
         }
     }

@@ -7,6 +7,7 @@ use sesync::link::{Link, weighted};
 use sesync::{Effort, Newton, Pose, Role, chordal_start, graph};
 
 use super::hypothesis::Hypothesis;
+use super::keyframes::Keyframes;
 use super::model::Model;
 use super::noise::{Noise, chi_square};
 use super::refit::Refitter;
@@ -33,28 +34,33 @@ impl<const D: usize> Refitter<'_, D> {
     pub fn graduate(&mut self, run: &Graduation) -> Result<Hypothesis<D>> {
         let model = self.model;
         let subset = subset(self.model, run.share);
-        let links: Vec<Link<D>> = subset.iter().map(|&index| model.links[index].clone()).collect();
-        let links = run.noise.applied(&links, &vec![1.0; links.len()]);
+        let is_trusted = |at: usize| {
+            model.links[subset[at]].role == Role::Constraint || model.known[subset[at]].is_trusted
+        };
+        let scaled = |&index: &usize| run.noise.applied_to(&model.links[index], 1.0);
+        let keyframes =
+            Keyframes::new(model.nodes, &subset.iter().map(scaled).collect::<Vec<_>>(), is_trusted);
         let bound = BOUNDS * chi_square(Pose::<D>::FREEDOM).sqrt();
         let mut options = Options::new(bound).with_strategy(Strategy::Plain);
-        let is_trusted =
-            |&at: &usize| links[at].role == Role::Constraint || model.known[subset[at]].is_trusted;
-        options.trusted = Some((0..subset.len()).filter(is_trusted).collect());
+        let trusted = (0..subset.len()).filter(|&at| is_trusted(at));
+        options.trusted = Some(trusted.map(|at| keyframes.link_of[at]).collect());
         options.mu_factor = MU_FACTOR;
         let start = match run.is_from_odometry {
-            true => Start::Estimate(model.dead_reckoning().poses),
+            true => Start::Estimate(keyframes.selected(&model.dead_reckoning().poses)),
             false => Start::LeastSquares,
         };
         let observer = |_: &gnc::Progress| {
             self.rounds += 1;
             if (self.is_cancelled)() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        let mut subgraph =
-            Subgraph { nodes: model.nodes, links, newton: &mut self.workspace.newton };
+        let newton = &mut self.workspace.newton;
+        let mut subgraph = Subgraph { nodes: keyframes.count(), links: &keyframes.links, newton };
         let report = Solver::new(&options).start(start).observer(observer).solve(&mut subgraph)?;
+        let mut is_inlier = vec![false; keyframes.links.len()];
+        report.inliers.iter().for_each(|&at| is_inlier[at] = true);
         let mut kept = vec![false; model.links.len()];
-        report.inliers.iter().for_each(|&at| kept[subset[at]] = true);
-        Ok(Hypothesis::new(kept, report.estimate, run.noise))
+        subset.iter().zip(&keyframes.link_of).for_each(|(&index, &at)| kept[index] = is_inlier[at]);
+        Ok(Hypothesis::new(kept, keyframes.expanded(&report.estimate), run.noise))
     }
 }
 
@@ -79,7 +85,7 @@ fn subset<const D: usize>(model: &Model<D>, share: usize) -> Vec<usize> {
 /// Some of the links, with quick local solves.
 struct Subgraph<'a, const D: usize> {
     nodes: usize,
-    links: Vec<Link<D>>,
+    links: &'a [Link<D>],
     newton: &'a mut Option<Newton>,
 }
 
@@ -95,7 +101,7 @@ impl<const D: usize> Problem for Subgraph<'_, D> {
         weights: &[f64],
         previous: Option<&Vec<Pose<D>>>,
     ) -> Result<Vec<Pose<D>>> {
-        let links = weighted(&self.links, weights);
+        let links = weighted(self.links, weights);
         let newton = Newton::reuse(self.newton, self.nodes, &links)?;
         let mut poses =
             previous.cloned().map_or_else(|| chordal_start(&newton.pattern, &links), Ok)?;
@@ -104,6 +110,6 @@ impl<const D: usize> Problem for Subgraph<'_, D> {
     }
 
     fn squared_residuals(&self, poses: &Vec<Pose<D>>, out: &mut [f64]) {
-        out.iter_mut().zip(&self.links).for_each(|(out, link)| *out = link.squared_residual(poses));
+        out.iter_mut().zip(self.links).for_each(|(out, link)| *out = link.squared_residual(poses));
     }
 }

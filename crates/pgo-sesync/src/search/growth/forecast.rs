@@ -1,6 +1,7 @@
 //! What the search would make of one more link.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use sesync::{Link, Pose, Role};
 
@@ -53,7 +54,7 @@ pub(crate) struct Forecast<const D: usize> {
     pub noise: Noise,
     /// The noise of the short cycles.
     first_noise: Noise,
-    spread: Spread<D>,
+    spread: Arc<Spread<D>>,
     false_links: FalseLinks,
     labels: Labels,
     /// The size of the largest cluster that was rejected whole.
@@ -94,7 +95,7 @@ impl<const D: usize> Forecast<D> {
             recent: recent.take(RECENT_LINKS).map(as_recent).collect(),
             largest_false_cluster: false_clusters.map(Vec::len).max().unwrap_or(1),
             spread: model.spread,
-            track: model.track,
+            track: Arc::unwrap_or_clone(model.track),
         }
     }
 
