@@ -23,8 +23,9 @@ const OUTGROWN: f64 = 1.25;
 /// Links that are gone may have needed its separators, whose size is about the cube root of the work.
 /// So it is not tried on a number of links that differs by this share of that size.
 const SEPARATOR_SHARE: f64 = 0.2;
-/// The factor of a mesh takes fewer products than this many times its links to the power of 1.5.
-const MESH_WORK: f64 = 50.0;
+/// The factor of a lattice in space takes fewer products than this many times the square of its
+/// links. A graph that takes more is like a random one, and has no small separators to be found.
+const LATTICE_WORK: f64 = 2.0;
 
 /// The blocks of a factor below its diagonal, and the products of blocks that it takes.
 #[derive(Clone, Copy, Default)]
@@ -41,10 +42,6 @@ impl Fill {
             blocks: self.blocks + added,
             products: self.products + added * (blocks + 1) as f64 / 2.0,
         }
-    }
-
-    pub fn is_sparse(self, links: usize) -> bool {
-        self.products < MESH_WORK * (links as f64).powf(1.5)
     }
 }
 
@@ -67,17 +64,15 @@ pub(crate) struct Dissection {
 impl Order {
     pub fn new(nodes: usize, pairs: &[(usize, usize)]) -> Result<Self> {
         let junctions = Junctions::new(nodes, pairs);
-        let mut order = Self::by_minimum_degree(junctions.count, &junctions.pairs)?;
-        let mut is_dissected = false;
-        let is_dear = order.fill.products > DISSECTED_WORK * junctions.count as f64;
-        if is_dear
-            && order.fill.is_sparse(pairs.len())
-            && let Some(dissected) = Self::by_dissection(junctions.count, &junctions.pairs)
-            && dissected.fill.products < order.fill.products
-        {
-            order = dissected;
-            is_dissected = true;
-        }
+        let by_degree = Self::by_minimum_degree(junctions.count, &junctions.pairs)?;
+        let least = DISSECTED_WORK * junctions.count as f64;
+        let most = LATTICE_WORK * (junctions.pairs.len() as f64).powi(2);
+        let dissected = (by_degree.fill.products > least && by_degree.fill.products < most)
+            .then(|| Self::by_dissection(junctions.count, &junctions.pairs))
+            .flatten()
+            .filter(|dissected| dissected.fill.products < by_degree.fill.products);
+        let is_dissected = dissected.is_some();
+        let order = dissected.unwrap_or(by_degree);
         let fill = order.fill.with_columns(nodes - junctions.count, 2);
         let dissection =
             is_dissected.then_some(Dissection { links: pairs.len(), products: fill.products });
@@ -113,7 +108,7 @@ impl Order {
     }
 
     /// `None` if the graph has too many links for indices of 32 bits.
-    pub fn by_dissection(nodes: usize, pairs: &[(usize, usize)]) -> Option<Self> {
+    fn by_dissection(nodes: usize, pairs: &[(usize, usize)]) -> Option<Self> {
         let graph = compress(nodes, pairs.iter().flat_map(|&(a, b)| [(a, b), (b, a)]));
         let narrowed = |indices: &[usize]| -> Option<Vec<i32>> {
             indices.iter().map(|&index| index.try_into().ok()).collect()

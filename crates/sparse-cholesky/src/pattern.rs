@@ -101,7 +101,7 @@ impl Pattern {
 
     /// Whether a factorisation costs about what it does for a mesh, and not for a random graph.
     pub fn is_sparse(&self) -> bool {
-        self.fill.is_sparse(self.links())
+        self.work() < 50.0 * (self.links() as f64).powf(1.5)
     }
 
     /// The products of blocks that one factorisation takes.

@@ -20,7 +20,8 @@ fn agrees_with_a_dense_factor<const B: usize>(pinned: usize) {
         let order = Order::new(NODES, &pairs).unwrap();
         let pattern = Pattern::ordered(pairs.clone(), order, dense_column);
         let has_fronts = !pattern.structure().fronts.is_empty();
-        assert!(has_fronts == (dense_column < usize::MAX) || (seed, dense_column) == (0, 4));
+        let tallest = (0..NODES).map(|column| pattern.structure().blocks_of(column).len()).max();
+        assert_eq!(has_fronts, tallest >= Some(dense_column));
 
         let mut dense = DMatrix::zeros(NODES * B, NODES * B);
         let mut matrix = Cholesky::new(&pattern, B, pinned).unwrap();

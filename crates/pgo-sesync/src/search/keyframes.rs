@@ -52,9 +52,11 @@ impl<const D: usize> Run<D> {
 
     /// As one link, which ends with the step `last`.
     fn ended_by(self, last: &Link<D>) -> Link<D> {
-        let Self { keyframe, motion, variances, .. } = self.then(last);
-        // Errors of heading swing, on average, a third of the squared length, on all axes but one.
-        let lever = motion.translation.norm_squared() / 3.0 * (D - 1) as f64 / D as f64;
+        let Self { keyframe, steps, motion, variances, .. } = self.then(last);
+        // An error of heading swings the steps after it, on all axes but one. This is their mean
+        // squared share of the length.
+        let swung = (steps - 1) as f64 * (steps as f64 - 0.5) / (3 * steps * steps) as f64;
+        let lever = swung * motion.translation.norm_squared() * (D - 1) as f64 / D as f64;
         let kappa = 0.5 / variances[ROTATION];
         let tau = (variances[TRANSLATION] + lever * variances[ROTATION]).recip();
         Link { role: last.role, ..Link::new(keyframe, last.ends().1, motion, kappa, tau) }
@@ -190,6 +192,6 @@ mod tests {
             total +=
                 sesync::link::cost(&Keyframes::new(MOST_STEPS + 1, &links, |_| true).links, &truth);
         }
-        assert!((total / TRIALS as f64 - 3.0).abs() < 0.3, "{total}");
+        assert!((total / TRIALS as f64 - 3.0).abs() < 0.2, "{total}");
     }
 }
