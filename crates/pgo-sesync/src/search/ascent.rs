@@ -40,12 +40,11 @@ pub(super) fn run<const D: usize>(
         None => refitter.graduate(&proposals::first_start(model))?,
     };
     let mut ranking = Ranking { best: refitter.refit(first, &[], f64::MIN)?, close: Vec::new() };
-    let affordable = (MOST_WORK / (model.links.len().max(1) * (D - 1).pow(2))).min(MOST_ROUNDS);
-    // On a graph this large, a few rounds spent on unlikely proposals would test a tiny share of them.
-    let is_large = affordable < URGENT_ROUNDS;
+    let affordable = (MOST_WORK / model.size()).min(MOST_ROUNDS);
+    // On a large graph, a few rounds spent on unlikely proposals would test a tiny share of them.
     let is_due = |proposal: &Proposal, best: &Scored<D>| {
         focus.is_none_or(|marked| proposal.concerns(marked))
-            && (!is_large || proposal.is_urgent(model, best))
+            && (!model.is_large() || proposal.is_urgent(model, best))
     };
     for proposal in proposals::starts(model, &ranking.best) {
         if is_due(&proposal, &ranking.best) {

@@ -64,9 +64,9 @@ impl<const D: usize> Run<D> {
 }
 
 impl<const D: usize> Keyframes<D> {
-    /// `links` are sorted by their ends.
-    pub fn new(nodes: usize, links: &[Link<D>], is_trusted: impl Fn(usize) -> bool) -> Self {
-        let is_passed = passed_through(nodes, links, is_trusted);
+    /// `links` are sorted by their ends. Only steps that `may_join` go into runs.
+    pub fn new(nodes: usize, links: &[Link<D>], may_join: impl Fn(usize) -> bool) -> Self {
+        let is_passed = passed_through(nodes, links, may_join);
         let mut keyframes = Self {
             nodes: Vec::new(),
             links: Vec::new(),
@@ -122,11 +122,11 @@ impl<const D: usize> Keyframes<D> {
     }
 }
 
-/// Marks the nodes that have one trusted step in, one out, and no other link.
+/// Marks the nodes that have one step in and one out that may join, and no other link.
 fn passed_through<const D: usize>(
     nodes: usize,
     links: &[Link<D>],
-    is_trusted: impl Fn(usize) -> bool,
+    may_join: impl Fn(usize) -> bool,
 ) -> Vec<bool> {
     #[derive(Clone, Default, PartialEq)]
     struct Counts {
@@ -137,7 +137,7 @@ fn passed_through<const D: usize>(
     let mut counts = vec![Counts::default(); nodes];
     for (index, link) in links.iter().enumerate() {
         let (early, late) = link.ends();
-        if link.is_odometry() && link.is_whole() && is_trusted(index) {
+        if link.is_odometry() && link.is_whole() && may_join(index) {
             counts[early].steps_out += 1;
             counts[late].steps_in += 1;
         } else {

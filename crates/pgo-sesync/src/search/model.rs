@@ -18,6 +18,8 @@ use crate::layout::Layout;
 
 /// A cycle with this cost, or about 30 standard deviations, has a false link whatever the tails.
 const CONTRADICTION: f64 = 1000.0;
+/// Beyond this [size](Model::size), ten rounds of the search take a few seconds.
+const LARGE: usize = 30_000;
 
 pub(crate) struct Model<const D: usize> {
     pub(super) nodes: usize,
@@ -180,6 +182,16 @@ impl<const D: usize> Model<D> {
 
     pub(super) fn motion(&self) -> Motion<'_, D> {
         Motion { track: &self.track, spread: &self.spread }
+    }
+
+    /// The number of links in a plane that cost as much as its own.
+    pub(super) fn size(&self) -> usize {
+        self.links.len().max(1) * (D - 1).pow(2)
+    }
+
+    /// Whether the search gives up some of its care for time.
+    pub(super) fn is_large(&self) -> bool {
+        self.size() > LARGE
     }
 
     pub(super) fn is_representative(&self, link: usize) -> bool {

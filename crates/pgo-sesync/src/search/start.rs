@@ -37,9 +37,12 @@ impl<const D: usize> Refitter<'_, D> {
         let is_trusted = |at: usize| {
             model.links[subset[at]].role == Role::Constraint || model.known[subset[at]].is_trusted
         };
-        let scaled = |&index: &usize| run.noise.applied_to(&model.links[index], 1.0);
-        let keyframes =
-            Keyframes::new(model.nodes, &subset.iter().map(scaled).collect::<Vec<_>>(), is_trusted);
+        let keyframes = {
+            let scaled = |&index: &usize| run.noise.applied_to(&model.links[index], 1.0);
+            let links: Vec<Link<D>> = subset.iter().map(scaled).collect();
+            // On a smaller graph the approximation would save no time.
+            Keyframes::new(model.nodes, &links, |at| model.is_large() && is_trusted(at))
+        };
         let bound = BOUNDS * chi_square(Pose::<D>::FREEDOM).sqrt();
         let mut options = Options::new(bound).with_strategy(Strategy::Plain);
         let trusted = (0..subset.len()).filter(|&at| is_trusted(at));

@@ -167,3 +167,17 @@ fn refining_changes_little_unless_the_information_is_anisotropic() {
         (vec![1.0; drive.edges.len()], PoseGraph::new(&drive.edges).unwrap());
     assert!(largest_distance(&graph.refine(&weights, &poses).unwrap(), &poses) < 0.02);
 }
+
+/// It has too many edges for the search to start from every pose.
+#[test]
+fn a_large_graph_loses_its_false_closures() {
+    const LAP: usize = 3800;
+    let on_circle = |at: usize| {
+        let angle = std::f64::consts::TAU * at as f64 / LAP as f64;
+        let place = Vector3::new(angle.sin(), -angle.cos(), 0.0) * 0.1 * LAP as f64;
+        pose(place, Vector3::z() * angle)
+    };
+    let mut drive = Drive::<3>::along(1, (0..2 * LAP).map(on_circle).collect());
+    (0..LAP).filter(|from| from % 50 < 6).for_each(|from| drive.measure(from, from + LAP));
+    assert_solved(&drive.spoiled(300, 1), &Options::default());
+}
