@@ -28,6 +28,7 @@
 mod balance;
 mod cost;
 mod covariance;
+mod hand_eye;
 mod motions;
 mod pose;
 mod problem;
@@ -39,6 +40,6 @@ pub use gnc::{
     self, Certificate, Error, LossKind, Options, Problem, Report, Result, Solver, Start, Status,
     Strategy, Termination, noise_bound_from_sigma, solve,
 };
+pub use hand_eye::HandEye;
 pub use nalgebra;
 pub use pose::{Pose, Transform};
-pub use problem::HandEye;
