@@ -1,8 +1,8 @@
 //! An order of elimination that keeps the factor sparse.
 //!
+//! It is that of minimum degree, or of nested dissection where the factor is dear enough to repay it.
 //! Most poses lie on *chains* between *junctions*, where three or more links meet. A chain costs
-//! nothing to eliminate and leaves one link between its ends, so only the junctions are ordered:
-//! by minimum degree, or by nested dissection where the factor is dear enough to repay it.
+//! nothing to eliminate and leaves one link between its ends, so only the junctions are dissected.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMat;
@@ -15,17 +15,17 @@ use gnc::Result;
 use crate::blocks::too_dense;
 use crate::partition::roots;
 
-/// Dissection costs about as much as this many products of blocks for each junction, and saves
+/// Dissection costs about as much as this many products of blocks for each loop of a graph, and saves
 /// about half of each of a few factorisations.
-const DISSECTED_WORK: f64 = 3000.0;
+const DISSECTED_WORK: f64 = 4000.0;
 /// A dissection also serves other links, until they take this many times the work of its own.
 const OUTGROWN: f64 = 1.25;
 /// Links that are gone may have needed its separators, whose size is about the cube root of the work.
 /// So it is not tried on a number of links that differs by this share of that size.
 const SEPARATOR_SHARE: f64 = 0.2;
 /// The factor of a lattice in space takes fewer products than this many times the square of its
-/// links. A graph that takes more is like a random one, and has no small separators to be found.
-const LATTICE_WORK: f64 = 2.0;
+/// loops. A graph that takes more is like a random one, and has no small separators to be found.
+const LATTICE_WORK: f64 = 5.0;
 
 /// The blocks of a factor below its diagonal, and the products of blocks that it takes.
 #[derive(Clone, Copy, Default)]
@@ -63,20 +63,14 @@ pub(crate) struct Dissection {
 
 impl Order {
     pub fn new(nodes: usize, pairs: &[(usize, usize)]) -> Result<Self> {
-        let junctions = Junctions::new(nodes, pairs);
-        let by_degree = Self::by_minimum_degree(junctions.count, &junctions.pairs)?;
-        let least = DISSECTED_WORK * junctions.count as f64;
-        let most = LATTICE_WORK * (junctions.pairs.len() as f64).powi(2);
-        let dissected = (by_degree.fill.products > least && by_degree.fill.products < most)
-            .then(|| Self::by_dissection(junctions.count, &junctions.pairs))
-            .flatten()
-            .filter(|dissected| dissected.fill.products < by_degree.fill.products);
-        let is_dissected = dissected.is_some();
-        let order = dissected.unwrap_or(by_degree);
-        let fill = order.fill.with_columns(nodes - junctions.count, 2);
-        let dissection =
-            is_dissected.then_some(Dissection { links: pairs.len(), products: fill.products });
-        Ok(Self { position: junctions.with_chains(&order.position), fill, dissection })
+        let by_degree = Self::by_minimum_degree(nodes, pairs)?;
+        let work = by_degree.fill.products;
+        let loops = pairs.len().saturating_sub(nodes) as f64;
+        if work < DISSECTED_WORK * loops || work >= LATTICE_WORK * loops * loops {
+            return Ok(by_degree);
+        }
+        let dissected = Self::by_dissection(nodes, pairs);
+        Ok(dissected.filter(|dissected| dissected.fill.products < work).unwrap_or(by_degree))
     }
 
     /// The order `position` of a dissection that was `made_for` other links, if it serves these too.
@@ -108,19 +102,28 @@ impl Order {
     }
 
     /// `None` if the graph has too many links for indices of 32 bits.
-    fn by_dissection(nodes: usize, pairs: &[(usize, usize)]) -> Option<Self> {
-        let graph = compress(nodes, pairs.iter().flat_map(|&(a, b)| [(a, b), (b, a)]));
-        let narrowed = |indices: &[usize]| -> Option<Vec<i32>> {
-            indices.iter().map(|&index| index.try_into().ok()).collect()
-        };
-        let starts = narrowed(graph.col_ptr())?;
-        let rows = narrowed(graph.row_idx())?;
-        let order =
-            feral_metis::metis_order(&feral_metis::CscPattern::new(nodes, &starts, &rows)?).ok()?;
-        let mut position = vec![0; nodes];
-        order.into_iter().enumerate().for_each(|(place, node)| position[node as usize] = place);
-        Some(Self { fill: exact_fill(pairs, &position), position, dissection: None })
+    pub fn by_dissection(nodes: usize, pairs: &[(usize, usize)]) -> Option<Self> {
+        let junctions = Junctions::new(nodes, pairs);
+        let position = dissect(junctions.count, &junctions.pairs)?;
+        let fill = exact_fill(&junctions.pairs, &position).with_columns(nodes - junctions.count, 2);
+        let dissection = Some(Dissection { links: pairs.len(), products: fill.products });
+        Some(Self { position: junctions.with_chains(&position), fill, dissection })
     }
+}
+
+/// The place of each node.
+fn dissect(nodes: usize, pairs: &[(usize, usize)]) -> Option<Vec<usize>> {
+    let graph = compress(nodes, pairs.iter().flat_map(|&(a, b)| [(a, b), (b, a)]));
+    let narrowed = |indices: &[usize]| -> Option<Vec<i32>> {
+        indices.iter().map(|&index| index.try_into().ok()).collect()
+    };
+    let starts = narrowed(graph.col_ptr())?;
+    let rows = narrowed(graph.row_idx())?;
+    let order =
+        feral_metis::metis_order(&feral_metis::CscPattern::new(nodes, &starts, &rows)?).ok()?;
+    let mut position = vec![0; nodes];
+    order.into_iter().enumerate().for_each(|(place, node)| position[node as usize] = place);
+    Some(position)
 }
 
 fn exact_fill(pairs: &[(usize, usize)], position: &[usize]) -> Fill {

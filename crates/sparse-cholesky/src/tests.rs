@@ -17,7 +17,10 @@ fn agrees_with_a_dense_factor<const B: usize>(pinned: usize) {
             (0..12 + 15 * seed).map(|_| (draws.below(NODES), draws.below(NODES))).collect();
         pairs.retain(|(from, to)| from != to);
         pairs.extend([pairs[0], (pairs[1].1, pairs[1].0)]);
-        let order = Order::new(NODES, &pairs).unwrap();
+        let order = match seed % 2 {
+            0 => Order::by_dissection(NODES, &pairs).unwrap(),
+            _ => Order::new(NODES, &pairs).unwrap(),
+        };
         let pattern = Pattern::ordered(pairs.clone(), order, dense_column);
         let has_fronts = !pattern.structure().fronts.is_empty();
         let tallest = (0..NODES).map(|column| pattern.structure().blocks_of(column).len()).max();
@@ -108,11 +111,10 @@ fn counted_fill(pairs: &[(usize, usize)], order: Order) -> [f64; 2] {
 fn chains_cost_two_blocks_a_node_and_leave_the_junctions_their_fill() {
     let [bare, chained] = [0, 5].map(|between| {
         let (nodes, pairs) = torus(12, between);
-        let order = Order::new(nodes, &pairs).unwrap();
+        let order = Order::by_dissection(nodes, &pairs).unwrap();
         let estimate = order.fill;
         let [blocks, products] = counted_fill(&pairs, order);
-        assert!((1.0..1.1).contains(&(estimate.blocks / blocks)));
-        assert!((1.0..1.2).contains(&(estimate.products / products)));
+        assert_eq!([estimate.blocks, estimate.products], [blocks, products]);
         blocks
     });
     assert_eq!(chained - bare, (2 * 5 * 2 * 12 * 12) as f64);
