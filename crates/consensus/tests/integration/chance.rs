@@ -128,3 +128,84 @@ fn luck_gives_as_many_inliers_as_the_poisson_law_allows() {
     let group = Group::new(10, 2, 0.25, [0.1, 1.0, 1.1].into_iter());
     assert_eq!(group.expected_by_chance(), 2.0);
 }
+
+/// A fit of `count` rows whose first so many are inliers, with a bound of 1.
+fn fit_of(count: usize, inliers: usize, relative_residual: f64) -> Fit<Point<1>> {
+    let place = |at: usize| Point::<1>::new(if at < inliers { 0.0 } else { 1e3 });
+    let mut fit = Location::new((0..count).map(place).collect()).fit_at_origin(1.0);
+    fit.relative_residuals[..inliers].fill(relative_residual);
+    fit
+}
+
+#[test]
+fn chance_is_counted_at_inliers_all_over_the_list_and_never_on_their_own_match() {
+    let fit = fit_of(101, 48, 0.1);
+    let mut probed = Vec::new();
+    let chance = chance::chance_of_fit(&fit, &fit.inliers, 2, |inlier, out| {
+        probed.push(inlier);
+        out.fill(4.0);
+        out[inlier..inlier + 6].fill(0.5);
+    });
+    assert_eq!(probed, Vec::from_iter((0..48).step_by(4)));
+    // Laplace's rule of succession, with five hits among the hundred others of each probe.
+    assert!((chance - 61.0 / 1201.0).abs() < 1e-12);
+}
+
+#[test]
+fn hits_far_out_are_scaled_back_by_the_growth_of_their_dimensions() {
+    let fit = fit_of(101, 1, 0.1);
+    let with_others_at = |distance: f64, dimensions: usize, within: usize| {
+        chance::chance_of_fit(&fit, &fit.inliers, dimensions, |_, out| {
+            out.fill(distance * distance);
+            out[1..=within].fill(0.5);
+        })
+    };
+    for (dimensions, growth) in [(1, 1.0), (2, 1.75), (3, 2.1)] {
+        for distance in [8.0, 256.0_f64] {
+            let ratio = with_others_at(0.9 * distance, dimensions, 0) * distance.powf(growth);
+            assert!((ratio - 1.0).abs() < 1e-9, "{dimensions}D at {distance}");
+        }
+    }
+    // What was seen within the bound is never argued away.
+    assert_eq!(with_others_at(1e3, 2, 3), 0.03);
+    assert_eq!(with_others_at(f64::INFINITY, 2, 3), 4.0 / 101.0);
+    assert_eq!(chance::chance_of_fit(&fit, &[], 2, |_, _| unreachable!()), 0.1);
+}
+
+/// Of a rigid motion in space, which has three turns and three shifts.
+fn pose_evidence(fit: &Fit<Point<1>>, distinct: usize, radius: f64, scene_radius: f64) -> f64 {
+    let group = Group::new(fit.weights.len(), 3, 1e-4, fit.relative_residuals.iter().copied());
+    let places = chance::Places { distinct, radius, scene_radius };
+    chance::evidence(fit, &[group], &Layout { freedom: 6, shifts: 3, places })
+}
+
+#[test]
+fn each_parameter_is_charged_for_the_logarithm_of_its_range() {
+    let fit = fit_of(100, 10, 0.1);
+    let at = |radius: f64, scene_radius: f64| pose_evidence(&fit, 10, radius, scene_radius);
+    let for_three = 3.0 * 2_f64.ln();
+    assert!((at(20.0, 100.0) - at(40.0, 100.0) - for_three).abs() < 1e-9);
+    assert!((at(20.0, 100.0) - at(20.0, 200.0) - for_three).abs() < 1e-9);
+    assert_eq!(at(20.0, 1.0), at(20.0, 20.0));
+
+    let mut in_other_units = fit.clone();
+    in_other_units.noise_bound = 1e3;
+    assert!((pose_evidence(&in_other_units, 10, 2e4, 1e5) - at(20.0, 100.0)).abs() < 1e-9);
+}
+
+#[test]
+fn rows_that_are_all_given_twice_are_no_more_evidence() {
+    let once = pose_evidence(&fit_of(100, 10, 0.1), 10, 20.0, 100.0);
+    let twice = pose_evidence(&fit_of(200, 20, 0.1), 10, 20.0, 100.0);
+    assert!(once > 10.0 && (once - twice).abs() < 1e-9, "{once} {twice}");
+    assert_eq!(pose_evidence(&fit_of(200, 20, 0.1), 2, 20.0, 100.0), -60.0);
+}
+
+#[test]
+fn a_fit_that_rejects_nothing_speaks_for_itself_if_its_noise_is_a_tenth_of_its_radius() {
+    // Six of the twelve equations are spare, so the noise is √(2·0.08) = 0.4.
+    let whole = fit_of(4, 4, 0.08);
+    assert!(pose_evidence(&whole, 4, 4.1, 4.1) >= 60.0);
+    assert!(pose_evidence(&whole, 4, 3.9, 3.9) < 60.0);
+    assert!(pose_evidence(&fit_of(5, 4, 0.08), 4, 4.1, 4.1) < 60.0);
+}

@@ -110,3 +110,44 @@ fn a_turn_about_a_far_point_moves_the_origin() {
     cost.information = Matrix6::from_diagonal(&Vector6::new(1.0, 1.0, 0.0, 1.0, 1.0, 1.0));
     assert_eq!(rigid_covariance(&fit, &cost, &Vector3::zeros()), None);
 }
+
+/// A weighted line through the origin, whose far rows are the rough ones.
+#[test]
+fn rough_rows_widen_the_variance_towards_the_sandwich_of_mackinnon_and_white() {
+    let rows: Vec<[f64; 3]> = (1..=10)
+        .map(|at| {
+            [
+                f64::from(at),
+                0.01 * f64::from(at * at * (at % 2 * 2 - 1)),
+                1.0 - 0.05 * f64::from(at),
+            ]
+        })
+        .collect();
+    let information: f64 = rows.iter().map(|[x, _, weight]| weight * x * x).sum();
+    let mut fit = Location::new(vec![Vector1::zeros(); 10]).fit_at_origin(5.0);
+    fit.weights = rows.iter().map(|&[_, _, weight]| weight).collect();
+    fit.cost = rows.iter().map(|[_, residual, weight]| weight * residual * residual).sum();
+    let pull = |index: usize| {
+        let [x, residual, _] = rows[index];
+        Pull { gradient: Vector1::new(x * residual), squared_residual: residual * residual }
+    };
+    let cost = Linearised { information: Matrix1::new(information), equations: 10, pull };
+    let stated = covariance(&fit, &cost, &Matrix1::identity(), &[0]).unwrap()[0][0];
+
+    let left_out = |[x, residual, weight]: &[f64; 3]| {
+        weight * x * residual / (1.0 - weight * x * x / information)
+    };
+    let sandwich = rows.iter().map(|row| (left_out(row) / information).powi(2)).sum::<f64>();
+    let equal_noise = fit.cost / 7.0 / information;
+    // Ten rows weigh a third of what equal noise does.
+    assert!(sandwich > 1.2 * equal_noise);
+    assert!((stated / (0.75 * equal_noise + 0.25 * sandwich) - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn the_fewest_spare_equations_give_three_times_the_plain_variance() {
+    let mut problem = Location::new([-1.0, 1.0].map(Vector1::new).to_vec());
+    let mut fit = problem.fit_at_origin(5.0);
+    fit.cost = 200.0;
+    assert!((independent(&problem, &fit).unwrap()[0][0] - 3.0 * 200.0 / 2.0).abs() < 1e-9);
+}

@@ -189,3 +189,105 @@ impl Mixture {
         next
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+    use super::*;
+
+    const LAWS: [Option<f64>; 3] = [None, Some(4.0), Some(2.0)];
+    const WINDOW: f64 = 20.0;
+
+    /// Thin shells out to `radius`, each with its share of a density as its count.
+    fn shells(dimensions: f64, radius: f64, log_density: impl Fn(&Bin) -> f64) -> Vec<Bin> {
+        const THICKNESS: f64 = 0.02;
+        let unit_sphere = [2.0, TAU, 2.0 * TAU][dimensions as usize - 1];
+        let shell = |at: i32| {
+            let r = radius * (-THICKNESS * (f64::from(at) + 0.5)).exp();
+            let bin = Bin { count: 1.0, r2: r * r, dimensions };
+            Bin {
+                count: log_density(&bin).exp() * unit_sphere * r.powf(dimensions) * THICKNESS,
+                ..bin
+            }
+        };
+        (0..1100).map(shell).collect()
+    }
+
+    fn mass(bins: &[Bin]) -> f64 {
+        bins.iter().map(|bin| bin.count).sum()
+    }
+
+    fn log_density(noise: Noise, bin: &Bin) -> f64 {
+        noise.log_peak(bin.dimensions) - noise.fall(bin)
+    }
+
+    #[test]
+    fn the_quantile_is_that_of_chi_square() {
+        for dimensions in [1.0, 2.0, 3.0, 6.0] {
+            let exact = ChiSquared::new(dimensions).unwrap().inverse_cdf(0.997);
+            assert!((quantile(dimensions) / exact - 1.0).abs() < 0.02, "{dimensions}");
+        }
+    }
+
+    #[test]
+    fn every_density_has_a_mass_of_one() {
+        for dimensions in [1.0, 2.0, 3.0] {
+            for noise in LAWS.map(|tails| Noise { variance: 0.3, tails }) {
+                let total = mass(&shells(dimensions, 1e4, |bin| log_density(noise, bin)));
+                assert!((total - 1.0).abs() < 1e-3, "{dimensions}, {:?}: {total}", noise.tails);
+            }
+            let wrong = shells(dimensions, WINDOW, |bin| log_background(bin, WINDOW));
+            assert!((mass(&wrong) - 1.0).abs() < 1e-3);
+            let inner = shells(dimensions, WINDOW / 2.0, |bin| log_background(bin, WINDOW));
+            assert!((mass(&inner) - 0.5_f64.powf(dimensions.min(2.0))).abs() < 1e-3);
+        }
+    }
+
+    #[test]
+    fn the_weight_is_the_slope_of_the_fall_and_the_reach_is_where_it_equals_a_gaussians() {
+        for noise in LAWS.map(|tails| Noise { variance: 0.3, tails }) {
+            let at = |r2: f64| Bin { count: 1.0, r2, dimensions: 3.0 };
+            let slope = (noise.fall(&at(1.7001)) - noise.fall(&at(1.6999))) / 2e-4;
+            assert!((noise.weight(&at(1.7)) - 2.0 * noise.variance * slope).abs() < 1e-6);
+            assert!((noise.fall(&at(noise.squared_reach(3.0))) - quantile(3.0) / 2.0).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn a_fit_recovers_the_law_that_made_its_residuals_and_their_likelihood() {
+        const ROWS: f64 = 5000.0;
+        for (dimensions, tails) in [(1.0, LAWS[0]), (3.0, LAWS[0]), (3.0, LAWS[1]), (2.0, LAWS[2])]
+        {
+            let noise = Noise { variance: 0.3, tails };
+            let as_noise = |bin: &Bin| 0.7 * log_density(noise, bin).exp();
+            let as_wrong = |bin: &Bin| 0.3 * log_background(bin, WINDOW).exp();
+            let mixed = |bin: &Bin| (as_noise(bin) + as_wrong(bin)).ln();
+            let bins = shells(dimensions, WINDOW, |bin| mixed(bin) + ROWS.ln());
+
+            let fit = Mixture::within(&bins, WINDOW, 1.0, 0.5);
+            assert_eq!((fit.noise.tails, fit.widest), (tails, dimensions));
+            assert!((fit.noise.variance / 0.3 - 1.0).abs() < 0.03, "{}", fit.noise.variance);
+            assert!((fit.share - 0.7).abs() < 0.01);
+            assert!((fit.equations / (0.7 * ROWS * dimensions) - 1.0).abs() < 0.02);
+            let crossing = bins.iter().find(|bin| as_noise(bin) >= as_wrong(bin)).unwrap();
+            assert!((fit.last_likely / crossing.r2 - 1.0).abs() < 0.1);
+            let likelihood: f64 = bins.iter().map(|bin| bin.count * mixed(bin)).sum();
+            let price = tails.map_or(0.0, |_| PRICE_OF_TAILS);
+            assert!((fit.log_likelihood + price - likelihood).abs() < 1.0, "{likelihood}");
+        }
+    }
+
+    #[test]
+    fn tails_gain_nothing_on_gaussian_noise_and_their_likelihood_ratio_on_heavy_noise() {
+        let [gaussian, heavy, _] = LAWS.map(|tails| Noise { variance: 0.3, tails });
+        let sample = |noise: Noise| shells(2.0, 1e3, |bin| log_density(noise, bin) + 100_f64.ln());
+        assert_eq!(Mixture::gain_from_tails(&sample(gaussian), 0.3), 0.0);
+        // Student's t with four degrees of freedom has twice the variance of its scale.
+        let nearest = Noise { variance: 0.6, ..gaussian };
+        let bins = sample(heavy);
+        let ratio = |bin: &Bin| bin.count * (log_density(heavy, bin) - log_density(nearest, bin));
+        let expected = bins.iter().map(ratio).sum::<f64>() - PRICE_OF_TAILS;
+        assert!((Mixture::gain_from_tails(&bins, 0.6) - expected).abs() < 0.1, "{expected}");
+    }
+}

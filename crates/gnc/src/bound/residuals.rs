@@ -222,3 +222,117 @@ impl Residual {
         self.r2 <= bound * bound && self.dimensions > 0.0
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{ChiSquared, Continuous, ContinuousCDF, Normal};
+
+    use super::*;
+
+    const PARAMETERS: usize = 6;
+
+    /// Gaussian noise with no sampling error.
+    fn gaussian(count: usize, dimensions: f64, sigma: f64) -> Vec<Residual> {
+        let law = ChiSquared::new(dimensions).unwrap();
+        let r2 = |at: usize| sigma * sigma * law.inverse_cdf((at as f64 + 0.5) / count as f64);
+        (0..count).map(|at| Residual { r2: r2(at), dimensions }).collect()
+    }
+
+    fn joined(parts: &[Vec<Residual>]) -> Residuals {
+        Residuals { all: parts.concat(), parameters: Some(PARAMETERS) }
+    }
+
+    #[test]
+    fn bins_keep_the_count_and_the_cost_of_each_kind_and_are_narrow() {
+        let repeated = vec![Residual { r2: 0.01, dimensions: 0.0 }];
+        let residuals = joined(&[gaussian(500, 1.0, 0.1), repeated, gaussian(300, 3.0, 0.1)]);
+        let bins = residuals.binned(0.25);
+        for dimensions in [1.0, 3.0] {
+            let is_counted = |row: &&Residual| row.dimensions == dimensions && row.r2 <= 0.0625;
+            let rows: Vec<f64> =
+                residuals.all.iter().filter(is_counted).map(|row| row.r2).collect();
+            let own = || bins.iter().filter(|bin| bin.dimensions == dimensions);
+            assert_eq!(own().map(|bin| bin.count).sum::<f64>(), rows.len() as f64);
+            let cost: f64 = own().map(|bin| bin.count * bin.r2).sum();
+            assert!((cost - rows.iter().sum::<f64>()).abs() < 1e-12);
+            assert!(rows.iter().all(|r2| own().any(|bin| (r2 / bin.r2).ln().abs() < 0.3)));
+        }
+        assert!(bins.len() < BINS);
+    }
+
+    #[test]
+    fn the_likelihood_is_a_gaussians_on_the_equations_that_the_parameters_leave() {
+        let totals = Totals { count: 5.0, equations: 15.0, cost: 0.36 };
+        let expected = 9.0 * Normal::new(0.0, 0.2).unwrap().ln_pdf(0.2);
+        assert!((totals.log_likelihood(6.0) - expected).abs() < 1e-12);
+    }
+
+    #[test]
+    fn redundancy_takes_five_spare_equations_or_else_most_of_a_dozen_rows() {
+        let has_redundancy = |within: usize, beyond: usize, parameters: Option<usize>| {
+            let far = vec![Residual { r2: 100.0, dimensions: 1.0 }; beyond];
+            Residuals { parameters, ..joined(&[gaussian(within, 1.0, 0.1), far]) }
+                .has_redundancy(1.0)
+        };
+        assert!(has_redundancy(11, 50, Some(6)) && !has_redundancy(10, 0, Some(6)));
+        assert!(has_redundancy(12, 50, None) && !has_redundancy(11, 50, None));
+        assert!(has_redundancy(6, 4, None) && !has_redundancy(5, 5, None));
+    }
+
+    #[test]
+    fn there_is_a_gap_only_at_a_bound_that_holds_the_whole_noise() {
+        for (dimensions, whole, cutting) in [(1.0, 2.8, 2.0), (3.0, 3.6, 2.8)] {
+            let residuals = joined(&[gaussian(1000, dimensions, 0.1)]);
+            assert!(residuals.has_gap_at(0.1 * whole) && !residuals.has_gap_at(0.1 * cutting));
+        }
+    }
+
+    #[test]
+    fn the_share_that_is_not_gaussian_is_kolmogorovs_distance_and_its_error() {
+        let mut rows = [gaussian(900, 2.0, 0.3), gaussian(700, 2.0, 0.06)].concat();
+        rows.sort_by(|a, b| a.r2.total_cmp(&b.r2));
+        let variance = rows.iter().map(|row| row.r2).sum::<f64>() / 3200.0;
+        let law = ChiSquared::new(2.0).unwrap();
+        let gap = |(rank, row): (usize, &Residual)| {
+            (law.cdf(row.r2 / variance) - rank as f64 / 1600.0).abs()
+        };
+        let distance = rows.iter().enumerate().map(gap).fold(0.0, f64::max);
+        assert!((joined(&[rows]).share_not_gaussian(3.0) - distance - 1.0 / 40.0).abs() < 0.01);
+
+        let one_noise = joined(&[gaussian(800, 1.0, 0.3), gaussian(800, 3.0, 0.3)]);
+        assert!((one_noise.share_not_gaussian(3.0) - 1.0 / 40.0).abs() < 0.01);
+        assert_eq!(joined(&[gaussian(9, 1.0, 0.0)]).share_not_gaussian(1.0), 1.0);
+    }
+
+    #[test]
+    fn a_bound_that_holds_nothing_grows_and_one_that_holds_exact_rows_goes_to_zero() {
+        assert_eq!(joined(&[gaussian(9, 3.0, 100.0)]).fitted_bound(0.3), 0.6);
+        assert_eq!(joined(&[gaussian(9, 3.0, 0.0)]).fitted_bound(0.3), 0.0);
+    }
+
+    #[test]
+    fn the_odds_of_a_precise_part_are_the_ratio_of_the_two_likelihoods() {
+        let blunders =
+            vec![Residual { r2: 0.25, dimensions: 3.0 }, Residual { r2: 0.64, dimensions: 3.0 }];
+        let outlier = vec![Residual { r2: 400.0, dimensions: 3.0 }];
+        let precise = joined(&[gaussian(8, 3.0, 0.01), blunders.clone(), outlier.clone()]);
+        let dragged = joined(&[gaussian(10, 3.0, 0.15), outlier]);
+
+        let as_gaussian = |rows: &[Residual]| {
+            let spare = (3 * rows.len() - PARAMETERS) as f64;
+            let sigma = (rows.iter().map(|row| row.r2).sum::<f64>() / spare).sqrt();
+            spare * Normal::new(0.0, sigma).unwrap().ln_pdf(sigma)
+        };
+        let of_any_size =
+            |row: &Residual| -(BLUNDER_RANGE * 4.0 * std::f64::consts::PI * row.r2.powf(1.5)).ln();
+        let ways_to_choose = 45_f64;
+        let split = as_gaussian(&precise.all[..8]) + blunders.iter().map(of_any_size).sum::<f64>()
+            - ways_to_choose.ln();
+        let expected = split - as_gaussian(&dragged.all[..10]);
+        assert!((precise.odds_as_precise_part(0.05, &dragged, 0.6) - expected).abs() < 1e-9);
+        // A bound that is hardly tighter, or that leaves no redundancy, describes no part.
+        for bound in [0.25, 0.012] {
+            assert_eq!(precise.odds_as_precise_part(bound, &dragged, 0.6), f64::NEG_INFINITY);
+        }
+    }
+}

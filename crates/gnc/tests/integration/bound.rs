@@ -1,6 +1,8 @@
 //! The estimated noise bound, beside the quantiles of the noise that made the data.
 
-use gnc::{Fit, Options, Problem, Report, Search, Start, Status};
+use std::ops::ControlFlow;
+
+use gnc::{Fit, Options, Problem, Report, Search, Solver, Start, Status};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal, StudentsT};
 
 /// Readings of zero. Wrong ones are spread evenly out to 100.
@@ -8,6 +10,12 @@ struct Readings {
     values: Vec<f64>,
     /// Whether it can tell a fit from chance, as the built-in problems can.
     is_judged: bool,
+    /// The bound and the effort of each search so far.
+    searches: Vec<[f64; 2]>,
+}
+
+fn readings(parts: &[Vec<f64>], is_judged: bool) -> Readings {
+    Readings { values: parts.concat(), is_judged, searches: Vec::new() }
 }
 
 /// A sample with no sampling error.
@@ -43,6 +51,7 @@ impl Problem for Readings {
         self.is_judged.then_some(100.0)
     }
     fn search(&mut self, search: &mut Search<'_, f64>) -> gnc::Result<()> {
+        self.searches.push([search.bound(0), search.effort()]);
         search.run(self, Start::Near(0.0, 1.0))
     }
     /// The Poisson log-likelihood ratio of the inliers to those that an even spread gives.
@@ -55,7 +64,7 @@ impl Problem for Readings {
 }
 
 fn solve(parts: &[Vec<f64>], is_judged: bool) -> Report<f64> {
-    gnc::solve(&mut Readings { values: parts.concat(), is_judged }, &Options::default()).unwrap()
+    gnc::solve(&mut readings(parts, is_judged), &Options::default()).unwrap()
 }
 
 #[test]
@@ -107,11 +116,82 @@ fn exact_rows_and_unrelated_ones_have_their_own_answers() {
 
 #[test]
 fn a_bound_that_is_far_too_small_gets_the_right_one_suggested() {
-    let mut readings =
-        Readings { values: [gaussian(100, 0.5), spread(50)].concat(), is_judged: true };
+    let mut readings = readings(&[gaussian(100, 0.5), spread(50)], true);
     let report = gnc::solve(&mut readings, &Options::new(1e-5)).unwrap();
     assert_eq!(report.status, Status::NoConsensus);
     let advice = report.warnings[1].strip_prefix("with a noise bound of ").unwrap();
     let bound: f64 = advice.split(',').next().unwrap().parse().unwrap();
     assert!((bound - 1.5).abs() < 0.15, "{advice}");
+}
+
+fn searches(parts: &[Vec<f64>], options: &Options) -> Vec<[f64; 2]> {
+    let mut readings = readings(parts, true);
+    gnc::solve(&mut readings, options).unwrap();
+    readings.searches.iter().map(|search| search.map(|value| (value * 1e3).round() / 1e3)).collect()
+}
+
+#[test]
+fn unrelated_rows_get_a_brief_search_at_each_rung_and_one_full_one() {
+    let brief = [5.0, 10.0, 1.5, 20.0, 0.4, 0.05].map(|bound| [bound, 0.04]);
+    assert_eq!(searches(&[spread(200)], &Options::default()), [&brief[..], &[[7.0, 1.0]]].concat());
+    // A bound that was given and failed is not tried again, nor one within a factor of 1.5.
+    let others = [[7.0, 1.0], brief[2], brief[3], brief[4], brief[5]];
+    assert_eq!(searches(&[spread(200)], &Options::new(7.0)), others);
+}
+
+#[test]
+fn the_estimated_bound_is_searched_again_only_if_a_brief_search_could_have_missed_a_rival() {
+    let count = |parts: &[Vec<f64>]| searches(parts, &Options::default()).len();
+    assert_eq!(count(&[gaussian(300, 0.1), spread(300)]), 1);
+    // The inliers are under a sixth of the rows.
+    assert_eq!(count(&[gaussian(100, 0.1), spread(700)]), 2);
+    // They are only a part of what the rung found.
+    assert_eq!(count(&[gaussian(200, 1e-3), gaussian(60, 1.0)]), 2);
+}
+
+#[test]
+fn the_ladder_ends_when_it_is_cancelled() {
+    let mut readings = readings(&[spread(200)], true);
+    let options = Options::default();
+    Solver::new(&options).observer(|_| ControlFlow::Break(())).solve(&mut readings).unwrap();
+    assert_eq!(readings.searches.len(), 1);
+}
+
+#[test]
+fn the_estimate_is_the_same_in_any_unit() {
+    for unit in [1e-12, 1e12] {
+        let parts = [gaussian(50, 0.1 * unit), vec![30.0 * unit, -70.0 * unit]];
+        let bound = solve(&parts, false).noise_bound.unwrap() / unit;
+        assert!((bound - 0.31).abs() < 0.02, "{unit}: {bound}");
+    }
+}
+
+#[test]
+fn a_trusted_row_is_never_taken_for_a_blunder() {
+    let mut options = Options::default();
+    options.trusted = Some(vec![7]);
+    let report =
+        gnc::solve(&mut readings(&[gaussian(7, 1e-3), vec![0.4]], true), &options).unwrap();
+    assert_eq!(report.inliers, Vec::from_iter(0..8));
+}
+
+#[test]
+fn a_precise_minority_is_found_if_it_outweighs_calling_the_rest_blunders() {
+    let bound =
+        |precise: usize| solve(&[gaussian(precise, 1e-5), gaussian(240, 1.0)], true).noise_bound;
+    assert!(bound(40).is_some_and(|bound| bound < 0.01), "{:?}", bound(40));
+    assert!(bound(12).is_some_and(|bound| bound > 2.0), "{:?}", bound(12));
+}
+
+#[test]
+fn blunders_on_one_side_of_a_few_rows_are_removed_although_they_drag_the_fit() {
+    let cases = [
+        (6, vec![0.3, 0.31, 0.32, 0.33]),
+        (7, vec![0.2, 0.21, 0.22, 0.23, 0.24]),
+        (6, vec![0.1, 0.2, 0.3, 0.4, 0.5]),
+    ];
+    for (precise, blunders) in cases {
+        let report = solve(&[gaussian(precise, 1e-4), blunders, vec![70.0]], true);
+        assert_eq!(report.inliers, Vec::from_iter(0..precise));
+    }
 }

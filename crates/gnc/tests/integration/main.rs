@@ -3,5 +3,6 @@
 mod bound;
 mod input;
 mod losses;
+mod own_search;
 mod solver;
 mod verdict;

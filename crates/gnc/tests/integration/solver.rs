@@ -73,6 +73,7 @@ fn a_looser_bound_admits_a_measurement_with_less_weight() {
     let terms = readings().0.into_iter().zip(&report.weights);
     let cost: f64 = terms.map(|(x, w)| w * (x - report.estimate).powi(2)).sum();
     assert!((report.cost - cost).abs() < 1e-12);
+    assert!((report.robust_cost - cost - 2.0 * 0.25).abs() < 1e-12);
 }
 
 #[test]
@@ -228,8 +229,23 @@ fn a_trusted_outlier_costs_its_whole_square_and_sets_no_scale() {
 
 #[test]
 fn an_absurd_outlier_changes_nothing() {
+    assert_eq!(GemanMcClure.weight(1e20, 1.0), 0.0);
     let mut problem = readings();
     problem.0[7] = 1e200;
     let report = Solver::new(&plain()).start(Start::Estimate(1.2)).solve(&mut problem).unwrap();
     assert!(report.inliers == [0, 1, 2, 3, 4] && report.residuals[7].is_finite());
+}
+
+#[test]
+fn a_start_that_every_row_fits_is_still_solved() {
+    let mut close = Mean(vec![0.99, 1.0, 1.01]);
+    let report = Solver::new(&plain()).start(Start::Near(1.05, 3.0)).solve(&mut close).unwrap();
+    assert!((report.estimate - 1.0).abs() < 1e-12 && report.iterations == 1);
+}
+
+#[test]
+fn a_sigma_or_a_confidence_at_the_end_of_its_range_is_refused() {
+    for (sigma, confidence) in [(0.0, 0.9), (f64::INFINITY, 0.9), (1.0, 0.0), (1.0, 1.0)] {
+        assert!(gnc::noise_bound_from_sigma(sigma, confidence, 3).is_err());
+    }
 }

@@ -190,3 +190,20 @@ fn an_estimate_that_is_only_offered_as_a_rival_cannot_win_but_can_refuse() {
         assert_eq!((report.status, report.inliers.len()), (status, 20));
     }
 }
+
+#[test]
+fn the_one_row_that_counts_at_a_target_keeps_its_own_cost_in_any_unit() {
+    let piled = |rows: usize, spread: f64| Cluster {
+        spread,
+        shares_one_target: true,
+        ..cluster(rows, 50.0)
+    };
+    for bound in [0.5, 4.0] {
+        let winner = |all: [Cluster; 2]| {
+            let report = gnc::solve(&mut Clusters::new(&all), &Options::new(bound)).unwrap();
+            (report.estimate / 100.0).round() as usize
+        };
+        assert_eq!(winner([piled(2, 0.2), piled(30, 0.1)]), 1);
+        assert_eq!(winner([piled(2, 0.1), piled(30, 0.2)]), 0);
+    }
+}
