@@ -127,7 +127,7 @@ fn a_large_lattice_is_dissected_and_its_order_serves_links_that_are_nearly_the_s
     let nodes = SIDE.pow(3);
     let along = |stride: usize| {
         (0..nodes)
-            .filter(move |node| node / stride % SIDE > 0)
+            .filter(move |node| !(node / stride).is_multiple_of(SIDE))
             .map(move |node| (node - stride, node))
     };
     let pairs: Vec<_> = [1, SIDE, SIDE * SIDE].into_iter().flat_map(along).collect();
