@@ -151,3 +151,32 @@ fn the_fewest_spare_equations_give_three_times_the_plain_variance() {
     fit.cost = 200.0;
     assert!((independent(&problem, &fit).unwrap()[0][0] - 3.0 * 200.0 / 2.0).abs() < 1e-9);
 }
+
+/// The slope of the truncated pull is the inliers less twice the bound times the density there.
+#[test]
+fn rows_near_the_bound_take_their_share_off_the_information() {
+    let problem = Location::new(vec![Vector1::zeros(); 101]);
+    let mut fit = Location::new(problem.points.clone()).fit_at_origin(5.0);
+    fit.cost = 1.0;
+    fit.inliers.pop();
+    let with_rows_at = |relative: [f64; 4]| {
+        let mut fit = fit.clone();
+        fit.relative_residuals[97..].copy_from_slice(&relative);
+        independent(&problem, &fit).unwrap()[0][0]
+    };
+    // Two rows lie in a window over which the logarithm of the residual spans ln 1.7.
+    let slope = 1.0 - 2.0 / 1.7_f64.ln() / 100.0;
+    let ratio = with_rows_at([0.55, 0.1, 0.6, 1.6]) / with_rows_at([0.1, 0.1, 0.1, 1.8]);
+    assert!((ratio * slope * slope - 1.0).abs() < 1e-12, "{ratio}");
+}
+
+#[test]
+fn a_parameter_with_no_information_is_not_counted_and_groups_pull_as_one() {
+    let mut fit = Location::new(vec![Vector1::zeros(); 30]).fit_at_origin(5.0);
+    fit.cost = 27.0;
+    let pulls = [6.0, -6.0].map(|pull| Point::<2>::new(pull, 0.0)).to_vec();
+    let cost = Grouped { information: Matrix2::new(4.0, 0.0, 0.0, 0.0), equations: 30, pulls };
+    let rows = grouped_covariance(&fit, &cost, &(Matrix2::identity() * 3.0), &[0, 1]).unwrap();
+    // Equal noise gives 1/4 and the sandwich 72/16, and with thirty rows they weigh the same.
+    assert!((rows[0][0] - 9.0 * (0.25 + 4.5) / 2.0).abs() < 1e-9 && rows[1] == [0.0, 0.0]);
+}

@@ -261,6 +261,15 @@ mod tests {
     }
 
     #[test]
+    fn the_indicator_of_a_bound_weighs_out_the_rows_beyond_it() {
+        let residuals =
+            joined(&[[4.0, 0.25, 9.0].map(|r2| Residual { r2, dimensions: 1.0 }).to_vec()]);
+        let weights = residuals.indicator(2.0);
+        assert_eq!(residuals.weighted(&weights).collect::<Vec<_>>(), [4.0, 0.25, 0.0]);
+        assert_eq!([residuals.median(), residuals.largest()], [2.0, 3.0]);
+    }
+
+    #[test]
     fn the_likelihood_is_a_gaussians_on_the_equations_that_the_parameters_leave() {
         let totals = Totals { count: 5.0, equations: 15.0, cost: 0.36 };
         let expected = 9.0 * Normal::new(0.0, 0.2).unwrap().ln_pdf(0.2);

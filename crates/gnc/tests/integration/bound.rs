@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use gnc::{Fit, Options, Problem, Report, Search, Solver, Start, Status};
+use gnc::{Fit, Options, Problem, Report, Search, Solver, Start, Status, Strategy};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal, StudentsT};
 
 /// Readings of zero. Wrong ones are spread evenly out to 100.
@@ -194,4 +194,18 @@ fn blunders_on_one_side_of_a_few_rows_are_removed_although_they_drag_the_fit() {
         let report = solve(&[gaussian(precise, 1e-4), blunders, vec![70.0]], true);
         assert_eq!(report.inliers, Vec::from_iter(0..precise));
     }
+}
+
+#[test]
+fn a_step_of_another_solve_spends_its_share_and_looks_for_no_other_bound() {
+    let mut readings = readings(&[spread(200)], true);
+    Solver::new(&Options::new(7.0)).as_step(0.5).solve(&mut readings).unwrap();
+    assert_eq!(readings.searches, [[7.0, 0.5]]);
+}
+
+#[test]
+fn no_other_bound_is_tried_after_a_success_or_under_the_plain_strategy() {
+    assert_eq!(searches(&[gaussian(100, 0.1), spread(50)], &Options::new(0.4)).len(), 1);
+    let plain = Options::new(7.0).with_strategy(Strategy::Plain);
+    assert_eq!(searches(&[spread(200)], &plain).len(), 0);
 }

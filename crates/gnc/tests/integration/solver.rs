@@ -249,3 +249,15 @@ fn a_sigma_or_a_confidence_at_the_end_of_its_range_is_refused() {
         assert!(gnc::noise_bound_from_sigma(sigma, confidence, 3).is_err());
     }
 }
+
+#[test]
+fn the_names_of_a_status_and_a_termination_are_those_of_the_json() {
+    for status in [Status::Ok, Status::NoConsensus, Status::Degenerate] {
+        assert_eq!(serde_json::json!(status), status.as_str());
+    }
+    for termination in
+        [Termination::Converged, Termination::LeastSquares, Termination::IterationLimit]
+    {
+        assert_eq!(serde_json::json!(termination), termination.as_str());
+    }
+}
