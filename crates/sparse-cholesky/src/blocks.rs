@@ -6,7 +6,7 @@ use std::ops::{AddAssign, Mul, MulAssign, Neg, SubAssign};
 use gnc::Error;
 use gnc_kernels::simd::Lanes;
 
-/// The most entries in a factor: 4 GiB.
+/// The most entries in a factor, and in one of its fronts: 4 GiB.
 pub(crate) const LARGEST_FACTOR: usize = 1 << 29;
 /// The entries that may have to be skipped to reach the start of a cache line.
 pub(crate) const MOST_MISALIGNED: usize = 16;

@@ -36,7 +36,10 @@ impl Cholesky {
 
     /// A matrix for another pattern, in the same memory.
     pub fn recycled(self, pattern: &Pattern) -> Result<Self> {
-        if pattern.blocks() * (self.block * self.width()) as f64 > LARGEST_FACTOR as f64 {
+        let in_factor = pattern.blocks() * (self.block * self.width()) as f64;
+        // A front of n blocks a side takes n³/6 products, so none is larger than this.
+        let in_front = (self.block as f64 * libm::cbrt(6.0 * pattern.work())).powi(2);
+        if in_factor.max(in_front) > LARGEST_FACTOR as f64 {
             return Err(too_dense(()));
         }
         Ok(self)

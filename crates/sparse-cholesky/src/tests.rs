@@ -3,7 +3,7 @@ use consensus::draws::Draws;
 use nalgebra::{DMatrix, SMatrix};
 
 use super::*;
-use crate::order::Order;
+use crate::order::{Fill, Order};
 
 const NODES: usize = 23;
 
@@ -184,4 +184,14 @@ fn solves_a_mesh_alike(dense_column: usize) {
     let [one, three] = [1, 3].map(|threads| pool(threads).install(solve));
     assert!((&one - expected).amax() < 1e-9);
     assert_eq!(one, three);
+}
+
+#[test]
+fn a_dense_factor_is_refused_once_its_square_passes_four_gibibytes() {
+    let is_accepted = |side: f64| {
+        let fill = Fill { blocks: side * side / 2.0, products: side.powi(3) / 6.0 };
+        let order = Order { position: vec![0, 1], fill, dissection: None };
+        Cholesky::new(&Pattern::ordered(vec![(0, 1)], order, 1), 3, 3).is_ok()
+    };
+    assert!(is_accepted(7700.0) && !is_accepted(7750.0));
 }
