@@ -9,7 +9,7 @@ use super::measurements::Measurements;
 use super::nodes::{Nodes, Placement};
 use super::settings::OnlineSettings;
 use crate::layout::Layout;
-use crate::search::growth::{Doubt, Forecast, Judgement, Map};
+use crate::search::growth::{Doubt, Forecast, Judgement, Map, Returned};
 use crate::search::hypothesis::Hypothesis;
 use crate::search::model::Model;
 use crate::search::{self, Outcome};
@@ -23,7 +23,8 @@ pub(super) struct Answer<const D: usize> {
     pub status: Status,
     /// Why the status is not `Ok`.
     pub reason: Option<String>,
-    /// The edges whose labels the next search is to question.
+    /// The edges whose labels the next search is to question. They include those that the last one
+    /// left unsettled, since maps that are alike now can drift apart as the graph grows.
     pub disputed: Vec<usize>,
 }
 
@@ -32,6 +33,8 @@ pub(super) struct Extended {
     pub doubt: Doubt,
     /// How many of them check others.
     pub checks: usize,
+    /// The rejected edges that they have brought back.
+    pub returned: Vec<usize>,
 }
 
 impl<const D: usize> Answer<D> {
@@ -70,15 +73,16 @@ impl<const D: usize> Answer<D> {
         let (status, reason) = judge(&layout, &labelled, &model, &found);
         let kept = labelled.kept;
         let link_of_edge = layout.by_edge((0..kept.len()).map(Some), None);
-        let forecast = Forecast::new(model, &found.best, link_of_edge.into_iter().rev().flatten());
-        let Outcome { best, solver, .. } = found;
+        let forecast = Forecast::new(model, &found.best, &link_of_edge);
+        let Outcome { best, solver, unsettled, .. } = found;
+        let disputed = unsettled.into_iter().filter_map(|link| layout.edge_of[link]).collect();
         let weights: Vec<f64> = kept.iter().map(|&is_kept| f64::from(is_kept)).collect();
         let poses = layout.conform(&layout.placed(best.poses, &weights)).into_owned();
         let kept_links = (0..kept.len()).filter(|&link| kept[link]);
         let links =
             kept_links.map(|link| forecast.weighted(&layout.links[link], best.weights[link]));
         let map = Map::new(links, poses, anchors(&layout, &kept), forecast.free_angle(), solver)?;
-        Ok(Self { nodes: Nodes::new(layout), map, forecast, status, reason, disputed: Vec::new() })
+        Ok(Self { nodes: Nodes::new(layout), map, forecast, status, reason, disputed })
     }
 
     pub fn poses(&self) -> Poses<D> {
@@ -108,35 +112,50 @@ impl<const D: usize> Answer<D> {
         measurements: &mut Measurements<D>,
         new: Range<usize>,
     ) -> Result<Extended> {
-        let (checks, mut doubt) = self.place(measurements, new)?;
+        let (checks, doubt) = self.place(measurements, new)?;
+        let mut extended = Extended { doubt, checks: checks.len(), returned: Vec::new() };
+        if checks.is_empty() {
+            return Ok(extended);
+        }
+        self.map.sample_new_nodes()?;
         let mut has_kept = false;
         let mut is_reshaped = false;
-        if !checks.is_empty() {
-            self.map.sample_new_nodes()?;
-        }
-        for (index, link) in &checks {
-            let label = &mut measurements.labels[*index];
-            let is_in_one_part = self.map.anchors[link.from] == self.map.anchors[link.to];
-            let judgement = is_in_one_part.then(|| self.forecast.judge(link, &self.map)).flatten();
-            let is_vouched_for = label.is_trusted || link.role == Role::Odometry;
-            let judgement = judgement.filter(|judgement| judgement.is_kept || !is_vouched_for);
-            let if_unjudged = if is_vouched_for { Doubt::Pressing } else { Doubt::Serious };
-            let own_doubt = judgement.as_ref().map_or(if_unjudged, |judgement| judgement.doubt);
-            if own_doubt != Doubt::None {
-                self.disputed.push(*index);
-                doubt = doubt.max(own_doubt);
+        for (edge, link) in &checks {
+            let is_vouched_for =
+                measurements.labels[*edge].is_trusted || link.role == Role::Odometry;
+            let judgement = self.judge(*edge, link, is_vouched_for);
+            if judgement.doubt != Doubt::None {
+                self.disputed.push(*edge);
+                extended.doubt = extended.doubt.max(judgement.doubt);
             }
-            if let Some(Judgement { is_kept: true, weight, reshapes, .. }) = judgement {
-                self.map.keep(self.forecast.weighted(link, weight));
-                label.is_kept = true;
-                has_kept = true;
-                is_reshaped |= reshapes;
+            if !judgement.is_kept {
+                continue;
+            }
+            has_kept = true;
+            is_reshaped |= judgement.reshapes;
+            self.map.keep(self.forecast.weighted(link, judgement.weight));
+            measurements.labels[*edge].is_kept = true;
+            for Returned { edge, link } in self.forecast.reconsider(&self.map) {
+                self.map.keep(link);
+                measurements.labels[edge].is_kept = true;
+                extended.returned.push(edge);
             }
         }
-        if has_kept && !self.fit(is_reshaped)? {
-            doubt = doubt.max(Doubt::Slight);
+        let misfits = has_kept && !self.fit(is_reshaped)?;
+        if misfits || !self.disputed.is_empty() {
+            extended.doubt = extended.doubt.max(Doubt::Slight);
         }
-        Ok(Extended { doubt, checks: checks.len() })
+        Ok(extended)
+    }
+
+    /// An edge that cannot be tested, or is vouched for and does not fit, is left to a search.
+    fn judge(&mut self, edge: usize, link: &Link<D>, is_vouched_for: bool) -> Judgement {
+        let is_in_one_part = self.map.anchors[link.from] == self.map.anchors[link.to];
+        let judgement =
+            is_in_one_part.then(|| self.forecast.judge(edge, link, &self.map)).flatten();
+        let doubt = if is_vouched_for { Doubt::Pressing } else { Doubt::Serious };
+        let unjudged = Judgement { is_kept: false, weight: 1.0, reshapes: false, doubt };
+        judgement.filter(|judgement| judgement.is_kept || !is_vouched_for).unwrap_or(unjudged)
     }
 
     /// Adds the nodes that the edges place. Returns the edges that are left to be judged.
@@ -158,7 +177,7 @@ impl<const D: usize> Answer<D> {
         for index in order {
             match self.nodes.place(index, &edges[index])? {
                 Placement::Extension(link) => {
-                    self.forecast.extend(&link);
+                    self.forecast.extend(index, &link);
                     self.map.extend(self.forecast.weighted(&link, 1.0));
                     labels[index].is_kept = true;
                 }

@@ -5,7 +5,7 @@
 
 use gnc::Status;
 
-use super::answer::Extended;
+use super::answer::{Answer, Extended};
 use crate::search::growth::Doubt;
 
 /// The search starts afresh once the edges have grown by this factor, or those that check others by
@@ -38,8 +38,8 @@ pub(super) struct Schedule {
 
 impl Schedule {
     /// The search that is due, now that there are so many `edges` and the latest have been judged.
-    pub fn next(&mut self, edges: usize, extended: Extended, status: Status) -> Option<Search> {
-        let Extended { doubt, checks: new_checks } = extended;
+    pub fn next(&mut self, edges: usize, extended: &Extended, status: Status) -> Option<Search> {
+        let &Extended { doubt, checks: new_checks, .. } = extended;
         self.checks += new_checks;
         self.is_doubt_waiting |= doubt == Doubt::Slight;
         let has_grown =
@@ -57,8 +57,10 @@ impl Schedule {
         (doubt >= Doubt::Serious || is_due).then_some(Search::Focused)
     }
 
-    pub fn record(&mut self, search: Search, edges: usize, checks: usize) {
-        self.checks = checks;
+    /// Notes a search of so many `edges`, which gave this answer.
+    pub fn record<const D: usize>(&mut self, search: Search, edges: usize, answer: &Answer<D>) {
+        // A tree has one edge fewer than it has nodes, and the others check it.
+        self.checks = (edges + 1).saturating_sub(answer.map.poses().len());
         if search == Search::Afresh {
             self.edges_afresh = edges;
             self.checks_afresh = self.checks;

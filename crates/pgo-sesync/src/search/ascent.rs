@@ -79,6 +79,15 @@ fn is_close<const D: usize>(best: &Scored<D>, other: &RunnerUp<D>) -> bool {
 }
 
 impl<const D: usize> Ranking<D> {
+    /// The links that some close hypothesis labels unlike the best.
+    pub fn unsettled(&self) -> impl Iterator<Item = usize> {
+        let kept = &self.best.hypothesis.kept;
+        let is_unsettled = |link: &usize| {
+            self.close.iter().any(|other| other.hypothesis.kept[*link] != kept[*link])
+        };
+        (0..kept.len()).filter(is_unsettled)
+    }
+
     fn consider(&mut self, proposal: &Proposal, refitter: &mut Refitter<'_, D>) -> Result<()> {
         if (refitter.is_cancelled)() {
             return Ok(());

@@ -49,6 +49,8 @@ pub(crate) struct Outcome<const D: usize> {
     pub best: Hypothesis<D>,
     /// The best hypothesis with a different map, if it comes close.
     pub rival: Option<Rival>,
+    /// The links that the hypotheses which come close label otherwise, whatever their maps.
+    pub unsettled: Vec<usize>,
     /// The analysis of the last links that were fitted, which a solve of the same can reuse.
     pub solver: Option<Newton>,
 }
@@ -63,7 +65,12 @@ pub(crate) fn run<const D: usize>(
 ) -> Result<Outcome<D>> {
     let mut refitter = Refitter::new(whole, is_cancelled);
     if let Some(best) = undisputed::find(&mut refitter)? {
-        return Ok(Outcome { best, rival: None, solver: refitter.workspace.newton });
+        return Ok(Outcome {
+            best,
+            rival: None,
+            unsettled: Vec::new(),
+            solver: refitter.workspace.newton,
+        });
     }
     let thinned = whole.thinned();
     let given = given.map(|given| given.restricted(&thinned.sources));
@@ -76,7 +83,8 @@ pub(crate) fn run<const D: usize>(
     let scored = ranking.best.hypothesis.extended(&thinned.sources, whole.links.len());
     let has_followers = thinned.sources.len() < whole.links.len();
     let undecided = rival::undecided_joins(&thinned.model, &ranking);
-    let contenders = rival::contenders(whole, &thinned, ranking, &undecided);
+    let unsettled = ranking.unsettled().map(|link| thinned.sources[link]).collect();
+    let contenders = rival::contenders(whole, &thinned, ranking, &undecided)?;
     let undecided = whole.with_followers(&thinned, &undecided);
     // The fit with the followers needs the most memory of all.
     drop(thinned);
@@ -84,5 +92,5 @@ pub(crate) fn run<const D: usize>(
     let mut best = if has_followers { followers::label(&mut refitter, scored)? } else { scored };
     best.set(&undecided, false);
     let rival = rival::find(whole, &best, contenders)?;
-    Ok(Outcome { best, rival, solver: refitter.workspace.newton })
+    Ok(Outcome { best, rival, unsettled, solver: refitter.workspace.newton })
 }

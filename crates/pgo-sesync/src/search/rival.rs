@@ -1,10 +1,15 @@
 //! The best hypothesis whose map differs from the answer's.
+//!
+//! Maps are compared under the estimated noise, and also under the links' own information, as the
+//! user gets them. Two that are alike under one can be far apart under the other.
+
+use std::collections::HashSet;
 
 use gnc::Result;
 use sesync::link::kept_links;
-use sesync::{Effort, Newton, Pose, Role, graph};
+use sesync::{Effort, Link, Newton, Pose, Role, graph};
 
-use super::ascent::{CONVINCING, Ranking};
+use super::ascent::{CONVINCING, Ranking, RunnerUp};
 use super::decisions::Decision;
 use super::hypothesis::Hypothesis;
 use super::maps;
@@ -12,10 +17,20 @@ use super::model::{Model, Thinned};
 use super::proposals::Contests;
 
 /// How another hypothesis differs from the answer.
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Rival {
     /// The links that only it keeps, and those that only it rejects.
     pub added: Vec<usize>,
     pub dropped: Vec<usize>,
+}
+
+impl Rival {
+    fn between<const D: usize>(answer: &Hypothesis<D>, other: &Hypothesis<D>) -> Self {
+        Self {
+            added: other.labelled_unlike(answer, true),
+            dropped: other.labelled_unlike(answer, false),
+        }
+    }
 }
 
 /// A close hypothesis of the thinned model, on the links of the whole one.
@@ -31,21 +46,41 @@ pub(super) fn contenders<const D: usize>(
     thinned: &Thinned<D>,
     ranking: Ranking<D>,
     undecided: &[usize],
-) -> Vec<Contender<D>> {
+) -> Result<Vec<Contender<D>>> {
+    if ranking.close.is_empty() {
+        return Ok(Vec::new());
+    }
+    let model = &thinned.model;
     let best = &ranking.best.hypothesis;
+    let best_as_stated = fitted(&model.links, best)?;
     let mut is_joining = best.kept.clone();
     undecided.iter().for_each(|&link| is_joining[link] = false);
-    let root = graph::parts(whole.nodes, &thinned.model.links, |link| is_joining[link]);
-    let lifted = |other: Hypothesis<D>| {
-        let [added, dropped] = [true, false]
-            .map(|label| whole.with_followers(thinned, &other.labelled_unlike(best, label)));
-        Contender { poses: other.poses, change: Rival { added, dropped } }
+    let root = graph::parts(model.nodes, &model.links, |link| is_joining[link]);
+    let differs_as_stated = |other: &Hypothesis<D>| -> Result<bool> {
+        Ok(maps::differ(model, &best_as_stated, &fitted(&model.links, other)?.poses, &root))
     };
-    let others = ranking.close.into_iter().map(|other| other.hypothesis);
-    others
-        .filter(|other| maps::differ(&thinned.model, best, &other.poses, &root))
-        .map(lifted)
-        .collect()
+    let mut contenders = Vec::new();
+    let mut refitted = HashSet::new();
+    for RunnerUp { hypothesis: other, .. } in ranking.close {
+        let change = Rival::between(best, &other);
+        if maps::differ(model, best, &other.poses, &root)
+            || (refitted.insert(change.clone()) && differs_as_stated(&other)?)
+        {
+            let added = whole.with_followers(thinned, &change.added);
+            let dropped = whole.with_followers(thinned, &change.dropped);
+            contenders.push(Contender { poses: other.poses, change: Rival { added, dropped } });
+        }
+    }
+    Ok(contenders)
+}
+
+/// The hypothesis with the poses that fit those of the `links` which it keeps.
+fn fitted<const D: usize>(links: &[Link<D>], hypothesis: &Hypothesis<D>) -> Result<Hypothesis<D>> {
+    let kept = kept_links(links, &hypothesis.kept);
+    let mut fitted = hypothesis.clone();
+    let poses = &mut fitted.poses;
+    Newton::reuse(&mut None, poses.len(), &kept)?.minimise(&kept, &[], poses, Effort::ROUGH)?;
+    Ok(fitted)
 }
 
 /// The first of the contenders that still gives another map than `best` with the followers in.
@@ -74,25 +109,14 @@ pub(crate) fn compare<const D: usize>(
     if answer.kept == other.kept {
         return Ok(None);
     }
-    let links = answer.noise.applied(&model.links, &vec![1.0; model.links.len()]);
-    let fitted = |hypothesis: &Hypothesis<D>| -> Result<Vec<Pose<D>>> {
-        let kept = kept_links(&links, &hypothesis.kept);
-        let mut poses = hypothesis.poses.clone();
-        Newton::reuse(&mut None, model.nodes, &kept)?.minimise(
-            &kept,
-            &[],
-            &mut poses,
-            Effort::ROUGH,
-        )?;
-        Ok(poses)
-    };
-    let root = graph::parts(model.nodes, &links, |link| answer.kept[link]);
-    let ours = Hypothesis { poses: fitted(answer)?, ..answer.clone() };
-    let is_different = maps::differ(model, &ours, &fitted(other)?, &root);
-    Ok(is_different.then(|| Rival {
-        added: other.labelled_unlike(answer, true),
-        dropped: other.labelled_unlike(answer, false),
-    }))
+    let root = graph::parts(model.nodes, &model.links, |link| answer.kept[link]);
+    let standardised = answer.noise.applied(&model.links, &vec![1.0; model.links.len()]);
+    for links in [&standardised, &model.links] {
+        if maps::differ(model, &fitted(links, answer)?, &fitted(links, other)?.poses, &root) {
+            return Ok(Some(Rival::between(answer, other)));
+        }
+    }
+    Ok(None)
 }
 
 /// The closures that join two parts where other closures, or none, would do about as well. The

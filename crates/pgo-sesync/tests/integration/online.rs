@@ -248,3 +248,64 @@ fn the_map_follows_the_stated_information_even_if_that_misstates_the_turns() {
     let distance = largest_distance(&graph.poses(), &solve(&edges, &Options::default()).estimate);
     assert!(distance < 0.02, "{distance}");
 }
+
+#[test]
+fn the_poor_first_closure_of_a_run_returns_with_later_ones_and_needs_no_search() {
+    let mut drive = circle(10, 300);
+    let mut edges: Vec<_> = (0..40).map(|from| closure(&mut drive, from, from + 200)).collect();
+    // Most lone closures are false.
+    edges.extend(circle(10, 300).spoiled(70, 1).edges);
+    let mut graph = OnlineGraph::default();
+    feed(&mut graph, &edges);
+    let first = edges.len();
+    let updates = [10, 11, 12].map(|from| {
+        let mut poor = closure(&mut drive, from, from + 200);
+        poor.pose = poor.pose * Pose::planar(0.0, 0.35, 0.0);
+        graph.add(poor).unwrap();
+        graph.update_with_observer(|_| panic!("it searched")).unwrap()
+    });
+    assert_eq!(updates[0].rejected, [first]);
+    assert!(updates[1..].iter().any(|update| update.accepted.contains(&first)), "{updates:?}");
+    assert!(graph.is_inlier(first));
+}
+
+/// The number of the closure that has slipped, and the count of the edges before the road.
+const SLIPPED: usize = 289;
+const BEFORE_ROAD: usize = 291;
+
+/// A lap with a lone closure that has slipped, and then a straight road. The closures state far too
+/// little of their turns. So under their information that one swings the road, and under their true
+/// noise it hardly does.
+fn with_slipped_closure(slip: f64) -> Vec<Edge<2>> {
+    let mut truth = circle(9, 260).truth;
+    let mut lap = Drive::along(9, truth.clone());
+    (0..30).for_each(|from| lap.measure(from, from + 200));
+    let mut slipped = closure(&mut lap, 59, 259);
+    slipped.pose = slipped.pose * Pose::planar(0.0, slip, 0.0);
+    let false_closure = Edge::with_information(100, 259, slipped.pose, &slipped.information);
+    let mut edges = [lap.edges, vec![slipped, false_closure]].concat();
+    edges[259..].iter_mut().for_each(|closure| closure.information[5] *= 1e-4);
+    (0..100).for_each(|_| truth.push(truth[truth.len() - 1] * Pose::planar(1.0, 0.0, 0.0)));
+    [&edges, &Drive::along(9, truth).edges[259..]].concat()
+}
+
+#[test]
+fn a_map_that_is_ok_does_not_jump_as_one_closure_slips() {
+    let label_if_ok = |step: u8| {
+        let report = solve(&with_slipped_closure(0.2 * f64::from(step)), &Options::default());
+        (report.status == Status::Ok).then(|| report.inliers.contains(&SLIPPED))
+    };
+    let mut labels: Vec<_> = (7..15).map(label_if_ok).collect();
+    labels.dedup();
+    assert_eq!(labels, [Some(true), None, Some(false)]);
+}
+
+#[test]
+fn a_tie_that_did_not_matter_is_refused_once_the_maps_have_drifted_apart() {
+    let edges = with_slipped_closure(2.1);
+    let mut graph = OnlineGraph::default();
+    assert_eq!(feed(&mut graph, &edges[..BEFORE_ROAD]).status, Status::Ok);
+    assert_eq!(feed(&mut graph, &edges[BEFORE_ROAD..]).status, Status::Ok);
+    // Any closure makes it look again.
+    assert_eq!(feed(&mut graph, &edges[260..261]).status, Status::NoConsensus);
+}
