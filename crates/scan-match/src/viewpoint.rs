@@ -68,6 +68,14 @@ struct Place {
     cost: f32,
 }
 
+/// That of a voxel of surface with this normal, seen from the other end of the `ray`.
+#[inline(always)]
+fn solid_angle(ray: [f32; 3], normal: [f32; 3]) -> f32 {
+    let range = (ray[0] * ray[0] + ray[1] * ray[1] + ray[2] * ray[2]).sqrt().max(1.0);
+    let rise = normal[0] * ray[0] + normal[1] * ray[1] + normal[2] * ray[2];
+    (rise.abs() / range).max(LEAST_COSINE) / (range * range)
+}
+
 impl Discs {
     fn new(scan: &Seen<'_>, voxel: f64) -> Self {
         let surface = scan.surface;
@@ -105,15 +113,27 @@ impl Discs {
     /// The nats for each return by which a sensor at this place explains their density worse than an
     /// even one does. It gives a surface returns in proportion to its solid angle.
     fn density_misfit(&self, at: &Point) -> f32 {
-        let solid_angle = |(end, normal): (Point, Point)| {
-            let range = (at - end).norm().max(1.0);
-            (normal.dot(&(at - end)).abs() / range).max(LEAST_COSINE) / (range * range)
-        };
-        let [x, y, z, nx, ny, nz] = &self.columns;
-        let disc = |k: usize| (Point::new(x[k], y[k], z[k]), Point::new(nx[k], ny[k], nz[k]));
-        let mean = (0..x.len()).map(disc).map(solid_angle).sum::<f32>() / x.len() as f32;
-        let misfits = self.returns.iter().map(|&surfel| libm::logf(mean / solid_angle(surfel)));
+        let mean = self.mean_solid_angle(at);
+        let misfits = self.returns.iter().map(|(end, normal)| {
+            libm::logf(mean / solid_angle((at - end).into(), (*normal).into()))
+        });
         misfits.sum::<f32>() / self.returns.len() as f32
+    }
+
+    fn mean_solid_angle(&self, at: &Point) -> f32 {
+        let count = self.columns[0].len();
+        let [x, y, z, nx, ny, nz] = self.columns.each_ref().map(|column| &column[..count]);
+        let mut angles = [0.0; DISCS];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (k, angle) in angles[..count].iter_mut().enumerate() {
+                    *angle =
+                        solid_angle([at.x - x[k], at.y - y[k], at.z - z[k]], [nx[k], ny[k], nz[k]]);
+                }
+            },
+        );
+        angles.iter().sum::<f32>() / count as f32
     }
 
     /// Whether the line from `end` to `eye` passes through a disc.
@@ -139,42 +159,53 @@ impl Discs {
         hits > 0
     }
 
-    fn judged(&self, at: Point) -> Place {
-        let hidden = vectorized(
+    /// The share of the rays that are hidden from a place. `None` if it is `limit` or more, which a
+    /// poor place shows after a few rays.
+    fn hidden_share(&self, at: &Point, limit: f32) -> Option<f32> {
+        let count = self.rays.len() as f32;
+        vectorized(
             #[inline(always)]
             || {
-                let mut hidden = 0;
+                let mut hidden = 0.0;
                 for (end, _) in &self.rays {
-                    hidden += usize::from(self.hide(at.data.0[0], end.data.0[0]));
+                    if hidden >= limit * count {
+                        break;
+                    }
+                    hidden += f32::from(self.hide(at.data.0[0], end.data.0[0]));
                 }
-                hidden
+                Some(hidden / count).filter(|&share| share < limit)
             },
-        );
+        )
+    }
+
+    /// `None` unless the place costs less than `limit`.
+    fn judged(&self, at: Point, limit: f32) -> Option<Place> {
         let slant = |(end, normal): &(Point, Point)| {
             1.0 - (normal.dot(&(at - end)) / (at - end).norm().max(1.0)).abs()
         };
-        let count = self.rays.len() as f32;
-        let (hidden, slant) =
-            (hidden as f32 / count, self.rays.iter().map(slant).sum::<f32>() / count);
-        Place {
-            at,
-            hidden,
-            cost: hidden + SLANT_COST * slant + DENSITY_COST * self.density_misfit(&at),
-        }
+        let slant = self.rays.iter().map(slant).sum::<f32>() / self.rays.len() as f32;
+        let in_full_view = SLANT_COST * slant + DENSITY_COST * self.density_misfit(&at);
+        let hidden = self.hidden_share(&at, limit - in_full_view)?;
+        Some(Place { at, hidden, cost: hidden + in_full_view }).filter(|place| place.cost < limit)
+    }
+
+    fn cheapest<'a>(&self, places: impl Iterator<Item = &'a Point>) -> Option<Place> {
+        places.fold(None, |best, &at| {
+            self.judged(at, best.map_or(f32::INFINITY, |best: Place| best.cost)).or(best)
+        })
     }
 
     fn distance_from(&self, at: &Point) -> f32 {
         self.rays.iter().map(|(end, _)| (at - end).norm()).sum::<f32>() / self.rays.len() as f32
     }
 
-    fn are_on_one_side(&self, a: &Place, b: &Place) -> bool {
-        let agrees = |(end, normal): &&(Point, Point)| {
-            normal.dot(&(a.at - end)) * normal.dot(&(b.at - end)) > 0.0
-        };
+    fn are_on_one_side(&self, a: &Point, b: &Point) -> bool {
+        let agrees =
+            |(end, normal): &&(Point, Point)| normal.dot(&(a - end)) * normal.dot(&(b - end)) > 0.0;
         2 * self.rays.iter().filter(agrees).count() > self.rays.len()
     }
 
-    fn starts(&self, flatten: impl Fn(Point) -> Point) -> Vec<Place> {
+    fn starts(&self, flatten: impl Fn(Point) -> Point) -> Vec<Point> {
         let mut draws = Draws::new(0);
         let radius = self.distance_from(&Point::zeros());
         let densest =
@@ -186,7 +217,7 @@ impl Discs {
             let away = normal * radius * OUTSIDE[start % OUTSIDE.len()];
             places.extend([(first + second + third) / 3.0, away, -away]);
         }
-        places.into_iter().map(|at| self.judged(flatten(at))).collect()
+        places.into_iter().map(flatten).collect()
     }
 
     /// A compass search.
@@ -197,9 +228,9 @@ impl Discs {
                 let before = best.cost;
                 let step = share * self.distance_from(&best.at);
                 for (axis, sign) in (0..3).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
-                    let next = self.judged(flatten(best.at + Point::ith(axis, sign * step)));
-                    if next.cost < best.cost && self.are_on_one_side(&next, &start) {
-                        best = next;
+                    let next = flatten(best.at + Point::ith(axis, sign * step));
+                    if self.are_on_one_side(&next, &start.at) {
+                        best = self.judged(next, best.cost).unwrap_or(best);
                     }
                 }
                 if best.cost == before {
@@ -225,18 +256,19 @@ pub(crate) fn places(scan: &Seen<'_>, stated: Option<Vector3<f64>>, voxel: f64) 
     let discs = Discs::new(scan, voxel);
     let middle = scan.surface.centre;
     // Some files state a viewpoint in another frame than that of their points.
-    let can_see =
-        |at: &Vector3<f64>| discs.judged(((at - middle) / voxel).cast()).hidden < MOST_HIDDEN;
+    let can_see = |at: &Vector3<f64>| {
+        discs.hidden_share(&((at - middle) / voxel).cast(), MOST_HIDDEN).is_some()
+    };
     if let Some(stated) = stated.filter(can_see) {
         return vec![Viewpoint { at: stated, doubt: 0.0, is_stated: true }];
     }
     let across: Point = scan.plane.unwrap_or_default().cast();
     let flatten = |at: Point| at - across * across.dot(&at);
-    let mut starts = discs.starts(flatten);
-    starts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    let front = discs.descend(starts[0], flatten);
-    let back = starts.iter().find(|start| !discs.are_on_one_side(start, &front));
-    let back = back.map(|&start| discs.descend(start, flatten));
+    let starts = discs.starts(flatten);
+    let Some(front) = discs.cheapest(starts.iter()) else { return Vec::new() };
+    let front = discs.descend(front, flatten);
+    let behind = starts.iter().filter(|start| !discs.are_on_one_side(start, &front.at));
+    let back = discs.cheapest(behind).map(|start| discs.descend(start, flatten));
     let least = back.map_or(front.cost, |back| back.cost.min(front.cost));
     let viewpoint = |place: Place| Viewpoint {
         at: middle + place.at.cast() * voxel,
