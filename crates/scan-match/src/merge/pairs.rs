@@ -17,8 +17,6 @@ const FIRST_PARTNERS: usize = 2;
 /// further round.
 const PAIRS_PER_PART: usize = 4;
 const MOST_ROUNDS: usize = 5;
-/// The scans are taken to be in order if one link in so many joins two that are listed in turn.
-const LINKS_PER_SUCCESSIVE: usize = 5;
 /// The pairs between two calls of the observer.
 const BATCH: usize = 16;
 
@@ -48,10 +46,6 @@ fn across_parts(
     for members in &graph::members(&parts)[1..] {
         let all = members.iter().flat_map(|&own| pairs_with(own, count));
         pairs.extend(likeness.best(all.filter(is_open), PAIRS_PER_PART));
-    }
-    let successive = links.iter().filter(|link| link.source == link.target + 1).count();
-    if LINKS_PER_SUCCESSIVE * successive >= links.len() {
-        pairs.extend((1..count).map(|at| [at - 1, at]).filter(is_open));
     }
     pairs
 }

@@ -15,8 +15,6 @@ use crate::shape::Shape;
 
 /// The scans on each side of a link that are merged to check it, which keeps the work linear.
 const NEAREST_SCANS: usize = 8;
-/// A part that was placed can be what another needs, so the parts are tried this many times.
-const PASSES: usize = 2;
 
 /// The thinned points of some scans of one part, in the frame of the first of them.
 fn cloud(scans: &Scans<'_>, placement: &Placement, members: &[usize]) -> Vec<[f64; 3]> {
@@ -102,31 +100,24 @@ pub(super) fn join_parts(
     links: &mut Vec<Link>,
     watch: &mut Watch<'_>,
 ) -> Result<()> {
-    for _ in 0..PASSES {
-        let placement = graph::solve(scans, links)?;
-        let members = graph::members(&placement.parts);
-        let before = links.len();
-        let largest = &members[0];
-        let others = &members[1..];
-        if largest.len() == 1 || others.is_empty() {
-            break;
-        }
-        with_union(scans, &placement, largest, |target| {
-            for part in others.iter().take_while(|_| !watch.must_stop()) {
-                let found = with_union(scans, &placement, part, |source| {
-                    register(scans, [source, target], None)
-                })?;
-                links.extend(
-                    found.map(|found| link_to_nearest(scans, &placement, part[0], largest, &found)),
-                );
-            }
-            Ok(())
-        })?;
-        if links.len() == before {
-            break;
-        }
+    let placement = graph::solve(scans, links)?;
+    let members = graph::members(&placement.parts);
+    let largest = &members[0];
+    let others = &members[1..];
+    if largest.len() == 1 || others.is_empty() {
+        return Ok(());
     }
-    Ok(())
+    with_union(scans, &placement, largest, |target| {
+        for part in others.iter().take_while(|_| !watch.must_stop()) {
+            let found = with_union(scans, &placement, part, |source| {
+                register(scans, [source, target], None)
+            })?;
+            links.extend(
+                found.map(|found| link_to_nearest(scans, &placement, part[0], largest, &found)),
+            );
+        }
+        Ok(())
+    })
 }
 
 /// `found` takes the scan `source` into the frame of the first of `targets`. A link to the nearest of
