@@ -62,6 +62,18 @@ fn the_evidence_is_the_bayes_factor_of_a_cluster_among_even_points() {
 }
 
 #[test]
+fn the_share_of_true_points_allows_for_the_many_that_fit_by_chance() {
+    // Three in ten of the wrong points are within the bound.
+    let error = |seed: u64| {
+        let mut problem = Location::<1>::cluster(seed, 200, 100, 0.0375);
+        let exact = log_bayes_factor(&problem.points, 0.5, 0.0375);
+        evidence(&mut problem, 0.15, 0.3) - exact
+    };
+    let mean = (0..10).map(error).sum::<f64>() / 10.0;
+    assert!(mean.abs() < 1.5, "{mean}");
+}
+
+#[test]
 fn a_looser_bound_adds_no_evidence_where_wrong_points_lie_on_surfaces() {
     // In 3D the chance of a fit is taken to grow with the power 2.1 of its bound.
     let at = |sigmas: f64| {

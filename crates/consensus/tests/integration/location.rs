@@ -2,6 +2,7 @@
 
 use consensus::draws::Draws;
 use consensus::runs::Descend;
+use gnc::targets::Target;
 use gnc::{Fit, Options, Problem, Result, Search, Solver, Start, Strategy};
 use nalgebra::SVector;
 
@@ -66,6 +67,10 @@ impl<const D: usize> Problem for Location<D> {
         out.iter_mut()
             .zip(&self.points)
             .for_each(|(r2, point)| *r2 = (point - mean).norm_squared());
+    }
+
+    fn target(&self, index: usize) -> Option<Target> {
+        Some(Target::at(self.points[index].as_slice()))
     }
 
     fn search(&mut self, search: &mut Search<'_, Point<D>>) -> Result<()> {

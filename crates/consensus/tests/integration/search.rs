@@ -145,3 +145,33 @@ fn a_wider_surrogate_leads_to_a_lower_minimum_nearby() {
     });
     assert_eq!(solve(&mut problem).inliers, [2, 3, 4, 5]);
 }
+
+#[test]
+fn a_local_run_counts_a_shared_target_once() {
+    let mut problem = on_line(&[0.0, 0.1, 5.0, 5.0, 5.0], |problem, search| {
+        search.run(&mut Local::judged(problem), near(5.0))?;
+        search.run(&mut Local::judged(problem), near(0.0))
+    });
+    assert_eq!(solve(&mut problem).inliers, [0, 1]);
+}
+
+#[test]
+fn a_brief_search_solves_globally_only_if_it_has_no_fit() {
+    let mut problem = on_line(&[0.0, 0.1, 5.0], |problem, search| {
+        run_globally(problem, search)?;
+        assert!(std::mem::take(&mut problem.global_solves) > 0);
+        run_globally(problem, search)?;
+        assert_eq!(problem.global_solves, 0);
+        Ok(())
+    });
+    Solver::new(&Options::new(1.0)).as_step(0.5).solve(&mut problem).unwrap();
+}
+
+#[test]
+fn a_convincing_fit_is_spared_the_papers_run() {
+    let mut problem = on_line(&[0.0, 0.1, 5.0, 5.1, 5.2], |problem, search| {
+        search.run(&mut Local::judged(problem), near(0.0))?;
+        run_globally(problem, search)
+    });
+    assert_eq!(solve(&mut problem).inliers, [0, 1]);
+}

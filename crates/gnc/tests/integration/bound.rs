@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use gnc::targets::Target;
 use gnc::{Fit, Options, Problem, Report, Search, Solver, Start, Status, Strategy};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal, StudentsT};
 
@@ -12,10 +13,12 @@ struct Readings {
     is_judged: bool,
     /// The bound and the effort of each search so far.
     searches: Vec<[f64; 2]>,
+    /// The sum of the weights of each solve so far.
+    solves: Vec<f64>,
 }
 
 fn readings(parts: &[Vec<f64>], is_judged: bool) -> Readings {
-    Readings { values: parts.concat(), is_judged, searches: Vec::new() }
+    Readings { values: parts.concat(), is_judged, searches: Vec::new(), solves: Vec::new() }
 }
 
 /// A sample with no sampling error.
@@ -39,7 +42,12 @@ impl Problem for Readings {
     }
     fn solve_weighted(&mut self, weights: &[f64], _: Option<&f64>) -> gnc::Result<f64> {
         let sum: f64 = self.values.iter().zip(weights).map(|(value, w)| value * w).sum();
-        Ok(sum / weights.iter().sum::<f64>())
+        let total = weights.iter().sum();
+        self.solves.push(total);
+        Ok(sum / total)
+    }
+    fn target(&self, index: usize) -> Option<Target> {
+        Some(Target::at(&[self.values[index]]))
     }
     fn squared_residuals(&self, mean: &f64, out: &mut [f64]) {
         out.iter_mut().zip(&self.values).for_each(|(r2, value)| *r2 = (value - mean).powi(2));
@@ -145,6 +153,7 @@ fn the_estimated_bound_is_searched_again_only_if_a_brief_search_could_have_misse
     assert_eq!(count(&[gaussian(300, 0.1), spread(300)]), 1);
     // The inliers are under a sixth of the rows.
     assert_eq!(count(&[gaussian(100, 0.1), spread(700)]), 2);
+    assert_eq!(count(&[gaussian(100, 1.6), spread(900)]), 2);
     // They are only a part of what the rung found.
     assert_eq!(count(&[gaussian(200, 1e-3), gaussian(60, 1.0)]), 2);
 }
@@ -208,4 +217,81 @@ fn no_other_bound_is_tried_after_a_success_or_under_the_plain_strategy() {
     assert_eq!(searches(&[gaussian(100, 0.1), spread(50)], &Options::new(0.4)).len(), 1);
     let plain = Options::new(7.0).with_strategy(Strategy::Plain);
     assert_eq!(searches(&[spread(200)], &plain).len(), 0);
+}
+
+#[test]
+fn rows_that_share_a_target_do_not_shrink_the_bound() {
+    let bound = solve(&[gaussian(100, 0.1), vec![0.0; 300]], true).noise_bound.unwrap();
+    assert!((0.28..0.33).contains(&bound), "{bound}");
+}
+
+fn solves(parts: &[Vec<f64>]) -> Vec<f64> {
+    let mut readings = readings(parts, true);
+    gnc::solve(&mut readings, &Options::default()).unwrap();
+    readings.solves
+}
+
+#[test]
+fn a_precise_part_is_sought_down_to_a_twelfth_unless_the_rows_are_plainly_gaussian() {
+    let fewest = |rows: Vec<f64>| solves(&[rows]).into_iter().fold(f64::INFINITY, f64::min);
+    assert!(fewest(gaussian(1200, 0.1)) > 1190.0);
+    let heavy_tailed = quantiles(&StudentsT::new(0.0, 1.0, 2.0).unwrap(), 1200, 0.05);
+    let fewest = fewest(heavy_tailed);
+    assert!((50.0..130.0).contains(&fewest), "{fewest}");
+}
+
+/// Readings of the line `y = 0` at some places. A far one pulls a fit onto itself.
+struct Line(Vec<[f64; 2]>);
+
+impl Problem for Line {
+    /// The height at zero, and the slope.
+    type Estimate = [f64; 2];
+
+    fn measurement_count(&self) -> usize {
+        self.0.len()
+    }
+    fn solve_weighted(&mut self, weights: &[f64], _: Option<&[f64; 2]>) -> gnc::Result<[f64; 2]> {
+        let mean = |term: &dyn Fn(f64, f64) -> f64| {
+            let terms = self.0.iter().zip(weights).map(|(&[x, y], w)| w * term(x, y));
+            terms.sum::<f64>() / weights.iter().sum::<f64>()
+        };
+        let centre = mean(&|x, _| x);
+        let slope = mean(&|x, y| (x - centre) * y) / mean(&|x, _| (x - centre).powi(2) + 1e-30);
+        Ok([mean(&|x, y| y - slope * x), slope])
+    }
+    fn squared_residuals(&self, [height, slope]: &[f64; 2], out: &mut [f64]) {
+        out.iter_mut().zip(&self.0).for_each(|(r2, [x, y])| *r2 = (height + slope * x - y).powi(2));
+    }
+    fn parameter_count(&self) -> Option<usize> {
+        Some(2)
+    }
+}
+
+/// How many of so many precise rows, and of the blunders, are kept.
+fn kept_on_line(precise: usize, blunders: &[[f64; 2]]) -> [usize; 2] {
+    let noise = gaussian(precise, 1e-4);
+    let rows = (0..precise).map(|at| [at as f64, noise[at * 5 % precise]]);
+    let mut line = Line(rows.chain(blunders.iter().copied()).collect());
+    let inliers = gnc::solve(&mut line, &Options::default()).unwrap().inliers;
+    let true_ones = inliers.partition_point(|&index| index < precise);
+    [true_ones, inliers.len() - true_ones]
+}
+
+#[test]
+fn among_few_rows_a_blunder_goes_although_it_has_the_smallest_residual() {
+    assert_eq!(kept_on_line(8, &[[60.0, 1.0]]), [8, 0]);
+    assert_eq!(kept_on_line(11, &[[60.0, 1.0]]), [11, 0]);
+    let five = [[30.0, 1.0], [-40.0, 3.0], [50.0, -9.0], [-60.0, -27.0], [70.0, 81.0]];
+    assert_eq!(kept_on_line(7, &five), [7, 0]);
+}
+
+#[test]
+fn rows_are_left_out_in_turn_only_among_a_dozen_and_only_while_most_remain() {
+    let left_out = |count: usize| {
+        let solves = solves(&[gaussian(count, 0.1)]);
+        let times = |size: usize| solves.iter().filter(|&&total| total == size as f64).count();
+        Vec::from_iter((1..count).filter(|&size| times(size) > size))
+    };
+    assert_eq!(left_out(12), [7, 8, 9, 10, 11]);
+    assert!(left_out(13).is_empty());
 }
