@@ -225,7 +225,7 @@ impl Residual {
 
 #[cfg(test)]
 mod tests {
-    use statrs::distribution::{ChiSquared, Continuous, ContinuousCDF, Normal};
+    use statrs::distribution::{ChiSquared, Continuous, ContinuousCDF, Normal, StudentsT};
 
     use super::*;
 
@@ -343,5 +343,32 @@ mod tests {
         for bound in [0.25, 0.012] {
             assert_eq!(precise.odds_as_precise_part(bound, &dragged, 0.6), f64::NEG_INFINITY);
         }
+    }
+
+    /// Student's t with two degrees of freedom and no sampling error, under a fit that is off by `drag`.
+    fn heavy_tailed(count: usize, scale: f64, drag: f64) -> Residuals {
+        let law = StudentsT::new(drag, scale, 2.0).unwrap();
+        let r2 = |at: usize| law.inverse_cdf((at as f64 + 0.5) / count as f64).powi(2);
+        let all = (0..count).map(|at| Residual { r2: r2(at), dimensions: 1.0 }).collect();
+        Residuals { all, parameters: Some(0) }
+    }
+
+    #[test]
+    fn the_likelihood_of_heavy_tails_is_students_less_a_small_price() {
+        for scale in [1e-3, 50.0] {
+            let residuals = heavy_tailed(400, scale, 0.0);
+            let law = StudentsT::new(0.0, scale, 2.0).unwrap();
+            let exact: f64 = residuals.all.iter().map(|row| law.ln_pdf(row.r2.sqrt())).sum();
+            let price = exact - residuals.log_likelihood(100.0 * scale);
+            assert!((0.0..8.0).contains(&price), "{price}");
+        }
+    }
+
+    #[test]
+    fn heavy_tails_are_no_precise_part_however_far_the_looser_fit_was_dragged() {
+        let precise = heavy_tailed(400, 0.01, 0.0);
+        let odds = [0.05, 0.2]
+            .map(|drag| precise.odds_as_precise_part(0.04, &heavy_tailed(400, 0.01, drag), 1.0));
+        assert!(odds[0] < 0.0 && (odds[0] - odds[1]).abs() < 1e-9, "{odds:?}");
     }
 }
