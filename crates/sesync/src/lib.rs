@@ -29,4 +29,4 @@ pub use link::Link;
 pub use newton::{Effort, Newton};
 pub use pose::Pose;
 pub use role::Role;
-pub use solve::{Proof, Solution, solve, verify};
+pub use solve::{Proof, Solution, solve};

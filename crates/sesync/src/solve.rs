@@ -142,7 +142,7 @@ fn solve_cycles<const D: usize>(
 }
 
 /// The lower bound, if these poses are provably optimal. `links` begins with those of the pattern.
-pub fn verify<const D: usize>(
+fn verify<const D: usize>(
     pattern: &Pattern,
     links: &[Link<D>],
     poses: &[Pose<D>],
