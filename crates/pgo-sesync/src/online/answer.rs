@@ -150,9 +150,7 @@ impl<const D: usize> Answer<D> {
 
     /// An edge that cannot be tested, or is vouched for and does not fit, is left to a search.
     fn judge(&mut self, edge: usize, link: &Link<D>, is_vouched_for: bool) -> Judgement {
-        let is_in_one_part = self.map.anchors[link.from] == self.map.anchors[link.to];
-        let judgement =
-            is_in_one_part.then(|| self.forecast.judge(edge, link, &self.map)).flatten();
+        let judgement = self.forecast.judge(edge, link, &self.map);
         let doubt = if is_vouched_for { Doubt::Pressing } else { Doubt::Serious };
         let unjudged = Judgement { is_kept: false, weight: 1.0, reshapes: false, doubt };
         judgement.filter(|judgement| judgement.is_kept || !is_vouched_for).unwrap_or(unjudged)

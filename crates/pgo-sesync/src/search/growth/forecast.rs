@@ -123,7 +123,7 @@ impl<const D: usize> Forecast<D> {
         }
     }
 
-    /// Judges a link between two nodes of one part of the map. `None` if it cannot be tested.
+    /// Judges a link between two nodes of the map. `None` if it cannot be tested.
     pub fn judge(&mut self, edge: usize, link: &Link<D>, map: &Map<D>) -> Option<Judgement> {
         let neighbour = self.recent.iter().find(|earlier| self.agree(&earlier.link, link));
         let cluster_size = 1 + neighbour.map_or(0, |neighbour| neighbour.cluster_size);

@@ -174,7 +174,11 @@ impl<const D: usize> Map<D> {
     }
 
     /// The test of a standardised link that is not in the map. Its ends must have their samples.
+    /// `None` if they are in different parts.
     pub(super) fn test(&self, link: &Link<D>) -> Option<Test> {
+        if self.anchors[link.from] != self.anchors[link.to] {
+            return None;
+        }
         let test = if D == 2 { self.test_with::<3>(link) } else { self.test_with::<6>(link) }?;
         Some(Test { misses: squared_misses(link, self.standardised_poses()), ..test })
     }
