@@ -17,6 +17,8 @@ const FEATURE_RADIUS: f32 = 5.0;
 const BINS: usize = 11;
 pub(crate) const LENGTH: usize = 3 * BINS;
 const FEWEST_NEIGHBOURS: usize = 8;
+/// The candidates that are tested at once; one bit of a `u32` for each.
+const GROUP: usize = 32;
 
 /// The square roots of the three histograms' shares, in 0 to 200.
 pub(crate) type Feature = [u8; LENGTH];
@@ -67,7 +69,7 @@ impl Surface {
         let (mut lists, normals): (Vec<_>, Vec<_>) = found.into_iter().unzip();
         let has_normal: Vec<bool> =
             normals.iter().map(|normal| *normal != Vector3::zeros()).collect();
-        lists.par_iter_mut().for_each(|list| list.retain(|&index| has_normal[index as usize]));
+        remove_neighbours(&mut lists, &has_normal);
         let surfels: Vec<_> =
             places.iter().zip(&normals).map(|(&place, &normal)| Surfel { place, normal }).collect();
         let histograms: Vec<_> = (0..points.len())
@@ -89,6 +91,16 @@ impl Surface {
     }
 }
 
+/// Takes the points that are not `kept` out of the lists. Each is only in those of its own neighbours.
+fn remove_neighbours(lists: &mut [Vec<u32>], kept: &[bool]) {
+    let mut is_affected = vec![false; lists.len()];
+    for removed in (0..lists.len()).filter(|&point| !kept[point]) {
+        lists[removed].iter().for_each(|&neighbour| is_affected[neighbour as usize] = true);
+    }
+    let affected = lists.par_iter_mut().zip(is_affected).filter(|(_, is_affected)| *is_affected);
+    affected.for_each(|(list, _)| list.retain(|&index| kept[index as usize]));
+}
+
 fn neighbours_in_cell(
     places: &[Vector3<f32>],
     cell: Range<u32>,
@@ -98,7 +110,7 @@ fn neighbours_in_cell(
     let [x, y, z] = [0, 1, 2].map(|axis| {
         candidates.iter().map(|&index| places[index as usize][axis]).collect::<Vec<f32>>()
     });
-    let mut distances = vec![0.0; candidates.len()];
+    let mut distances = vec![0.0; candidates.len().next_multiple_of(GROUP)];
     let mut chosen = vec![0; candidates.len()];
     let of_point = |index: u32| {
         let centre = places[index as usize];
@@ -129,16 +141,14 @@ fn neighbours_in_cell(
     cell.map(of_point).collect()
 }
 
-/// Writes the places of the distances within `radius`, but not zero, and counts them.
+/// Writes the places of the distances within `radius`, but not zero, and counts them. Zeros pad the
+/// distances to whole groups.
 #[inline(always)]
 fn select(squared_distances: &[f32], radius: f32, chosen: &mut [u32]) -> usize {
     let mut count = 0;
-    for (first, group) in (0..).step_by(32).zip(squared_distances.chunks(32)) {
+    for (first, group) in (0..).step_by(GROUP).zip(squared_distances.as_chunks::<GROUP>().0) {
         let is_near = |distance: f32| u32::from((distance <= radius * radius) & (distance > 0.0));
-        let mut bits = match group.first_chunk::<32>() {
-            Some(whole) => (0..32).fold(0, |bits, lane| bits | is_near(whole[lane]) << lane),
-            None => (0..group.len()).fold(0, |bits, lane| bits | is_near(group[lane]) << lane),
-        };
+        let mut bits = (0..GROUP).fold(0, |bits, lane| bits | is_near(group[lane]) << lane);
         while bits != 0 {
             chosen[count] = first + bits.trailing_zeros();
             count += 1;
@@ -178,18 +188,34 @@ fn normal(
 }
 
 const LANES: usize = 16;
-/// The shares of the bins of the three angles, padded to whole vectors.
-type Histogram = [f32; LENGTH.next_multiple_of(8)];
+static ONE_IN_BIN: [[u16; LANES]; LANES] = {
+    let mut identity = [[0; LANES]; LANES];
+    let mut bin = 0;
+    while bin < LANES {
+        identity[bin][bin] = 1;
+        bin += 1;
+    }
+    identity
+};
+/// A number for each bin of the three angles, padded to whole vectors.
+type Bins<T> = [T; LENGTH.next_multiple_of(8)];
+
+/// Counts take half the memory of shares, so those of a point's neighbours stay in the cache.
+struct Histogram {
+    counts: Bins<u16>,
+    /// The share that each one counts.
+    unit: f32,
+}
 
 /// Rusu's SPFH: three angles between a point's frame and each neighbour's normal.
 fn simple_histogram(surfels: &[Surfel], at: usize, list: &[u32]) -> Histogram {
     let Surfel { place, normal } = surfels[at];
     let lean: Vector3<f32> = list.iter().map(|&index| surfels[index as usize].place - place).sum();
     let own = (normal * -lean.dot(&normal).signum()).into();
-    let mut counts = [[0u16; LANES]; 3];
-    vectorized(
+    let counts = vectorized(
         #[inline(always)]
         || {
+            let mut counts = [[0u16; LANES]; 3];
             let mut columns = [[1.0; LANES]; 6];
             for group in list.chunks(LANES) {
                 for (lane, &index) in group.iter().enumerate() {
@@ -206,17 +232,19 @@ fn simple_histogram(surfels: &[Surfel], at: usize, list: &[u32]) -> Histogram {
                         angle_bins(own, [x[lane], y[lane], z[lane]], [p[lane], q[lane], r[lane]]);
                 }
                 for packed in &bins[..group.len()] {
-                    (0..3).for_each(|angle| {
-                        counts[angle][(packed >> (8 * angle) & 15) as usize] += 1
-                    });
+                    for angle in 0..3 {
+                        // Most neighbours fall in one bin, whose increments would wait for each other.
+                        let one = &ONE_IN_BIN[(packed >> (8 * angle) & 15) as usize];
+                        counts[angle] = std::array::from_fn(|bin| counts[angle][bin] + one[bin]);
+                    }
                 }
             }
+            counts
         },
     );
-    let share = (list.len().max(1) as f32).recip();
-    let mut histogram: Histogram = [0.0; _];
-    for bin in 0..LENGTH {
-        histogram[bin] = f32::from(counts[bin / BINS][bin % BINS]) * share;
+    let mut histogram = Histogram { counts: [0; _], unit: (list.len().max(1) as f32).recip() };
+    for (bins, counts) in histogram.counts.chunks_exact_mut(BINS).zip(&counts) {
+        bins.copy_from_slice(&counts[..BINS]);
     }
     histogram
 }
@@ -244,27 +272,29 @@ fn angle_bins(u: [f32; 3], offset: [f32; 3], normal: [f32; 3]) -> u32 {
 }
 
 #[inline(always)]
-fn plus_scaled(mut sum: Histogram, term: Histogram, factor: f32) -> Histogram {
+fn plus_shares(mut sum: Bins<f32>, histogram: &Histogram, weight: f32) -> Bins<f32> {
+    let factor = weight * histogram.unit;
     for bin in 0..sum.len() {
-        sum[bin] += term[bin] * factor;
+        sum[bin] += f32::from(histogram.counts[bin]) * factor;
     }
     sum
 }
 
 /// A point's own histogram plus the mean of its neighbours', weighted by inverse distance.
 fn feature(places: &[Vector3<f32>], histograms: &[Histogram], at: usize, list: &[u32]) -> Feature {
-    let (mut sum, mut total): (Histogram, f32) = ([0.0; _], 0.0);
-    vectorized(
+    let mut total = 0.0;
+    let sum = vectorized(
         #[inline(always)]
         || {
+            let mut sum = [0.0; _];
             for &index in list {
                 let squared_distance = (places[index as usize] - places[at]).norm_squared();
                 let weight = squared_distance.max(0.25).sqrt().recip();
                 total += weight;
-                sum = plus_scaled(sum, histograms[index as usize], weight);
+                sum = plus_shares(sum, &histograms[index as usize], weight);
             }
+            plus_shares(sum, &histograms[at], total)
         },
     );
-    let doubled = plus_scaled(histograms[at], sum, total.recip());
-    std::array::from_fn(|bin| (200.0 * (doubled[bin] / 2.0).sqrt()) as u8)
+    std::array::from_fn(|bin| (200.0 * (sum[bin] / (2.0 * total)).sqrt()) as u8)
 }
