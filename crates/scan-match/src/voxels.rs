@@ -8,8 +8,9 @@ use nalgebra::{Matrix3, Vector3, Vector4};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The voxels that the chosen size aims for in the smaller scan, and allows in the larger.
-const WANTED_VOXELS: f64 = 3000.0;
+/// The voxels that the chosen size aims for in the smaller scan, and allows in the larger. Aiming for
+/// a quarter more takes a fifth longer, and solves no more real pairs.
+const WANTED_VOXELS: f64 = 2400.0;
 const AFFORDABLE_VOXELS: f64 = 700_000.0;
 /// The features of this many take about 2 GB.
 const MOST_VOXELS: usize = 2_000_000;
