@@ -26,10 +26,23 @@ const SAME_DEGREES: f64 = 6.0;
 const SHIFTS: usize = 4;
 const MOST_PLANES: usize = 32;
 
+fn sampled_normals(surface: &Surface) -> Vec<Vector3<f64>> {
+    let normal = |at: usize| surface.normals[surface.described[at]].cast::<f64>();
+    evenly(surface.described.len(), SAMPLED_NORMALS).map(normal).collect()
+}
+
+/// Whether most of a surface faces in its dominant directions, as a building does.
+pub(crate) fn is_mostly_planes(surface: &Surface) -> bool {
+    let directions = dominant_directions(surface);
+    let normals = sampled_normals(surface);
+    let is_dominant =
+        |normal: &&Vector3<f64>| directions.iter().any(|axis| axis.dot(normal).abs() > SAME);
+    2 * normals.iter().filter(is_dominant).count() > normals.len()
+}
+
 /// The commonest normals, most common first. A normal and its opposite are one.
 pub(crate) fn dominant_directions(surface: &Surface) -> Vec<Vector3<f64>> {
-    let normal = |at: usize| surface.normals[surface.described[at]].cast::<f64>();
-    let mut left: Vec<_> = evenly(surface.described.len(), SAMPLED_NORMALS).map(normal).collect();
+    let mut left = sampled_normals(surface);
     let fewest = LEAST_SHARE * left.len() as f64;
     let mut directions = Vec::new();
     while directions.len() < MOST_DIRECTIONS {

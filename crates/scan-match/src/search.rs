@@ -8,6 +8,7 @@ use crate::contact::{Contact, Judge};
 use crate::freedom::Freedom;
 use crate::matching::nearest_both_ways;
 use crate::motion::inverse;
+use crate::planes::is_mostly_planes;
 use crate::prepare::Prepared;
 use crate::verdict::{self, Verdict};
 
@@ -105,7 +106,9 @@ impl<'a> Pairing<'a> {
             candidates.add_guess(initial, &all, options)?;
         }
         candidates.add_from_matches(&mutual, options, &MUTUAL_EFFORTS, observer)?;
-        if is_settled(&mut candidates) {
+        // The rivals in a building are other ways to line up its planes, which features do not propose.
+        let has_met_rivals = candidates.is_cancelled || !is_mostly_planes(&self.source.surface);
+        if has_met_rivals && is_settled(&mut candidates) {
             return Ok((candidates, mutual));
         }
         candidates.add_from_planes();

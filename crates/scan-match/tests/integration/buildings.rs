@@ -50,7 +50,7 @@ fn halls_of_nearly_one_size_are_told_apart() {
 /// Turned by 180 degrees, the walls of one scan fit the other's, and only the furniture differs.
 #[test]
 fn the_far_end_of_a_hall_is_not_taken_for_the_near_end() {
-    for seed in 0..3 {
+    for seed in 0..12 {
         let (hall, truth) = (Hall::new(seed, [50.0, 16.0], 30), pose(seed));
         let source = in_frame(&hall.scan(1, -12.0), &truth);
         let found = align(&source, &hall.scan(2, 12.0), &Settings::default()).unwrap();
