@@ -61,10 +61,13 @@ pub(super) fn contenders<const D: usize>(
     };
     let mut contenders = Vec::new();
     let mut refitted = HashSet::new();
-    for RunnerUp { hypothesis: other, .. } in ranking.close {
+    for RunnerUp { hypothesis: other, score } in ranking.close {
         let change = Rival::between(best, &other);
+        // One that is only close may keep many false links, under a noise so large that they say
+        // nothing. That is the same account of them, although they would bend its stated map.
+        let is_tie = score > ranking.best.score - CONVINCING;
         if maps::differ(model, best, &other.poses, &root)
-            || (refitted.insert(change.clone()) && differs_as_stated(&other)?)
+            || (is_tie && refitted.insert(change.clone()) && differs_as_stated(&other)?)
         {
             let added = whole.with_followers(thinned, &change.added);
             let dropped = whole.with_followers(thinned, &change.dropped);
