@@ -51,13 +51,16 @@ pub fn family(method: &str) -> &str {
     method.split(' ').next().unwrap_or(method)
 }
 
+/// Green and red are left to the inliers and the outliers of the pictures, which share the legend.
 fn colour(method: &str) -> Colour {
+    const VIOLET: Colour = [94, 44, 165];
+    const BROWN: Colour = [140, 86, 50];
     match family(method) {
         "auto" => BLACK,
-        "GNC-TLS" => GREEN,
+        "GNC-TLS" => VIOLET,
         "GNC-GM" => BLUE,
         "ADAPT" => PURPLE,
-        "RANSAC" | "g2o" => RED,
+        "RANSAC" | "g2o" => BROWN,
         "PCM" => SKY,
         _ => ORANGE,
     }
