@@ -10,7 +10,7 @@ use crate::contact::{Contact, Judge};
 use crate::freedom::Freedom;
 use crate::motion::are_alike;
 use crate::refine::REACH;
-use crate::{planes, point_pairs};
+use crate::{planes, point_pairs, verdict};
 
 /// A match within this many bounds of one pose is not offered to the next.
 const EXPLAINED: f64 = 2.0;
@@ -18,8 +18,9 @@ const EXPLAINED: f64 = 2.0;
 const ROUNDS: [(usize, usize); 2] = [(40, 200), (200, usize::MAX)];
 /// So many distinct ones are then refined.
 const REFINED: usize = 16;
-/// The best few poses are refined to the end, if they have this share of the best score.
+/// So many of the best poses can be refined to the end.
 const POLISHED: usize = 4;
+/// A rough fit can lack this share of the score that it has at the end.
 const CLOSE_SCORE: f64 = 0.5;
 /// How far off a guess may be for the matches to correct it, in noise bounds.
 const GUESS_REACH: f64 = 8.0;
@@ -49,6 +50,22 @@ impl FromIterator<([f64; 3], [f64; 3])> for Matches {
         let (source, target) = ends.into_iter().unzip();
         Self { source, target }
     }
+}
+
+/// The pose that the most matches agree on.
+#[derive(Clone, Copy)]
+pub(crate) struct Consensus {
+    pub pose: Transform<3>,
+    /// Its matches, as a multiple of those of the next pose.
+    pub dominance: f64,
+}
+
+/// The least score of a rough fit that matters beside the best: it could overtake it, or it denies
+/// it `ok`. A rough fit may only be on its way to the best pose, and is then no rival.
+fn least_contending(best: f64) -> f64 {
+    let overtaking = best.min(CLOSE_SCORE * best);
+    let denying = verdict::rival_score(best);
+    if denying > 0.0 { overtaking.min(denying) } else { overtaking }
 }
 
 pub(crate) struct Candidates<'a> {
@@ -93,8 +110,7 @@ impl<'a> Candidates<'a> {
     /// Refines the best poses to the end, so that a rough fit cannot decide between them.
     pub fn polish(&mut self) {
         loop {
-            let least =
-                self.found.first().map_or(0.0, |best| best.score.min(CLOSE_SCORE * best.score));
+            let least = self.found.first().map_or(0.0, |best| least_contending(best.score));
             let is_due = |contact: &Contact| !contact.is_polished && contact.score >= least;
             let Some(at) = self.found.iter().take(POLISHED).position(is_due) else { return };
             let mut all = std::mem::take(&mut self.found);
@@ -102,6 +118,12 @@ impl<'a> Candidates<'a> {
             all[at] = Contact { is_polished: true, ..polished };
             self.rank(all);
         }
+    }
+
+    /// Whether the best pose is like this one, and far enough ahead to be `ok`.
+    pub fn confirm(&self, pose: &Transform<3>) -> bool {
+        let is_best = self.found.first().is_some_and(|best| self.are_alike(&best.transform, pose));
+        is_best && verdict::lead(&self.found) >= 1.0
     }
 
     /// The guess itself, and the fit to the matches that are near it.
@@ -122,15 +144,16 @@ impl<'a> Candidates<'a> {
     }
 
     /// Registers the matches, sets aside those that the pose explains, and so on: once for each of
-    /// the `efforts`.
+    /// the `efforts`. `None` if the matches are too few.
     pub fn add_from_matches(
         &mut self,
         matches: &Matches,
         options: &Options,
         efforts: &[f64],
         observer: &mut Observer<'_>,
-    ) -> Result<()> {
+    ) -> Result<Option<Consensus>> {
         let mut left = matches.clone();
+        let mut supports = Vec::new();
         let mut poses = Vec::new();
         let reach = EXPLAINED * options.noise_bound.unwrap_or(0.0);
         for &effort in efforts {
@@ -139,6 +162,7 @@ impl<'a> Candidates<'a> {
                 .as_step(effort)
                 .observer(&mut *observer)
                 .solve(&mut problem)?;
+            supports.push(report.inliers.len());
             poses.push(report.estimate);
             self.is_cancelled |= report.termination == Termination::Cancelled;
             if self.is_cancelled {
@@ -148,7 +172,9 @@ impl<'a> Candidates<'a> {
             left = unexplained.map(|at| (left.source[at], left.target[at])).collect();
         }
         self.offer(&poses);
-        Ok(())
+        let next = supports.iter().skip(1).fold(1, |most, &support| support.max(most));
+        let of_first = |&pose| Consensus { pose, dominance: supports[0] as f64 / next as f64 };
+        Ok(poses.first().map(of_first))
     }
 
     pub fn add_from_point_pairs(&mut self) {
@@ -186,5 +212,37 @@ impl<'a> Candidates<'a> {
             }
         }
         self.offer(&poses);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::Vector3;
+    use test_scenes::buildings::Hall;
+
+    use super::*;
+    use crate::motion::shift;
+    use crate::prepare::prepare;
+    use crate::search::Pairing;
+    use crate::shape::Shape;
+
+    /// Along a street, the ground and the fronts still fit, and a few steps end short of the best pose.
+    #[test]
+    fn a_rough_fit_on_its_way_to_the_best_pose_is_no_rival() {
+        let street = Hall::new(1, [140.0, 28.0], 110);
+        let scans = [-2.0, 2.0].map(|x| street.scan_in_the_open(1, x));
+        let shapes = scans.each_ref().map(|scan| (Shape::cloud(scan), "scan"));
+        let (prepared, voxel) = prepare(&shapes, None).unwrap();
+        let mut candidates =
+            Candidates::new(Pairing::new(&prepared[0], &prepared[1], voxel).judge());
+        let slid = |voxels: f64| candidates.judge.contact(shift(Vector3::x() * voxels * voxel));
+        candidates.found = vec![
+            Contact { score: 58.0, is_polished: true, ..slid(0.0) },
+            Contact { score: 22.0, ..slid(3.2) },
+        ];
+        assert!(verdict::lead(&candidates.found) < 1.0);
+        candidates.polish();
+        assert_eq!(candidates.found.len(), 1);
+        assert!(verdict::lead(&candidates.found) >= 1.0);
     }
 }

@@ -89,9 +89,9 @@ impl<'a> Judge<'a> {
         freedom: Freedom,
         voxel: f64,
     ) -> Self {
-        let grid = &target.grid;
+        let nearest = &target.nearest;
         let refiner =
-            Refiner { source: &source.surface, target: &target.surface, grid, freedom, voxel };
+            Refiner { source: &source.surface, target: &target.surface, nearest, freedom, voxel };
         Self { refiner, source, target }
     }
 

@@ -17,6 +17,8 @@ const FEATURE_RADIUS: f32 = 5.0;
 const BINS: usize = 11;
 pub(crate) const LENGTH: usize = 3 * BINS;
 const FEWEST_NEIGHBOURS: usize = 8;
+/// The histograms of neighbours overlap, so the mean of this many is as good as that of all.
+const MOST_AVERAGED: usize = 32;
 /// The candidates that are tested at once; one bit of a `u32` for each.
 const GROUP: usize = 32;
 
@@ -287,7 +289,7 @@ fn feature(places: &[Vector3<f32>], histograms: &[Histogram], at: usize, list: &
         #[inline(always)]
         || {
             let mut sum = [0.0; _];
-            for &index in list {
+            for &index in list.iter().step_by(list.len().div_ceil(MOST_AVERAGED)) {
                 let squared_distance = (places[index as usize] - places[at]).norm_squared();
                 let weight = squared_distance.max(0.25).sqrt().recip();
                 total += weight;

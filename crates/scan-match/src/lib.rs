@@ -33,6 +33,7 @@ mod matching;
 mod merge;
 mod mesh;
 mod motion;
+mod nearest;
 mod planes;
 mod point_pairs;
 mod prepare;

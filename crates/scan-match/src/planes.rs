@@ -5,7 +5,6 @@
 
 use gnc_kernels::rotation::degrees_between;
 use nalgebra::{Matrix3, Vector3};
-use rayon::prelude::*;
 use reg_point::Transform;
 use rustc_hash::FxHashMap;
 
@@ -26,23 +25,10 @@ const SAME_DEGREES: f64 = 6.0;
 const SHIFTS: usize = 4;
 const MOST_PLANES: usize = 32;
 
-fn sampled_normals(surface: &Surface) -> Vec<Vector3<f64>> {
-    let normal = |at: usize| surface.normals[surface.described[at]].cast::<f64>();
-    evenly(surface.described.len(), SAMPLED_NORMALS).map(normal).collect()
-}
-
-/// Whether most of a surface faces in its dominant directions, as a building does.
-pub(crate) fn is_mostly_planes(surface: &Surface) -> bool {
-    let directions = dominant_directions(surface);
-    let normals = sampled_normals(surface);
-    let is_dominant =
-        |normal: &&Vector3<f64>| directions.iter().any(|axis| axis.dot(normal).abs() > SAME);
-    2 * normals.iter().filter(is_dominant).count() > normals.len()
-}
-
 /// The commonest normals, most common first. A normal and its opposite are one.
-pub(crate) fn dominant_directions(surface: &Surface) -> Vec<Vector3<f64>> {
-    let mut left = sampled_normals(surface);
+fn dominant_directions(surface: &Surface) -> Vec<Vector3<f64>> {
+    let normal = |at: usize| surface.normals[surface.described[at]].cast::<f64>();
+    let mut left: Vec<_> = evenly(surface.described.len(), SAMPLED_NORMALS).map(normal).collect();
     let fewest = LEAST_SHARE * left.len() as f64;
     let mut directions = Vec::new();
     while directions.len() < MOST_DIRECTIONS {
@@ -116,6 +102,26 @@ fn profile(surface: &Surface, direction: &Vector3<f64>, voxel: f64) -> Vec<(i64,
     )
 }
 
+/// The profiles of a surface. Most turns share their directions, so each is computed once.
+struct Profiles<'a> {
+    surface: &'a Surface,
+    voxel: f64,
+    known: Vec<(Vector3<f64>, Vec<(i64, f64)>)>,
+}
+
+impl Profiles<'_> {
+    fn along(&mut self, direction: &Vector3<f64>) -> Vec<(i64, f64)> {
+        let is_same = |(known, _): &(Vector3<f64>, _)| known.dot(direction).abs() > 1.0 - 1e-12;
+        let at = self.known.iter().position(is_same).unwrap_or_else(|| {
+            self.known.push((*direction, profile(self.surface, direction, self.voxel)));
+            self.known.len() - 1
+        });
+        let (known, planes) = &self.known[at];
+        let sign = known.dot(direction).signum() as i64;
+        planes.iter().map(|&(offset, weight)| (offset.saturating_mul(sign), weight)).collect()
+    }
+}
+
 fn strongest(mut peaks: Vec<(i64, f64)>, count: usize) -> Vec<(i64, f64)> {
     peaks.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
     peaks.truncate(count);
@@ -158,12 +164,13 @@ pub(crate) fn poses(
         }
         found
     };
+    let [mut of_source, mut of_target] =
+        [source, target].map(|surface| Profiles { surface, voxel, known: Vec::new() });
     let of_turn = |Turn { rotation, directions: [first, second] }: Turn| {
         let axes = frame(&first, &second);
         let [a, b, c] = [0, 1, 2].map(|axis| {
             let direction = axes.column(axis).into_owned();
-            let from = profile(source, &rotation.tr_mul(&direction), voxel);
-            shifts(&from, &profile(target, &direction, voxel))
+            shifts(&of_source.along(&rotation.tr_mul(&direction)), &of_target.along(&direction))
         });
         let mut poses = Vec::new();
         for (&x, &y) in a.iter().flat_map(|x| b.iter().map(move |y| (x, y))) {
@@ -179,5 +186,5 @@ pub(crate) fn poses(
         let pose = Transform { rotation: turn.rotation, translation: Vector3::zeros(), scale: 1.0 };
         freedom.nearest(&pose, &source.centre).is_some()
     });
-    turns.into_par_iter().flat_map_iter(of_turn).collect()
+    turns.into_iter().flat_map(of_turn).collect()
 }

@@ -8,9 +8,9 @@ use rayon::prelude::*;
 
 use crate::features::{Feature, Surface};
 use crate::free_space::FreeSpace;
-use crate::grid::Grid;
 use crate::matching::{Block, WIDTH};
 use crate::mesh::Mesh;
+use crate::nearest::NearestPoints;
 use crate::refine::{REACH, evenly};
 use crate::shape::Shape;
 use crate::viewpoint::{self, Seen};
@@ -30,8 +30,8 @@ pub(crate) struct Prepared<'a> {
     pub surface: Surface,
     /// The normal of its plane, if all the shapes lie in planes.
     pub plane: Option<Vector3<f64>>,
-    /// For the nearest point of its surface.
-    pub grid: Grid,
+    /// Those of its surface.
+    pub nearest: NearestPoints,
     /// What it saw to be empty, from each place that it could have been taken from.
     pub free_spaces: Vec<FreeSpace>,
     /// Features from all over it.
@@ -89,8 +89,8 @@ impl<'a> Prepared<'a> {
         let features = &surface.features;
         let references: Vec<Feature> =
             evenly(features.len(), WIDTH).map(|at| features[at]).collect();
-        let grid = Grid::new(&surface.points, 2.0 * REACH * voxel);
-        let seen = Seen { points: &points, surface: &surface, grid: &grid, plane };
+        let nearest = NearestPoints::new(&surface.points, REACH * voxel);
+        let seen = Seen { points: &points, surface: &surface, nearest: &nearest, plane };
         let viewpoints = match mesh {
             Some(_) => Vec::new(),
             None => viewpoint::places(&seen, shape.viewpoint.map(Vector3::from), voxel),
@@ -102,7 +102,7 @@ impl<'a> Prepared<'a> {
             mesh,
             surface,
             plane,
-            grid,
+            nearest,
             free_spaces,
             references: Block::new(&references),
         }

@@ -7,7 +7,8 @@ use reg_point::Transform;
 
 use crate::features::Surface;
 use crate::freedom::Freedom;
-use crate::grid::Grid;
+use crate::motion::moved;
+use crate::nearest::NearestPoints;
 
 /// Distances, in voxels: how far a counterpart is sought, and the width of the loss at the end.
 pub(crate) const REACH: f64 = 1.5;
@@ -47,8 +48,8 @@ pub(crate) fn evenly(count: usize, most: usize) -> impl ExactSizeIterator<Item =
 pub(crate) struct Refiner<'a> {
     pub source: &'a Surface,
     pub target: &'a Surface,
-    /// That of the target.
-    pub grid: &'a Grid,
+    /// Those of the target.
+    pub nearest: &'a NearestPoints,
     pub freedom: Freedom,
     pub voxel: f64,
 }
@@ -56,13 +57,25 @@ pub(crate) struct Refiner<'a> {
 impl<'a> Refiner<'a> {
     /// For at most `most` points of the source, evenly spread.
     pub fn pairs(&self, transform: &Transform<3>, most: usize) -> Vec<Pair> {
-        let pair = |index: usize| {
-            let point = transform.rotation * self.source.points[index] + transform.translation;
-            let nearest = self.grid.nearest(&point)?;
-            let (normal, own) = (
-                self.target.normals[nearest].cast::<f64>(),
-                transform.rotation * self.source.normals[index].cast(),
-            );
+        let chosen: Vec<usize> = evenly(self.source.points.len(), most).collect();
+        if chosen.len() < 2 * EARLY_POINTS {
+            return self.pairs_of(transform, &chosen);
+        }
+        chosen
+            .par_chunks(EARLY_POINTS)
+            .flat_map_iter(|part| self.pairs_of(transform, part))
+            .collect()
+    }
+
+    fn pairs_of(&self, transform: &Transform<3>, chosen: &[usize]) -> Vec<Pair> {
+        let points: Vec<Vector3<f64>> =
+            chosen.iter().map(|&index| moved(transform, &self.source.points[index])).collect();
+        let found = self.nearest.of_each(&points);
+        let mut pairs = Vec::with_capacity(found.len());
+        let pair = |(at, nearest): (usize, usize)| {
+            let (index, point) = (chosen[at], points[at]);
+            let normal = self.target.normals[nearest].cast::<f64>();
+            let own = transform.rotation * self.source.normals[index].cast();
             let agreement = normal.dot(&own);
             let offset = point - self.target.points[nearest];
             // On a curved surface, the mean of the two normals is across the chord between the points.
@@ -77,11 +90,8 @@ impl<'a> Refiner<'a> {
                 is_parallel,
             })
         };
-        let chosen = evenly(self.source.points.len(), most);
-        if chosen.len() < 2 * EARLY_POINTS {
-            return chosen.filter_map(pair).collect();
-        }
-        chosen.collect::<Vec<_>>().into_par_iter().with_min_len(256).filter_map(pair).collect()
+        pairs.extend(found.into_iter().filter_map(pair));
+        pairs
     }
 
     /// A quick fit on few points.

@@ -3,12 +3,11 @@
 use gnc::{Options, Progress, Result};
 use reg_point::Transform;
 
-use crate::candidates::{Candidates, Matches, Observer};
+use crate::candidates::{Candidates, Consensus, Matches, Observer};
 use crate::contact::{Contact, Judge};
 use crate::freedom::Freedom;
 use crate::matching::nearest_both_ways;
 use crate::motion::inverse;
-use crate::planes::is_mostly_planes;
 use crate::prepare::Prepared;
 use crate::verdict::{self, Verdict};
 
@@ -17,9 +16,9 @@ pub(crate) const NOISE_BOUND: f64 = 1.5;
 /// The shares of the usual budget for each pose from the mutual matches, and then from all of them.
 const MUTUAL_EFFORTS: [f64; 3] = [0.1, 0.005, 0.005];
 const FURTHER_EFFORTS: [f64; 3] = [0.2, 0.03, 0.03];
-/// A short search has met weaker rivals, so it ends only with this many times the lead that `ok`
-/// needs.
-pub(crate) const STRONG_LEAD: f64 = 3.0;
+/// The matches of a building can favour a wrong pose, by up to about three times. With this many times
+/// those of any other pose, the planes need not be tried.
+const DOMINANT: f64 = 5.0;
 
 /// Two scans, and what is known of the pose from the source to the target.
 #[derive(Clone, Copy)]
@@ -86,7 +85,7 @@ impl<'a> Pairing<'a> {
         Ok(candidates.found.first().map(of_best))
     }
 
-    /// Proposes poses in ever dearer ways, until one is far ahead.
+    /// Proposes poses in ever dearer ways, until the matches and the surfaces agree on one.
     fn search(
         &self,
         options: &Options,
@@ -95,24 +94,23 @@ impl<'a> Pairing<'a> {
         let _ = observer(&Progress::SEARCHING);
         let (mutual, all) = self.matches();
         let mut candidates = Candidates::new(self.judge());
-        // A part is often symmetric, and only the whole search meets its twins.
-        let has_mesh = self.source.mesh.is_some() || self.target.mesh.is_some();
-        let is_settled = |candidates: &mut Candidates<'_>| {
-            candidates.polish();
-            candidates.is_cancelled
-                || (!has_mesh && verdict::lead(&candidates.found) >= STRONG_LEAD)
-        };
         if let Some(initial) = self.initial {
             candidates.add_guess(initial, &all, options)?;
         }
-        candidates.add_from_matches(&mutual, options, &MUTUAL_EFFORTS, observer)?;
-        // The rivals in a building are other ways to line up its planes, which features do not propose.
-        let has_met_rivals = candidates.is_cancelled || !is_mostly_planes(&self.source.surface);
-        if has_met_rivals && is_settled(&mut candidates) {
+        let consensus = candidates.add_from_matches(&mutual, options, &MUTUAL_EFFORTS, observer)?;
+        // A part is often symmetric, and only the whole search meets its twins.
+        let has_mesh = self.source.mesh.is_some() || self.target.mesh.is_some();
+        let consensus = consensus.filter(|_| !has_mesh);
+        let is_settled = |candidates: &mut Candidates<'_>, consensus: Option<Consensus>| {
+            candidates.polish();
+            candidates.is_cancelled || consensus.is_some_and(|it| candidates.confirm(&it.pose))
+        };
+        if is_settled(&mut candidates, consensus.filter(|it| it.dominance >= DOMINANT)) {
             return Ok((candidates, mutual));
         }
+        // The rivals in a building are other ways to line up its planes, which features do not propose.
         candidates.add_from_planes();
-        if is_settled(&mut candidates) {
+        if is_settled(&mut candidates, consensus) {
             return Ok((candidates, mutual));
         }
         // All the nearest features hold a smaller share of right matches, but more of them.

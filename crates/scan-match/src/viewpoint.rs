@@ -10,7 +10,7 @@ use gnc_kernels::simd::vectorized;
 use nalgebra::Vector3;
 
 use crate::features::Surface;
-use crate::grid::Grid;
+use crate::nearest::NearestPoints;
 use crate::refine::evenly;
 use crate::voxels::is_point;
 
@@ -43,8 +43,8 @@ type Point = Vector3<f32>;
 pub(crate) struct Seen<'a> {
     pub points: &'a [[f64; 3]],
     pub surface: &'a Surface,
-    /// For the nearest point of its surface.
-    pub grid: &'a Grid,
+    /// Those of its surface.
+    pub nearest: &'a NearestPoints,
     /// The normal of its plane, if it lies in one.
     pub plane: Option<Vector3<f64>>,
 }
@@ -101,7 +101,8 @@ impl Discs {
         let rays: Vec<_> = evenly(surface.described.len(), RAYS).map(surfel).collect();
         let mut draws = Draws::new(1);
         let drawn = (0..RAYS).map(|_| scan.points[draws.below(scan.points.len())]).filter(is_point);
-        let nearest = drawn.filter_map(|point| scan.grid.nearest(&point.into()));
+        let drawn: Vec<Vector3<f64>> = drawn.map(Vector3::from).collect();
+        let nearest = scan.nearest.of_each(&drawn).into_iter().map(|(_, index)| index);
         let mut returns: Vec<_> =
             nearest.filter(|&index| surface.feature_of(index).is_some()).map(at_point).collect();
         if returns.is_empty() {

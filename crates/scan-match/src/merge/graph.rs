@@ -10,12 +10,14 @@ use super::context::Scans;
 use crate::motion::{after, inverse, shift};
 use crate::prepare::Prepared;
 use crate::refine::evenly;
-use crate::search::STRONG_LEAD;
 
 /// An edge is rejected if the graph moves its scan by more than this many voxels from it.
 const BOUND: f64 = 3.0;
 /// How far a right edge can be from the poses that a spanning forest gives, in such bounds.
 const FOREST_REACH: f64 = 3.0;
+/// Of the many pairs that a merge tries, one can pass the verdict by chance, but hardly with this
+/// many times the lead that `ok` needs.
+const STRONG_LEAD: f64 = 3.0;
 
 /// A registration of one scan onto another.
 #[derive(Clone, Copy)]
@@ -35,8 +37,7 @@ pub(super) struct Placement {
     pub report: Report<Poses<3>>,
 }
 
-/// The links that are far ahead of their rivals. Of the many pairs that a merge tries, one can pass
-/// the verdict by chance, but hardly by that much.
+/// The links that are far ahead of their rivals.
 pub(super) fn strong(links: &[Link]) -> Vec<Link> {
     links.iter().copied().filter(|link| link.lead >= STRONG_LEAD).collect()
 }
