@@ -10,6 +10,10 @@ use crate::viewpoint::Viewpoint;
 /// A point is in free space if the scan saw this many voxels past it. That allows for noise, for
 /// the thinning, and for a pose that is not yet refined.
 const CLEARANCE: f64 = 2.0;
+/// The errors of an estimated viewpoint, and the bend of a scan that was taken on the move, grow with
+/// the scan and not with the voxel. So a voxel counts as at least this share of the scan's median
+/// radius, as the default one is of a compact scan.
+const FINEST_VOXEL: f64 = 1.0 / 16.0;
 /// The pixels beside a face: one, and a little more so that rounding cannot leave none.
 const BORDER: f64 = 1.001;
 /// At the scan's median range. Each point covers three pixels each way, so wider ones would hide the
@@ -29,12 +33,17 @@ pub(crate) struct FreeSpace {
     clearance: f64,
 }
 
+fn median_distance(surface: &Surface, from: &Vector3<f64>) -> f64 {
+    let sample = evenly(surface.points.len(), 101);
+    median(&mut sample.map(|at| (surface.points[at] - from).norm()).collect::<Vec<_>>())
+}
+
 impl FreeSpace {
     pub fn new(surface: &Surface, viewpoint: Viewpoint, voxel: f64) -> Self {
         let eye = viewpoint.at;
         let ranges: Vec<f64> = surface.points.iter().map(|point| (point - eye).norm()).collect();
-        let typical =
-            median(&mut evenly(ranges.len(), 101).map(|at| ranges[at]).collect::<Vec<_>>());
+        let typical = median_distance(surface, &eye);
+        let voxel = voxel.max(FINEST_VOXEL * median_distance(surface, &surface.centre));
         let half = (PIXELS_PER_VOXEL * typical / voxel).clamp(1.0, MOST_PIXELS);
         let side = 2 * half as usize + 5;
         let nearest = vec![0; 6 * side * side];
@@ -77,5 +86,28 @@ impl FreeSpace {
         (seen - self.viewpoint.at).norm() > ray.norm() + self.clearance
             && is_apart(normal)
             && is_apart(&own.normals[index].cast())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use test_scenes::buildings::Hall;
+
+    use super::*;
+    use crate::prepare::prepare;
+    use crate::shape::Shape;
+
+    #[test]
+    fn a_fine_voxel_does_not_make_a_contradiction_of_a_slight_bend() {
+        let scan = Hall::new(0, [40.0, 16.0], 0).scan(1, 0.0);
+        let shape = Shape::cloud(&scan).seen_from(Some([0.0, 0.3, 1.5]));
+        for voxel in [0.1, 0.2, 0.5] {
+            let (prepared, _) = prepare(&[(shape, "scan")], Some(voxel)).unwrap();
+            let is_free = |from_wall: f64| {
+                let point = Vector3::new(0.0, 8.0 - from_wall, 2.0);
+                prepared[0].free_spaces[0].contains(&prepared[0].surface, &point, &Vector3::y())
+            };
+            assert!(!is_free(0.5) && is_free(2.0), "{voxel}");
+        }
     }
 }
