@@ -9,7 +9,7 @@ use super::measurements::Measurements;
 use super::nodes::{Nodes, Placement};
 use super::settings::OnlineSettings;
 use crate::layout::Layout;
-use crate::search::growth::{Doubt, Forecast, Judgement, Map, Returned};
+use crate::search::growth::{Doubt, Forecast, Judgement, Map};
 use crate::search::hypothesis::Hypothesis;
 use crate::search::model::Model;
 use crate::search::{self, Outcome};
@@ -33,8 +33,6 @@ pub(super) struct Extended {
     pub doubt: Doubt,
     /// How many of them check others.
     pub checks: usize,
-    /// The rejected edges that they have brought back.
-    pub returned: Vec<usize>,
 }
 
 impl<const D: usize> Answer<D> {
@@ -73,7 +71,7 @@ impl<const D: usize> Answer<D> {
         let (status, reason) = judge(&layout, &labelled, &model, &found);
         let kept = labelled.kept;
         let link_of_edge = layout.by_edge((0..kept.len()).map(Some), None);
-        let forecast = Forecast::new(model, &found.best, &link_of_edge);
+        let forecast = Forecast::new(model, &found.best, link_of_edge.into_iter().rev().flatten());
         let Outcome { best, solver, unsettled, .. } = found;
         let disputed = unsettled.into_iter().filter_map(|link| layout.edge_of[link]).collect();
         let weights: Vec<f64> = kept.iter().map(|&is_kept| f64::from(is_kept)).collect();
@@ -113,7 +111,7 @@ impl<const D: usize> Answer<D> {
         new: Range<usize>,
     ) -> Result<Extended> {
         let (checks, doubt) = self.place(measurements, new)?;
-        let mut extended = Extended { doubt, checks: checks.len(), returned: Vec::new() };
+        let mut extended = Extended { doubt, checks: checks.len() };
         if checks.is_empty() {
             return Ok(extended);
         }
@@ -123,7 +121,7 @@ impl<const D: usize> Answer<D> {
         for (edge, link) in &checks {
             let is_vouched_for =
                 measurements.labels[*edge].is_trusted || link.role == Role::Odometry;
-            let judgement = self.judge(*edge, link, is_vouched_for);
+            let judgement = self.judge(link, is_vouched_for);
             if judgement.doubt != Doubt::None {
                 self.disputed.push(*edge);
                 extended.doubt = extended.doubt.max(judgement.doubt);
@@ -135,11 +133,6 @@ impl<const D: usize> Answer<D> {
             is_reshaped |= judgement.reshapes;
             self.map.keep(self.forecast.weighted(link, judgement.weight));
             measurements.labels[*edge].is_kept = true;
-            for Returned { edge, link } in self.forecast.reconsider(&self.map) {
-                self.map.keep(link);
-                measurements.labels[edge].is_kept = true;
-                extended.returned.push(edge);
-            }
         }
         let misfits = has_kept && !self.fit(is_reshaped)?;
         if misfits || !self.disputed.is_empty() {
@@ -149,8 +142,8 @@ impl<const D: usize> Answer<D> {
     }
 
     /// An edge that cannot be tested, or is vouched for and does not fit, is left to a search.
-    fn judge(&mut self, edge: usize, link: &Link<D>, is_vouched_for: bool) -> Judgement {
-        let judgement = self.forecast.judge(edge, link, &self.map);
+    fn judge(&mut self, link: &Link<D>, is_vouched_for: bool) -> Judgement {
+        let judgement = self.forecast.judge(link, &self.map);
         let doubt = if is_vouched_for { Doubt::Pressing } else { Doubt::Serious };
         let unjudged = Judgement { is_kept: false, weight: 1.0, reshapes: false, doubt };
         judgement.filter(|judgement| judgement.is_kept || !is_vouched_for).unwrap_or(unjudged)
@@ -175,7 +168,7 @@ impl<const D: usize> Answer<D> {
         for index in order {
             match self.nodes.place(index, &edges[index])? {
                 Placement::Extension(link) => {
-                    self.forecast.extend(index, &link);
+                    self.forecast.extend(&link);
                     self.map.extend(self.forecast.weighted(&link, 1.0));
                     labels[index].is_kept = true;
                 }

@@ -6,7 +6,6 @@ mod nodes;
 mod schedule;
 mod settings;
 
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use gnc::{Certificate, Error, Problem, Progress, Result, Status};
@@ -146,19 +145,17 @@ impl<const D: usize> OnlineGraph<D> {
         let count = self.measurements.edges.len();
         // If a step fails, the next update does not build on what it left.
         let was_outdated = std::mem::replace(&mut self.is_outdated, true);
-        let mut changed = BTreeSet::new();
         let search = match self.answer.as_mut().filter(|_| !was_outdated) {
             None => (count > 0).then_some(Search::Afresh),
             Some(answer) => {
                 let extended = answer.extend(&mut self.measurements, self.updated..count)?;
-                changed.extend(&extended.returned);
-                self.schedule.next(count, &extended, answer.status)
+                self.schedule.next(count, extended, answer.status)
             }
         };
-        if let Some(search) = search {
-            // An edge that has changed twice is as it was.
-            changed = &changed ^ &self.search(search, is_cancelled)?;
-        }
+        let mut changed = match search {
+            Some(search) => self.search(search, is_cancelled)?,
+            None => Vec::new(),
+        };
         changed.extend(self.updated..count);
         self.updated = count;
         self.is_outdated = false;
@@ -175,7 +172,7 @@ impl<const D: usize> OnlineGraph<D> {
         &mut self,
         search: Search,
         is_cancelled: &mut dyn FnMut() -> bool,
-    ) -> Result<BTreeSet<usize>> {
+    ) -> Result<Vec<usize>> {
         let before = self.measurements.labels[..self.updated].to_vec();
         let earlier = self.answer.as_ref().filter(|_| search == Search::Focused);
         let answer = Answer::search(&mut self.measurements, &self.settings, earlier, is_cancelled)?;

@@ -38,8 +38,8 @@ pub(super) struct Schedule {
 
 impl Schedule {
     /// The search that is due, now that there are so many `edges` and the latest have been judged.
-    pub fn next(&mut self, edges: usize, extended: &Extended, status: Status) -> Option<Search> {
-        let &Extended { doubt, checks: new_checks, .. } = extended;
+    pub fn next(&mut self, edges: usize, extended: Extended, status: Status) -> Option<Search> {
+        let Extended { doubt, checks: new_checks } = extended;
         self.checks += new_checks;
         self.is_doubt_waiting |= doubt == Doubt::Slight;
         let has_grown =

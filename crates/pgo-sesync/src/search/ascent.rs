@@ -79,6 +79,11 @@ fn is_close<const D: usize>(best: &Scored<D>, other: &RunnerUp<D>) -> bool {
 }
 
 impl<const D: usize> Ranking<D> {
+    /// Whether the best leads this one by too little to settle even a single choice.
+    pub fn is_tie(&self, other: &RunnerUp<D>) -> bool {
+        other.score > self.best.score - CONVINCING
+    }
+
     /// The links that some close hypothesis labels unlike the best.
     pub fn unsettled(&self) -> impl Iterator<Item = usize> {
         let kept = &self.best.hypothesis.kept;

@@ -52,20 +52,22 @@ pub(super) fn contenders<const D: usize>(
     }
     let model = &thinned.model;
     let best = &ranking.best.hypothesis;
-    let best_as_stated = fitted(&model.links, best)?;
+    let ties = ranking.close.partition_point(|other| ranking.is_tie(other));
+    let best_as_stated = (ties > 0).then(|| fitted(&model.links, best)).transpose()?;
     let mut is_joining = best.kept.clone();
     undecided.iter().for_each(|&link| is_joining[link] = false);
     let root = graph::parts(model.nodes, &model.links, |link| is_joining[link]);
     let differs_as_stated = |other: &Hypothesis<D>| -> Result<bool> {
-        Ok(maps::differ(model, &best_as_stated, &fitted(&model.links, other)?.poses, &root))
+        let Some(best) = &best_as_stated else { return Ok(false) };
+        Ok(maps::differ(model, best, &fitted(&model.links, other)?.poses, &root))
     };
     let mut contenders = Vec::new();
     let mut refitted = HashSet::new();
-    for RunnerUp { hypothesis: other, score } in ranking.close {
+    for (rank, RunnerUp { hypothesis: other, .. }) in ranking.close.into_iter().enumerate() {
         let change = Rival::between(best, &other);
         // One that is only close may keep many false links, under a noise so large that they say
         // nothing. That is the same account of them, although they would bend its stated map.
-        let is_tie = score > ranking.best.score - CONVINCING;
+        let is_tie = rank < ties;
         if maps::differ(model, best, &other.poses, &root)
             || (is_tie && refitted.insert(change.clone()) && differs_as_stated(&other)?)
         {
@@ -129,8 +131,7 @@ pub(super) fn undecided_joins<const D: usize>(
     ranking: &Ranking<D>,
 ) -> Vec<usize> {
     let contests = Contests::new(model, &ranking.best);
-    let ties =
-        || ranking.close.iter().filter(|other| other.score > ranking.best.score - CONVINCING);
+    let ties = || ranking.close.iter().filter(|other| ranking.is_tie(other));
     let is_join = |decision: &&Decision| {
         decision.is_bridge && model.links[decision.links[0]].role == Role::Closure
     };

@@ -249,26 +249,6 @@ fn the_map_follows_the_stated_information_even_if_that_misstates_the_turns() {
     assert!(distance < 0.02, "{distance}");
 }
 
-#[test]
-fn the_poor_first_closure_of_a_run_returns_with_later_ones_and_needs_no_search() {
-    let mut drive = circle(10, 300);
-    let mut edges: Vec<_> = (0..40).map(|from| closure(&mut drive, from, from + 200)).collect();
-    // Most lone closures are false.
-    edges.extend(circle(10, 300).spoiled(70, 1).edges);
-    let mut graph = OnlineGraph::default();
-    feed(&mut graph, &edges);
-    let first = edges.len();
-    let updates = [10, 11, 12].map(|from| {
-        let mut poor = closure(&mut drive, from, from + 200);
-        poor.pose = poor.pose * Pose::planar(0.0, 0.35, 0.0);
-        graph.add(poor).unwrap();
-        graph.update_with_observer(|_| panic!("it searched")).unwrap()
-    });
-    assert_eq!(updates[0].rejected, [first]);
-    assert!(updates[1..].iter().any(|update| update.accepted.contains(&first)), "{updates:?}");
-    assert!(graph.is_inlier(first));
-}
-
 /// The number of the closure that has slipped, and the count of the edges before the road.
 const SLIPPED: usize = 289;
 const BEFORE_ROAD: usize = 291;

@@ -49,12 +49,6 @@ pub(crate) struct Judgement {
     pub doubt: Doubt,
 }
 
-/// A rejected edge that later ones have shown to be true.
-pub(crate) struct Returned<const D: usize> {
-    pub edge: usize,
-    pub link: Weighted<D>,
-}
-
 /// The terms of the score that a new link enters.
 pub(crate) struct Forecast<const D: usize> {
     pub noise: Noise,
@@ -71,28 +65,28 @@ pub(crate) struct Forecast<const D: usize> {
 }
 
 struct Recent<const D: usize> {
-    /// The number of its edge.
-    edge: usize,
     link: Link<D>,
     cluster_size: usize,
     is_kept: bool,
 }
 
 impl<const D: usize> Forecast<D> {
-    /// `link_of_edge` gives the link of the model that each edge became, in order of arrival.
-    pub fn new(model: Model<D>, best: &Hypothesis<D>, link_of_edge: &[Option<usize>]) -> Self {
+    /// `arrivals` lists links of the model, the latest first.
+    pub fn new(
+        model: Model<D>,
+        best: &Hypothesis<D>,
+        arrivals: impl Iterator<Item = usize>,
+    ) -> Self {
         let is_scored_false = |&link: &usize| !best.kept[link] && model.is_representative(link);
         let rejected = (0..best.kept.len()).filter(is_scored_false).map(|link| (link, 0.0));
         let is_false = |cluster: &&Vec<usize>| !cluster.iter().any(|&link| best.kept[link]);
         let false_clusters = model.clusters.iter().filter(is_false);
-        let as_recent = |(edge, link): (usize, usize)| Recent {
-            edge,
+        let as_recent = |link: usize| Recent {
             link: model.links[link].clone(),
             cluster_size: model.known[link].cluster_size,
             is_kept: best.kept[link],
         };
-        let arrivals = (0..link_of_edge.len()).filter_map(|edge| Some((edge, link_of_edge[edge]?)));
-        let recent = arrivals.rev().filter(|&(_, link)| !model.links[link].is_odometry());
+        let recent = arrivals.filter(|&link| !model.links[link].is_odometry());
         Self {
             noise: best.noise,
             first_noise: model.prior.centre,
@@ -116,50 +110,18 @@ impl<const D: usize> Forecast<D> {
     }
 
     /// Notes the link that places a new node.
-    pub fn extend(&mut self, edge: usize, link: &Link<D>) {
+    pub fn extend(&mut self, link: &Link<D>) {
         self.track.push(Some(link).filter(|link| is_step(link)));
         if !link.is_odometry() {
-            self.remember(Recent { edge, link: link.clone(), cluster_size: 1, is_kept: true });
+            self.remember(Recent { link: link.clone(), cluster_size: 1, is_kept: true });
         }
     }
 
     /// Judges a link between two nodes of the map. `None` if it cannot be tested.
-    pub fn judge(&mut self, edge: usize, link: &Link<D>, map: &Map<D>) -> Option<Judgement> {
-        let neighbour = self.recent.iter().find(|earlier| self.agree(&earlier.link, link));
+    pub fn judge(&mut self, link: &Link<D>, map: &Map<D>) -> Option<Judgement> {
+        let neighbour = self.neighbour(link);
         let cluster_size = 1 + neighbour.map_or(0, |neighbour| neighbour.cluster_size);
         let follows_kept = neighbour.is_some_and(|neighbour| neighbour.is_kept);
-        let judgement = self.weigh(link, cluster_size, follows_kept, map)?;
-        let is_kept = judgement.is_kept;
-        self.remember(Recent { edge, link: link.clone(), cluster_size, is_kept });
-        Some(judgement)
-    }
-
-    /// Judges again the rejected links that agree with the latest, which is kept. The first of a
-    /// run was judged as a lone link, and those are far more often false.
-    pub fn reconsider(&mut self, map: &Map<D>) -> Vec<Returned<D>> {
-        let mut returned = Vec::new();
-        for at in 1..self.recent.len() {
-            let Recent { edge, link, is_kept, .. } = &self.recent[at];
-            let latest = &self.recent[0];
-            if *is_kept || !self.agree(link, &latest.link) {
-                continue;
-            }
-            let judgement = self.weigh(link, latest.cluster_size, true, map);
-            if let Some(Judgement { is_kept: true, weight, .. }) = judgement {
-                returned.push(Returned { edge: *edge, link: self.weighted(link, weight) });
-                self.recent[at].is_kept = true;
-            }
-        }
-        returned
-    }
-
-    fn weigh(
-        &self,
-        link: &Link<D>,
-        cluster_size: usize,
-        follows_kept: bool,
-        map: &Map<D>,
-    ) -> Option<Judgement> {
         let test = map.test(&self.noise.applied_to(link, 1.0))?;
         let log_odds = self.labels.log_odds_of_new(link.role, cluster_size);
         let prior_gain = log_odds - self.false_links.log_ratio(link, test.misses, test.leverage);
@@ -180,7 +142,9 @@ impl<const D: usize> Forecast<D> {
             _ => Doubt::None,
         };
         let weight = tails.weight(test.rise, Pose::<D>::FREEDOM as f64).min(1.0);
-        Some(Judgement { is_kept: gain > 0.0, weight, reshapes, doubt })
+        let is_kept = gain > 0.0;
+        self.remember(Recent { link: link.clone(), cluster_size, is_kept });
+        Some(Judgement { is_kept, weight, reshapes, doubt })
     }
 
     fn misses_by_far(&self, link: &Link<D>, test: &Test) -> bool {
@@ -188,11 +152,14 @@ impl<const D: usize> Forecast<D> {
         test.misses[part] > (RESHAPING * self.spread.radii[part]).powi(2)
     }
 
-    /// Whether two links close a short cycle.
-    fn agree(&self, earlier: &Link<D>, later: &Link<D>) -> bool {
-        let pair = [earlier.clone(), later.clone()];
-        let cycle = Cycles { links: &pair, track: &self.track }.between(0, 1, MOST_STEPS);
-        cycle.is_some_and(|cycle| cycle.closes(&self.first_noise, &self.spread))
+    /// The latest link that closes a short cycle with this one.
+    fn neighbour(&self, link: &Link<D>) -> Option<&Recent<D>> {
+        let mut pair = [link.clone(), link.clone()];
+        self.recent.iter().find(|earlier| {
+            pair[0].clone_from(&earlier.link);
+            let cycle = Cycles { links: &pair, track: &self.track }.between(0, 1, MOST_STEPS);
+            cycle.is_some_and(|cycle| cycle.closes(&self.first_noise, &self.spread))
+        })
     }
 
     fn remember(&mut self, latest: Recent<D>) {

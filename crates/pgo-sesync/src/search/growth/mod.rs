@@ -9,5 +9,5 @@ mod forecast;
 mod map;
 mod window;
 
-pub(crate) use self::forecast::{Doubt, Forecast, Judgement, Returned};
+pub(crate) use self::forecast::{Doubt, Forecast, Judgement};
 pub(crate) use self::map::Map;
