@@ -4,11 +4,12 @@ use std::ops::RangeInclusive;
 
 use gnc::Result;
 use nalgebra::{DMatrix, Matrix3, Matrix6, SVector, Vector3, Vector6};
+use rayon::prelude::*;
 use sparse_cholesky::{Cholesky, LinkBlocks, Pattern};
 
 use crate::link::{Link, rounded_cost};
 use crate::pose::{Pose, spatial_vector, twist};
-use crate::term::Term;
+use crate::term::{Term, total_cost};
 
 /// When to stop.
 #[derive(Clone, Copy)]
@@ -32,6 +33,8 @@ const DEAR_WORK: f64 = 40.0;
 const DEAR_TOLERANCE: f64 = 1e-10;
 
 const MOST_SECANTS: usize = 14;
+/// Moving this many poses takes longer than handing them to a thread.
+const POSES_PER_TASK: usize = 1024;
 
 /// So many dear factors are made in single precision. A descent that needs more may need the digits.
 const ROUGH_FACTORS: usize = 2;
@@ -113,7 +116,7 @@ impl Newton {
         effort: Effort,
     ) -> Result<f64> {
         let all = || terms.iter().chain(faint);
-        let cost_at = |poses: &[Pose<D>]| all().map(|term| term.cost(poses)).sum::<f64>();
+        let cost_at = |poses: &[Pose<D>]| total_cost(terms, poses) + total_cost(faint, poses);
         let floor = rounded_cost(terms.iter().map(Term::link), poses).squared_error;
         let mut cost = cost_at(poses);
         let (mut last_decrease, mut inexact_steps) = (None::<f64>, 1);
@@ -324,7 +327,7 @@ impl Newton {
         let moved = |(node, pose): (usize, &Pose<D>)| {
             pose.stepped(&(self.gather::<D>(step.as_slice(), node) * -length))
         };
-        poses.iter().enumerate().map(moved).collect()
+        poses.par_iter().enumerate().with_min_len(POSES_PER_TASK).map(moved).collect()
     }
 
     /// Adds a node's twist to a vector over all nodes.

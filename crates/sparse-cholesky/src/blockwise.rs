@@ -69,9 +69,7 @@ impl<T: Real, const B: usize, const W: usize> Columns<'_, T, B, W> {
         let mut updates = left_over.collect::<Option<Vec<_>>>()?.into_iter().flatten().collect();
         let threads = rayon::current_num_threads().min(PANEL);
         let mut scratches: Vec<_> = (0..threads).map(|_| scratch()).collect();
-        let ends = structure.subtrees.iter().map(|columns| columns.start).chain([structure.size()]);
-        let starts = [0].into_iter().chain(structure.subtrees.iter().map(|columns| columns.end));
-        for (start, end) in starts.zip(ends) {
+        for Range { start, end } in structure.above_subtrees() {
             for first in (start..end).step_by(PANEL) {
                 self.eliminate_panel(first..end.min(first + PANEL), &mut updates, &mut scratches)?;
             }

@@ -129,6 +129,13 @@ impl Structure {
         self.starts.len() - 1
     }
 
+    /// The runs of columns between and after the subtrees, in order.
+    pub fn above_subtrees(&self) -> Vec<Range<usize>> {
+        let starts = [0].into_iter().chain(self.subtrees.iter().map(|columns| columns.end));
+        let ends = self.subtrees.iter().map(|columns| columns.start).chain([self.size()]);
+        starts.zip(ends).map(|(start, end)| start..end).collect()
+    }
+
     #[inline(always)]
     pub fn blocks_of(&self, column: usize) -> Range<usize> {
         span(&self.starts, column)

@@ -1,15 +1,15 @@
-//! From ids and edges to nodes and links, and from the nodes' poses back to ids.
+//! From ids and edges to nodes and links.
 //!
 //! The nodes are the poses, then the landmarks, then the sensors of priors, then the world. A prior
 //! is a link from the world, and a landmark is a node whose rotation nothing measures. So every
 //! measurement is the same kind of term.
 
-use std::borrow::Cow;
-use std::collections::VecDeque;
+mod placement;
 
 use gnc::{Error, Result};
 use gnc_kernels::median;
 use nalgebra::SVector;
+use rayon::prelude::*;
 use sesync::Link;
 use sesync::graph;
 
@@ -19,6 +19,8 @@ use crate::{Edge, Pose, Poses, Role, odometry};
 /// A constraint is a link this many times stiffer than those that pull on it. That relaxes the
 /// problem, so a lower bound stays true, by less than the tolerance of a certificate.
 const STIFFNESS: f64 = 1e5;
+/// Checking this many edges takes longer than handing them to a thread.
+const EDGES_PER_TASK: usize = 1024;
 
 #[derive(Clone)]
 pub(crate) struct Layout<const D: usize> {
@@ -149,15 +151,17 @@ impl<const D: usize> Layout<D> {
         let mut lengths: Vec<f64> =
             between_poses.map(|edge| edge.pose.translation.norm()).chain([0.0]).collect();
         self.step = median(&mut lengths);
-        let mut links = Vec::with_capacity(edges.len());
-        let mut mounts = Vec::new();
         let place = |ids: &[u64], id: u64| ids.partition_point(|&other| other < id);
-        for (index, edge) in edges.iter().enumerate() {
-            let mut link = Link {
-                from: place(&self.ids, edge.from),
-                to: place(&self.ids, edge.to),
-                ..edge.link(index, self.step)?
-            };
+        let link_of = |(index, edge): (usize, &Edge<D>)| {
+            let [from, to] = [edge.from, edge.to].map(|id| place(&self.ids, id));
+            Ok(Link { from, to, ..edge.link(index, self.step)? })
+        };
+        let checked = edges.par_iter().enumerate().with_min_len(EDGES_PER_TASK).map(link_of);
+        // The first error in order, however the threads ran.
+        let mut links: Vec<Link<D>> =
+            checked.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        let mut mounts = Vec::new();
+        for (index, (edge, link)) in edges.iter().zip(&mut links).enumerate() {
             match (link.role, edge.sensor_pose(index)?) {
                 (Role::Sighting, sensor) => {
                     link.to = self.ids.len() + place(&self.landmarks, edge.to);
@@ -173,7 +177,6 @@ impl<const D: usize> Layout<D> {
                 }
                 _ => {}
             }
-            links.push(link);
         }
         links.extend(mounts);
         Ok(links)
@@ -310,93 +313,5 @@ impl<const D: usize> Layout<D> {
     /// The first node of each node's connected part.
     pub fn parts(&self, is_kept: impl Fn(usize) -> bool) -> Vec<usize> {
         graph::parts(self.nodes(), &self.links, is_kept)
-    }
-
-    /// For each of these roots, the pose that stays where the user put it.
-    pub fn anchors(&self, root: &[usize]) -> Vec<usize> {
-        let mut anchor = root.to_vec();
-        self.fixed.iter().rev().for_each(|&node| anchor[root[node]] = node);
-        anchor
-    }
-
-    /// Moves each connected part into the world's frame, or so that its anchor is where the user
-    /// put it.
-    pub fn placed(&self, mut poses: Vec<Pose<D>>, weights: &[f64]) -> Poses<D> {
-        let root = self.parts(|index| weights[index] > 0.0);
-        let anchor = self.anchors(&root);
-        let mut homes: Vec<(Pose<D>, Pose<D>)> = Vec::with_capacity(poses.len());
-        for node in 0..poses.len() {
-            let own = || (self.home(anchor[node]), poses[anchor[node]].inverse());
-            homes.push(if root[node] == node {
-                own()
-            } else {
-                (Pose::identity(), Pose::identity())
-            });
-        }
-        let in_world = self.world().map(|world| root[world]);
-        if let Some((world, home)) = self.world().zip(self.world) {
-            let part = root[world];
-            let is_located =
-                |(link, &weight): (&Link<D>, &f64)| link.from == world && link.tau * weight > 0.0;
-            homes[part] = if self.links.iter().zip(weights).any(is_located) {
-                (home, poses[world].inverse())
-            } else {
-                let turned = Pose { rotation: poses[world].rotation, ..poses[anchor[part]] };
-                (Pose { rotation: home.rotation, ..homes[part].0 }, turned.inverse())
-            };
-        }
-        for (node, pose) in poses.iter_mut().enumerate() {
-            let (home, into_anchor) = homes[root[node]];
-            let is_anchor = node == anchor[root[node]] && Some(root[node]) != in_world;
-            *pose = if is_anchor { home } else { home * (into_anchor * *pose) };
-        }
-        self.held.iter().for_each(|&node| poses[node] = self.home(node));
-        self.fixed_landmarks.iter().for_each(|&(node, place)| poses[node] = place);
-        let positions = poses.split_off(self.ids.len()).into_iter().map(|point| point.translation);
-        Poses {
-            ids: self.ids.clone(),
-            poses,
-            landmarks: self.landmarks.iter().copied().zip(positions).collect(),
-        }
-    }
-
-    /// A pose for each node. Those that `given` lacks follow from the edges, odometry first.
-    pub fn conform<'a>(&self, given: &'a Poses<D>) -> Cow<'a, [Pose<D>]> {
-        if given.ids == self.ids && self.nodes() == self.ids.len() {
-            return Cow::Borrowed(&given.poses);
-        }
-        let point = |&id: &u64| {
-            given.landmark(id).map(|&translation| Pose { translation, ..Pose::identity() })
-        };
-        let mut poses: Vec<_> = self.ids.iter().map(|&id| given.get(id).copied()).collect();
-        poses.extend(self.landmarks.iter().map(point));
-        poses.resize(self.nodes(), None);
-        for only_steps in [true, false] {
-            if poses[..self.ids.len() + self.landmarks.len()].iter().all(Option::is_some) {
-                break;
-            }
-            let is_used = |link: &Link<D>| {
-                link.is_odometry() || (!only_steps && Some(link.from) != self.world())
-            };
-            let adjacency =
-                graph::adjacency(poses.len(), &self.links, |index| is_used(&self.links[index]));
-            let mut queue: VecDeque<_> =
-                (0..poses.len()).filter_map(|node| Some((node, poses[node]?))).collect();
-            while let Some((node, pose)) = queue.pop_front() {
-                for &(other, index) in &adjacency[node] {
-                    let link = &self.links[index];
-                    if poses[other].is_none() {
-                        let step = if link.from == node { link.pose } else { link.pose.inverse() };
-                        queue.push_back((other, *poses[other].insert(pose * step)));
-                    }
-                }
-            }
-        }
-        let known = poses[..self.ids.len() + self.landmarks.len()].iter();
-        let mut poses: Vec<Pose<D>> =
-            known.map(|pose| pose.unwrap_or_else(Pose::identity)).collect();
-        self.sensors.iter().for_each(|&(body, sensor)| poses.push(poses[body] * sensor));
-        poses.extend(self.world);
-        poses.into()
     }
 }
