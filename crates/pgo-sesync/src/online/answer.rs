@@ -134,8 +134,10 @@ impl<const D: usize> Answer<D> {
             self.map.keep(self.forecast.weighted(link, judgement.weight));
             measurements.labels[*edge].is_kept = true;
         }
-        let misfits = has_kept && !self.fit(is_reshaped)?;
-        if misfits || !self.disputed.is_empty() {
+        if has_kept {
+            self.fit(is_reshaped)?;
+        }
+        if !self.disputed.is_empty() {
             extended.doubt = extended.doubt.max(Doubt::Slight);
         }
         Ok(extended)
@@ -183,12 +185,11 @@ impl<const D: usize> Answer<D> {
         Ok((checks, doubt))
     }
 
-    /// Returns whether the kept links fit as noise would let them.
-    fn fit(&mut self, is_reshaped: bool) -> Result<bool> {
+    fn fit(&mut self, is_reshaped: bool) -> Result<()> {
         if !is_reshaped {
             self.map.fit_newest()?;
         }
-        if is_reshaped || self.map.is_due_for_refit() { self.map.refit() } else { Ok(true) }
+        if is_reshaped || self.map.is_due_for_refit() { self.map.refit() } else { Ok(()) }
     }
 }
 

@@ -57,9 +57,7 @@ pub(crate) struct Map<const D: usize> {
     /// How many numbers the links check, and how many they did at the last refit.
     redundancy: f64,
     refitted_redundancy: f64,
-    /// The cost at the last refit, plus what noise alone would have added since.
-    expected_cost: f64,
-    /// The part of that which is for the links since the last fit.
+    /// What noise alone would add to the cost for the links since the last fit.
     expected_rise: f64,
     /// What the fits since the last refit have added beyond what was expected.
     surplus: f64,
@@ -80,16 +78,15 @@ impl<const D: usize> Fit<D> {
         Window::new(&self.poses, first_node, &self.links, first_link)
     }
 
-    /// Returns the cost.
     fn refit(
         &mut self,
         solver: &mut Option<Newton>,
         anchors: &[usize],
         effort: Effort,
-    ) -> Result<f64> {
+    ) -> Result<()> {
         let mut moved = self.poses.clone();
         let newton = Newton::reuse(solver, moved.len(), &self.links)?;
-        let cost = newton.minimise(&self.links, &[], &mut moved, effort)?;
+        newton.minimise(&self.links, &[], &mut moved, effort)?;
         // The solve holds the first node of each part, which need not be its anchor.
         let anchored =
             |(pose, &anchor): (&Pose<D>, &usize)| match moved[anchor] == self.poses[anchor] {
@@ -97,7 +94,7 @@ impl<const D: usize> Fit<D> {
                 false => self.poses[anchor] * (moved[anchor].inverse() * *pose),
             };
         self.poses = moved.iter().zip(anchors).map(anchored).collect();
-        Ok(cost)
+        Ok(())
     }
 }
 
@@ -125,7 +122,6 @@ impl<const D: usize> Map<D> {
             fitted_nodes: 0,
             fitted_links: 0,
             refitted_redundancy: 0.0,
-            expected_cost: 0.0,
             expected_rise: 0.0,
             surplus: 0.0,
             workspace: Workspace::with_solver(solver),
@@ -193,7 +189,6 @@ impl<const D: usize> Map<D> {
     pub fn keep(&mut self, link: Weighted<D>) {
         let checked = link.stated.freedom().iter().sum::<usize>() as f64;
         self.redundancy += checked;
-        self.expected_cost += checked;
         self.expected_rise += checked;
         self.stated.links.push(link.stated);
         self.standardised.links.push(link.standardised);
@@ -217,30 +212,28 @@ impl<const D: usize> Map<D> {
     }
 
     pub fn is_due_for_refit(&self) -> bool {
-        self.surplus > self.allowed_surplus()
+        self.surplus > LEAST_SURPLUS + SURPLUS_SHARE * self.redundancy
             || self.redundancy > REDUNDANCY_GROWTH * self.refitted_redundancy
     }
 
-    /// Fits all the poses. Returns whether the links since the last time fit as noise would let them.
-    pub fn refit(&mut self) -> Result<bool> {
+    /// Fits all the poses.
+    pub fn refit(&mut self) -> Result<()> {
         self.refit_with(EFFORT)
     }
 
-    fn refit_with(&mut self, stated_effort: Effort) -> Result<bool> {
+    fn refit_with(&mut self, stated_effort: Effort) -> Result<()> {
         self.stated.refit(&mut self.workspace.newton, &self.anchors, stated_effort)?;
-        let cost = self.standardised.refit(&mut self.workspace.newton, &self.anchors, EFFORT)?;
+        self.standardised.refit(&mut self.workspace.newton, &self.anchors, EFFORT)?;
         let Fit { links, poses } = &self.standardised;
         let kept = vec![true; links.len()];
         let analysis = LeaveOneOut::new(&mut self.workspace, links, &kept, poses, self.free_angle)?;
         self.errors = analysis.errors_by_node();
         self.sampled_nodes = self.nodes();
         self.is_factorized = true;
-        let is_as_expected = cost <= self.expected_cost + self.allowed_surplus();
-        self.expected_cost = cost;
         self.surplus = 0.0;
         self.refitted_redundancy = self.redundancy;
         self.note_fit();
-        Ok(is_as_expected)
+        Ok(())
     }
 
     fn note_fit(&mut self) {
@@ -258,10 +251,6 @@ impl<const D: usize> Map<D> {
             self.is_factorized = true;
         }
         Ok(covariance::of_relative_pose(newton, poses, reference, node))
-    }
-
-    fn allowed_surplus(&self) -> f64 {
-        LEAST_SURPLUS + SURPLUS_SHARE * self.redundancy
     }
 
     fn first_added(&self) -> usize {
