@@ -28,6 +28,14 @@ pub(super) struct Answer<const D: usize> {
     pub disputed: Vec<usize>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Search {
+    /// It questions only the labels that are in dispute.
+    Focused,
+    /// It has all the starts of a whole solve, and the present answer if there is one.
+    Afresh,
+}
+
 /// What new edges have called for.
 pub(super) struct Extended {
     pub doubt: Doubt,
@@ -36,11 +44,11 @@ pub(super) struct Extended {
 }
 
 impl<const D: usize> Answer<D> {
-    /// Searches afresh, or else only questions the disputed edges of an `earlier` answer. It labels
-    /// the measurements.
+    /// Searches, with an `earlier` answer as a start, and labels the measurements.
     pub fn search(
         measurements: &mut Measurements<D>,
         settings: &OnlineSettings,
+        search: Search,
         earlier: Option<&Self>,
         is_cancelled: &mut dyn FnMut() -> bool,
     ) -> Result<Self> {
@@ -53,7 +61,8 @@ impl<const D: usize> Answer<D> {
         }
         let model = Model::new(&layout, layout.links.clone(), &trusted, settings.noise_bound);
         let given = earlier.map(|earlier| earlier.hypothesis(&layout, measurements, &model));
-        let focus = earlier.map(|earlier| layout.links_of(&earlier.disputed));
+        let focused_on = earlier.filter(|_| search == Search::Focused);
+        let focus = focused_on.map(|earlier| layout.links_of(&earlier.disputed));
         let found = search::run(&model, given.as_ref(), focus.as_deref(), is_cancelled)?;
         let labelled = labelled(&layout, &found.best, never_rejected, settings.noise_bound);
         let by_edge = layout.by_edge(labelled.kept.iter().copied(), true);

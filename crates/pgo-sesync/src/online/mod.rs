@@ -11,9 +11,9 @@ use std::ops::ControlFlow;
 use gnc::{Certificate, Error, Problem, Progress, Result, Status};
 use serde::{Deserialize, Serialize};
 
-use self::answer::Answer;
+use self::answer::{Answer, Search};
 use self::measurements::Measurements;
-use self::schedule::{Schedule, Search};
+use self::schedule::Schedule;
 pub use self::settings::OnlineSettings;
 use crate::{Edge, Pose, PoseGraph, Poses};
 
@@ -153,7 +153,7 @@ impl<const D: usize> OnlineGraph<D> {
             }
         };
         let mut changed = match search {
-            Some(search) => self.search(search, is_cancelled)?,
+            Some(search) => self.search(search, was_outdated, is_cancelled)?,
             None => Vec::new(),
         };
         changed.extend(self.updated..count);
@@ -171,11 +171,13 @@ impl<const D: usize> OnlineGraph<D> {
     fn search(
         &mut self,
         search: Search,
+        is_outdated: bool,
         is_cancelled: &mut dyn FnMut() -> bool,
     ) -> Result<Vec<usize>> {
         let before = self.measurements.labels[..self.updated].to_vec();
-        let earlier = self.answer.as_ref().filter(|_| search == Search::Focused);
-        let answer = Answer::search(&mut self.measurements, &self.settings, earlier, is_cancelled)?;
+        let earlier = self.answer.as_ref().filter(|_| !is_outdated);
+        let answer =
+            Answer::search(&mut self.measurements, &self.settings, search, earlier, is_cancelled)?;
         self.schedule.record(search, self.measurements.edges.len(), &answer);
         self.answer = Some(answer);
         Ok((0..before.len())

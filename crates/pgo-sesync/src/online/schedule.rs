@@ -5,7 +5,7 @@
 
 use gnc::Status;
 
-use super::answer::{Answer, Extended};
+use super::answer::{Answer, Extended, Search};
 use crate::search::growth::Doubt;
 
 /// The search starts afresh once the edges have grown by this factor, or those that check others by
@@ -16,13 +16,6 @@ const CHECK_GROWTH: f64 = 4.0;
 const DOUBT_GROWTH: f64 = 1.03;
 /// Only a search afresh meets every rival, so only that can lift a refusal. It waits for this growth.
 const REFUSED_GROWTH: f64 = 1.1;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Search {
-    /// It questions only the labels that are in dispute.
-    Focused,
-    Afresh,
-}
 
 #[derive(Default)]
 pub(super) struct Schedule {

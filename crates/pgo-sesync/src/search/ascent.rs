@@ -35,6 +35,7 @@ pub(super) fn run<const D: usize>(
     focus: Option<&[bool]>,
 ) -> Result<Ranking<D>> {
     let model = refitter.model;
+    let usual_start = given.is_some().then(|| Proposal::Start(proposals::first_start(model)));
     let first = match given {
         Some(given) => given,
         None => refitter.graduate(&proposals::first_start(model))?,
@@ -46,7 +47,7 @@ pub(super) fn run<const D: usize>(
         focus.is_none_or(|marked| proposal.concerns(marked))
             && (!model.is_large() || proposal.is_urgent(model, best))
     };
-    for proposal in proposals::starts(model, &ranking.best) {
+    for proposal in usual_start.into_iter().chain(proposals::starts(model, &ranking.best)) {
         if is_due(&proposal, &ranking.best) {
             ranking.consider(&proposal, refitter)?;
         }
