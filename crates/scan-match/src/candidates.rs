@@ -22,6 +22,8 @@ const REFINED: usize = 16;
 const POLISHED: usize = 4;
 /// A rough fit can lack this share of the score that it has at the end.
 const CLOSE_SCORE: f64 = 0.5;
+/// A short search has met weaker rivals, so it ends only with this many times the lead that `ok` needs.
+const EARLY_LEAD: f64 = 1.5;
 /// How far off a guess may be for the matches to correct it, in noise bounds.
 const GUESS_REACH: f64 = 8.0;
 
@@ -120,10 +122,10 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    /// Whether the best pose is like this one, and far enough ahead to be `ok`.
+    /// Whether the best pose is like this one, and far enough ahead for the search to end.
     pub fn confirm(&self, pose: &Transform<3>) -> bool {
         let is_best = self.found.first().is_some_and(|best| self.are_alike(&best.transform, pose));
-        is_best && verdict::lead(&self.found) >= 1.0
+        is_best && verdict::lead(&self.found) >= EARLY_LEAD
     }
 
     /// The guess itself, and the fit to the matches that are near it.
