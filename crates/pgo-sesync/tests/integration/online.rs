@@ -89,31 +89,6 @@ fn odometry_and_rejected_closures_move_nothing_and_call_for_no_search() {
 }
 
 #[test]
-fn the_labels_are_reviewed_once_after_a_closure_has_reshaped_the_map() {
-    let mut drive = circle(3, 240);
-    let mut short: Vec<_> = (0..30).map(|k| closure(&mut drive, 5 * k, 5 * k + 8)).collect();
-    // A clean graph would be spared the search.
-    short.push(Edge::with_information(20, 120, short[0].pose, &short[0].information));
-    let mut lap = closure(&mut drive, 0, 200);
-    lap.pose = lap.pose * Pose::planar(0.0, 1.5, 0.0);
-    let mut graph = OnlineGraph::default();
-    feed(&mut graph, &[&drive.edges[..200], &short].concat());
-    let searches_after = |edge: &Edge<2>| {
-        let (number, mut has_searched) = (graph.add(edge.clone()).unwrap(), false);
-        let update = graph.update_with_observer(|_| {
-            has_searched = true;
-            ControlFlow::Continue(())
-        });
-        assert_eq!(update.unwrap().accepted, [number]);
-        has_searched
-    };
-    let searched: Vec<bool> =
-        [&lap].into_iter().chain(&drive.edges[200..]).map(searches_after).collect();
-    assert!(!searched[0], "the closure itself is convincing");
-    assert_eq!(searched.iter().filter(|&&has_searched| has_searched).count(), 1);
-}
-
-#[test]
 fn a_map_with_only_false_closures_so_far_is_not_refused() {
     let drive = circle(2, 150).spoiled(30, 1);
     let edges: Vec<_> = in_time(&drive).into_iter().map(|(edge, _)| edge).collect();

@@ -30,9 +30,9 @@ const CLOSE_CALL: f64 = 6.0;
 /// How soon the search should look at a link, in rising order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Doubt {
-    /// It is clearly false, or could not change the map.
+    /// Its label is clear, or could not change the map.
     None,
-    /// It could be true under another map, or it has reshaped the one that earlier links were judged by.
+    /// It is false under the present map, but could be true under another.
     Slight,
     /// It would reshape the map, and its odds are too close to call.
     Serious,
@@ -136,8 +136,8 @@ impl<const D: usize> Forecast<D> {
         let reshapes = could_bend && !follows_kept && self.misses_by_far(link, &test);
         let is_hopeful = hoped_gain > -CLOSE_CALL || cluster_size > self.largest_false_cluster;
         let doubt = match gain {
-            _ if !reshapes => Doubt::None,
-            _ if gain.abs() < CONVINCING && link.role != Role::Sighting => Doubt::Serious,
+            _ if !reshapes || gain > CONVINCING => Doubt::None,
+            _ if gain > -CONVINCING && link.role != Role::Sighting => Doubt::Serious,
             _ if is_hopeful => Doubt::Slight,
             _ => Doubt::None,
         };
