@@ -86,7 +86,9 @@ fn turns(source: &[Vector3<f64>], target: &[Vector3<f64>]) -> Vec<Turn> {
 }
 
 /// The largest planes across a direction: their offset from the centre in voxels, and their weight.
-fn profile(surface: &Surface, direction: &Vector3<f64>, voxel: f64) -> Vec<(i64, f64)> {
+type Profile = Vec<(i64, f64)>;
+
+fn profile(surface: &Surface, direction: &Vector3<f64>, voxel: f64) -> Profile {
     let mut counts: FxHashMap<i64, f64> = FxHashMap::default();
     let along = direction.cast::<f32>();
     for (point, normal) in surface.points.iter().zip(&surface.normals) {
@@ -106,11 +108,11 @@ fn profile(surface: &Surface, direction: &Vector3<f64>, voxel: f64) -> Vec<(i64,
 struct Profiles<'a> {
     surface: &'a Surface,
     voxel: f64,
-    known: Vec<(Vector3<f64>, Vec<(i64, f64)>)>,
+    known: Vec<(Vector3<f64>, Profile)>,
 }
 
 impl Profiles<'_> {
-    fn along(&mut self, direction: &Vector3<f64>) -> Vec<(i64, f64)> {
+    fn along(&mut self, direction: &Vector3<f64>) -> Profile {
         let is_same = |(known, _): &(Vector3<f64>, _)| known.dot(direction).abs() > 1.0 - 1e-12;
         let at = self.known.iter().position(is_same).unwrap_or_else(|| {
             self.known.push((*direction, profile(self.surface, direction, self.voxel)));

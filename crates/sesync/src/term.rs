@@ -21,7 +21,7 @@ pub trait Term<const D: usize>: Sync {
 }
 
 /// A thread takes this many terms at a time. It is fixed, so that their number cannot change the rounding.
-const TERMS_PER_TASK: usize = 2048;
+const TERMS_PER_TASK: usize = 8192;
 
 pub(crate) fn total_cost<const D: usize>(terms: &[impl Term<D>], poses: &[Pose<D>]) -> f64 {
     let of_task = |terms: &[_]| terms.iter().map(|term| Term::cost(term, poses)).sum();

@@ -20,7 +20,7 @@ use crate::{Edge, Pose, Poses, Role, odometry};
 /// problem, so a lower bound stays true, by less than the tolerance of a certificate.
 const STIFFNESS: f64 = 1e5;
 /// Checking this many edges takes longer than handing them to a thread.
-const EDGES_PER_TASK: usize = 1024;
+const EDGES_PER_TASK: usize = 2048;
 
 #[derive(Clone)]
 pub(crate) struct Layout<const D: usize> {
