@@ -18,9 +18,8 @@ const EXPLAINED: f64 = 2.0;
 const ROUNDS: [(usize, usize); 2] = [(40, 200), (200, usize::MAX)];
 /// So many distinct ones are then refined.
 const REFINED: usize = 16;
-/// So many of the best poses can be refined to the end.
+/// The best few poses are refined to the end, if they have this share of the best score.
 const POLISHED: usize = 4;
-/// A rough fit can lack this share of the score that it has at the end.
 const CLOSE_SCORE: f64 = 0.5;
 /// A short search has met weaker rivals, so it ends only with this many times the lead that `ok` needs.
 const EARLY_LEAD: f64 = 1.5;
@@ -60,14 +59,6 @@ pub(crate) struct Consensus {
     pub pose: Transform<3>,
     /// Its matches, as a multiple of those of the next pose.
     pub dominance: f64,
-}
-
-/// The least score of a rough fit that matters beside the best: it could overtake it, or it denies
-/// it `ok`. A rough fit may only be on its way to the best pose, and is then no rival.
-fn least_contending(best: f64) -> f64 {
-    let overtaking = best.min(CLOSE_SCORE * best);
-    let denying = verdict::rival_score(best);
-    if denying > 0.0 { overtaking.min(denying) } else { overtaking }
 }
 
 pub(crate) struct Candidates<'a> {
@@ -112,7 +103,8 @@ impl<'a> Candidates<'a> {
     /// Refines the best poses to the end, so that a rough fit cannot decide between them.
     pub fn polish(&mut self) {
         loop {
-            let least = self.found.first().map_or(0.0, |best| least_contending(best.score));
+            let least =
+                self.found.first().map_or(0.0, |best| best.score.min(CLOSE_SCORE * best.score));
             let is_due = |contact: &Contact| !contact.is_polished && contact.score >= least;
             let Some(at) = self.found.iter().take(POLISHED).position(is_due) else { return };
             let mut all = std::mem::take(&mut self.found);
@@ -214,37 +206,5 @@ impl<'a> Candidates<'a> {
             }
         }
         self.offer(&poses);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use nalgebra::Vector3;
-    use test_scenes::buildings::Hall;
-
-    use super::*;
-    use crate::motion::shift;
-    use crate::prepare::prepare;
-    use crate::search::Pairing;
-    use crate::shape::Shape;
-
-    /// Along a street, the ground and the fronts still fit, and a few steps end short of the best pose.
-    #[test]
-    fn a_rough_fit_on_its_way_to_the_best_pose_is_no_rival() {
-        let street = Hall::new(1, [140.0, 28.0], 110);
-        let scans = [-2.0, 2.0].map(|x| street.scan_in_the_open(1, x));
-        let shapes = scans.each_ref().map(|scan| (Shape::cloud(scan), "scan"));
-        let (prepared, voxel) = prepare(&shapes, None).unwrap();
-        let mut candidates =
-            Candidates::new(Pairing::new(&prepared[0], &prepared[1], voxel).judge());
-        let slid = |voxels: f64| candidates.judge.contact(shift(Vector3::x() * voxels * voxel));
-        candidates.found = vec![
-            Contact { score: 58.0, is_polished: true, ..slid(0.0) },
-            Contact { score: 22.0, ..slid(3.2) },
-        ];
-        assert!(verdict::lead(&candidates.found) < 1.0);
-        candidates.polish();
-        assert_eq!(candidates.found.len(), 1);
-        assert!(verdict::lead(&candidates.found) >= 1.0);
     }
 }

@@ -32,11 +32,6 @@ pub(crate) fn lead(ranked: &[Contact]) -> f64 {
     (score(0) - SAME_SCORE * score(1)) / LEAD
 }
 
-/// The score from which a rival denies `ok` to a pose with this one.
-pub(crate) fn rival_score(best: f64) -> f64 {
-    (best - LEAD) / SAME_SCORE
-}
-
 /// `ranked` is not empty. `as_given` turns a pose into one from the user's source.
 pub(crate) fn judge(
     ranked: &[Contact],
