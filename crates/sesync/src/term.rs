@@ -1,7 +1,7 @@
 //! The terms of a cost over poses, and their derivatives.
 
+use gnc_kernels::simd::sum_blocks;
 use nalgebra::Vector6;
-use rayon::prelude::*;
 use sparse_cholesky::LinkBlocks;
 
 use crate::link::Link;
@@ -20,10 +20,6 @@ pub trait Term<const D: usize>: Sync {
     fn curvature(&self, poses: &[Pose<D>], exact: bool) -> Curvature;
 }
 
-/// A thread takes this many terms at a time. It is fixed, so that their number cannot change the rounding.
-const TERMS_PER_TASK: usize = 8192;
-
 pub(crate) fn total_cost<const D: usize>(terms: &[impl Term<D>], poses: &[Pose<D>]) -> f64 {
-    let of_task = |terms: &[_]| terms.iter().map(|term| Term::cost(term, poses)).sum();
-    terms.par_chunks(TERMS_PER_TASK).map(of_task).collect::<Vec<f64>>().into_iter().sum()
+    sum_blocks(terms.len(), |block| terms[block].iter().map(|term| term.cost(poses)).sum())
 }
