@@ -154,6 +154,24 @@ fn fixes_and_landmarks_arrive_in_map_coordinates() {
 }
 
 #[test]
+fn a_long_drive_with_fixes_keeps_its_rotations_orthogonal() {
+    let (mut drive, rng) = (circle(10, 3000), &mut rng(10));
+    let information = Matrix2::identity() * 100.0;
+    let mut graph = OnlineGraph::default();
+    for (id, step) in (1..).zip(&mut drive.edges) {
+        // A bias that changes as it goes makes the fixes move the whole map, again and again.
+        step.pose = step.pose * Pose::planar(0.02 * (id as f64 / 40.0).sin(), 0.0, 0.0);
+        graph.add(step.clone()).unwrap();
+        if id % 10 == 0 {
+            let fix = drive.truth[id].translation + gaussian(rng).xy() * 0.1;
+            feed(&mut graph, &[Edge::position_prior(id as u64, fix, &information)]);
+            let rotation = graph.pose(1).unwrap().rotation;
+            assert!((rotation.tr_mul(&rotation) - Matrix2::identity()).norm() < 1e-12, "{id}");
+        }
+    }
+}
+
+#[test]
 fn two_robots_are_joined_once_they_meet_and_a_fixed_pose_stays() {
     let drive = Drive::<2>::through_streets(5, 400).spoiled(30, 1).in_recordings(2);
     let mut edges = drive.edges.clone();

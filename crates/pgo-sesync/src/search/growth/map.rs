@@ -88,11 +88,15 @@ impl<const D: usize> Fit<D> {
         let newton = Newton::reuse(solver, moved.len(), &self.links)?;
         newton.minimise(&self.links, &[], &mut moved, effort)?;
         // The solve holds the first node of each part, which need not be its anchor.
-        let anchored =
-            |(pose, &anchor): (&Pose<D>, &usize)| match moved[anchor] == self.poses[anchor] {
-                true => *pose,
-                false => self.poses[anchor] * (moved[anchor].inverse() * *pose),
-            };
+        let anchored = |(pose, &anchor): (&Pose<D>, &usize)| {
+            if moved[anchor] == self.poses[anchor] {
+                return *pose;
+            }
+            let mut pose = self.poses[anchor] * (moved[anchor].inverse() * *pose);
+            // The anchor enters its own product three times, so its rounding would triple each time.
+            pose.keep_orthogonal();
+            pose
+        };
         self.poses = moved.iter().zip(anchors).map(anchored).collect();
         Ok(())
     }
