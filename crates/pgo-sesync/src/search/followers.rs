@@ -11,9 +11,10 @@ use super::noise::ROTATION;
 use super::refit::Refitter;
 use super::tails::Tails;
 
-/// The rounds on the whole graph. The first estimates its noise, and the second judges by that.
-const LAST_ROUNDS: usize = 2;
-/// The second is not needed if no variance has changed by this factor.
+/// The rounds on the whole graph. One admits the poorer followers, the next estimates the noise with
+/// them, and the last judges by that.
+const LAST_ROUNDS: usize = 3;
+/// They end once no follower is admitted and no variance changes by this factor.
 const SAME_NOISE: f64 = 1.15;
 
 /// Labels the followers of a hypothesis that has rejected them all.
@@ -26,28 +27,37 @@ pub(super) fn label<const D: usize>(
     if (refitter.is_cancelled)() {
         return Ok(whole);
     }
-    let fitting = fitting(refitter, &whole)?;
+    let follows_kept =
+        |link: usize| !whole.kept[link] && whole.kept[model.known[link].representative];
+    let is_due: Vec<bool> = (0..links.len()).map(follows_kept).collect();
+    let fitting = fitting(refitter, &whole, &is_due)?;
     whole.set(&fitting, true);
     // The factor with the followers is far larger, and the samples would lie idle beside it.
     refitter.workspace = Workspace::with_solver(refitter.workspace.newton.take());
-    // The followers make the map firmer, and show up links that it could not tell before. Those
-    // that could bend it stay as the score left them.
-    let is_open =
-        |decision: &Decision| decision.is_firm::<D>() && !links[decision.links[0]].is_odometry();
+    // The precise followers make a firmer map, which can judge the poorer ones and shows up links that it
+    // could not tell before. Other links that could bend it stay as the score left them.
+    let is_waiting = |decision: &Decision| matches!(decision.links[..], [only] if is_due[only] && !decision.is_kept);
+    let is_open = |decision: &Decision| {
+        (is_waiting(decision) || decision.is_firm::<D>()) && !links[decision.links[0]].is_odometry()
+    };
     for _ in 0..LAST_ROUNDS {
         let (scored, changes) = refitter.round(whole, is_open)?;
         whole = scored.changed(&changes);
-        if model.prior.are_alike(&whole.noise, &scored.hypothesis.noise, SAME_NOISE) {
+        let is_same_noise =
+            model.prior.are_alike(&whole.noise, &scored.hypothesis.noise, SAME_NOISE);
+        if is_same_noise && !changes.reversed.iter().any(is_waiting) {
             break;
         }
     }
     Ok(whole)
 }
 
-/// The followers of kept links that are likelier as true links than as false ones.
+/// The marked links that are likelier as true than as false without the help of heavy tails. With it, a
+/// run of near misses would enter the loose map of the representatives, and then support itself.
 fn fitting<const D: usize>(
     refitter: &mut Refitter<'_, D>,
     hypothesis: &Hypothesis<D>,
+    is_marked: &[bool],
 ) -> Result<Vec<usize>> {
     let model = refitter.model;
     let Hypothesis { kept, poses, noise, weights } = hypothesis;
@@ -61,14 +71,13 @@ fn fitting<const D: usize>(
     )?;
     let rejected = (0..links.len()).filter(|&link| !kept[link] && model.is_representative(link));
     let false_links = FalseLinks::new(model, poses, rejected.map(|link| (link, 0.0)));
-    let follows_kept = |&index: &usize| !kept[index] && kept[model.known[index].representative];
     let fits = |&index: &usize| {
         let link = &model.links[index];
         let if_false = false_links.log_ratio(link, squared_misses(link, poses), 0.0);
-        analysis.test(&[index]).is_some_and(|test| {
-            test.log_ratio(link, Tails::of_link(link.role), &model.spread) > if_false
-        })
+        analysis
+            .test(&[index])
+            .is_some_and(|test| test.log_ratio(link, Tails::LIGHT, &model.spread) > if_false)
     };
     let all = (0..links.len()).into_par_iter().with_min_len(1024);
-    Ok(all.filter(follows_kept).filter(fits).collect())
+    Ok(all.filter(|&index| is_marked[index]).filter(fits).collect())
 }

@@ -64,6 +64,23 @@ fn a_lone_true_closure_survives() {
 }
 
 #[test]
+fn a_run_of_near_misses_beside_true_closures_does_not_support_itself() {
+    let at = |k: usize| k as f64 * std::f64::consts::TAU / 200.0;
+    let on_circle =
+        |k| pose::<3>(Vector3::new(at(k).sin(), -at(k).cos(), 0.0) * 30.0, Vector3::z() * at(k));
+    for seed in 0..4 {
+        let mut drive = Drive::along(seed, (0..300).map(on_circle).collect());
+        (0..100).for_each(|from| drive.measure(from, from + 200));
+        for from in 42..48 {
+            let mut slid = drive.edges[299 + from].clone();
+            slid.pose.translation.x += 0.75;
+            drive.edges.push(slid);
+        }
+        assert_solved(&drive, &Options::default());
+    }
+}
+
+#[test]
 fn only_false_closures_or_a_tiny_bound_is_no_consensus() {
     let report = circuit(1).spoiled(30, 1).solve(&Options::default());
     assert!(report.status == Status::NoConsensus && report.warnings[0].contains("noise bound"));
