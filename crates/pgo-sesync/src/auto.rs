@@ -8,6 +8,7 @@ use sesync::{Pose, Proof, Role};
 use crate::layout::Layout;
 use crate::pose_graph::PoseGraph;
 use crate::poses::Poses;
+use crate::search::Hints;
 use crate::search::model::Model;
 use crate::search::noise::Noise;
 use crate::{search, verdict, warnings};
@@ -33,7 +34,7 @@ pub(crate) fn run<const D: usize>(
     }
     let model = Model::new(layout, weighted(&layout.links, &influence), &trusted, bound);
     let given = search.best().map(|fit| verdict::hypothesis_of(layout, fit, model.prior.centre));
-    let mut found = search::run(&model, given.as_ref(), None, &mut || search.is_cancelled())?;
+    let mut found = search::run(&model, Hints::starting_at(given), &mut || search.is_cancelled())?;
     graph.newton = found.solver.take();
 
     let kept = chosen_links(graph, search, found.best.kept.clone());
@@ -80,7 +81,7 @@ pub(crate) fn doubt<const D: usize>(graph: &PoseGraph<D>, fit: &Fit<Poses<D>>) -
         Some(fit.noise_bound),
     );
     let given = verdict::hypothesis_of(layout, fit, model.prior.centre);
-    search::run(&model, Some(&given), None, &mut || false)
+    search::run(&model, Hints::starting_at(Some(given)), &mut || false)
         .and_then(|found| verdict::doubt(layout, fit, &model, &found))
         .unwrap_or_else(|error| Some(format!("the kept closures could not be checked: {error}")))
 }

@@ -6,10 +6,10 @@ use sesync::graph;
 use crate::layout::Layout;
 use crate::poses::Poses;
 use crate::search::Outcome;
-use crate::search::hypothesis::Hypothesis;
+use crate::search::hypothesis::{Change, Hypothesis};
 use crate::search::model::Model;
 use crate::search::noise::Noise;
-use crate::search::rival::{self, Rival};
+use crate::search::rival;
 use crate::warnings::{counted, listing};
 
 /// With at least this many closures on offer, keeping none is a failure and not a result.
@@ -134,7 +134,7 @@ fn lack_of_consensus(&Tested { offered, accepted, .. }: &Tested) -> Option<Strin
     })
 }
 
-fn describe<const D: usize>(layout: &Layout<D>, rival: &Rival, odds: &str) -> String {
+fn describe<const D: usize>(layout: &Layout<D>, rival: &Change, odds: &str) -> String {
     let changes = [("keeps", &rival.added), ("rejects", &rival.dropped)].into_iter().filter_map(
         |(verb, links)| {
             let first = layout.name(*links.first()?);

@@ -10,9 +10,9 @@ use super::nodes::{Nodes, Placement};
 use super::settings::OnlineSettings;
 use crate::layout::Layout;
 use crate::search::growth::{Doubt, Forecast, Judgement, Map};
-use crate::search::hypothesis::Hypothesis;
+use crate::search::hypothesis::{Change, Hypothesis};
 use crate::search::model::Model;
-use crate::search::{self, Outcome};
+use crate::search::{self, Hints, Outcome};
 use crate::verdict::{self, Labelled};
 use crate::{Poses, degeneracy};
 
@@ -26,6 +26,8 @@ pub(super) struct Answer<const D: usize> {
     /// The edges whose labels the next search is to question. They include those that the last one
     /// left unsettled, since maps that are alike now can drift apart as the graph grows.
     pub disputed: Vec<usize>,
+    /// The edges that the rival labels otherwise, if the last search found one.
+    rival: Option<Change>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,10 +62,12 @@ impl<const D: usize> Answer<D> {
             never_rejected[index] |= settings.trust_odometry == Some(true);
         }
         let model = Model::new(&layout, layout.links.clone(), &trusted, settings.noise_bound);
-        let given = earlier.map(|earlier| earlier.hypothesis(&layout, measurements, &model));
-        let focused_on = earlier.filter(|_| search == Search::Focused);
-        let focus = focused_on.map(|earlier| layout.links_of(&earlier.disputed));
-        let found = search::run(&model, given.as_ref(), focus.as_deref(), is_cancelled)?;
+        let hints = earlier.map_or_else(Hints::default, |earlier| Hints {
+            start: Some(earlier.hypothesis(&layout, measurements, &model)),
+            rival: earlier.rival.as_ref().map(|rival| rival.mapped(|edges| layout.links_of(edges))),
+            focus: (search == Search::Focused).then(|| layout.links_of(&earlier.disputed)),
+        });
+        let found = search::run(&model, hints, is_cancelled)?;
         let labelled = labelled(&layout, &found.best, never_rejected, settings.noise_bound);
         let by_edge = layout.by_edge(labelled.kept.iter().copied(), true);
         let answer = Self::of_search(layout, model, found, labelled)?;
@@ -81,15 +85,18 @@ impl<const D: usize> Answer<D> {
         let kept = labelled.kept;
         let link_of_edge = layout.by_edge((0..kept.len()).map(Some), None);
         let forecast = Forecast::new(model, &found.best, link_of_edge.into_iter().rev().flatten());
-        let Outcome { best, solver, unsettled, .. } = found;
-        let disputed = unsettled.into_iter().filter_map(|link| layout.edge_of[link]).collect();
+        let Outcome { best, solver, unsettled, rival } = found;
+        let edges_of =
+            |links: &[usize]| links.iter().filter_map(|&link| layout.edge_of[link]).collect();
+        let disputed = edges_of(&unsettled);
+        let rival = rival.map(|rival| rival.mapped(edges_of));
         let weights: Vec<f64> = kept.iter().map(|&is_kept| f64::from(is_kept)).collect();
         let poses = layout.conform(&layout.placed(best.poses, &weights)).into_owned();
         let kept_links = (0..kept.len()).filter(|&link| kept[link]);
         let links =
             kept_links.map(|link| forecast.weighted(&layout.links[link], best.weights[link]));
         let map = Map::new(links, poses, anchors(&layout, &kept), forecast.free_angle(), solver)?;
-        Ok(Self { nodes: Nodes::new(layout), map, forecast, status, reason, disputed })
+        Ok(Self { nodes: Nodes::new(layout), map, forecast, status, reason, disputed, rival })
     }
 
     pub fn poses(&self) -> Poses<D> {

@@ -2,6 +2,7 @@
 
 use gnc::Result;
 
+use super::Hints;
 use super::hypothesis::Hypothesis;
 use super::proposals::{self, Proposal};
 use super::refit::{Refitter, Scored};
@@ -28,11 +29,9 @@ pub(super) struct RunnerUp<const D: usize> {
     pub hypothesis: Hypothesis<D>,
 }
 
-/// If there is a `focus`, which marks links, no other rejected ones are tried.
 pub(super) fn run<const D: usize>(
     refitter: &mut Refitter<'_, D>,
-    given: Option<Hypothesis<D>>,
-    focus: Option<&[bool]>,
+    Hints { start: given, rival, focus }: Hints<D>,
 ) -> Result<Ranking<D>> {
     let model = refitter.model;
     let usual_start = given.is_some().then(|| Proposal::Start(proposals::first_start(model)));
@@ -44,10 +43,12 @@ pub(super) fn run<const D: usize>(
     let affordable = (MOST_WORK / model.size()).min(MOST_ROUNDS);
     // On a large graph, a few rounds spent on unlikely proposals would test a tiny share of them.
     let is_due = |proposal: &Proposal, best: &Scored<D>| {
-        focus.is_none_or(|marked| proposal.concerns(marked))
+        focus.as_ref().is_none_or(|links| proposal.concerns(links))
             && (!model.is_large() || proposal.is_urgent(model, best))
     };
-    for proposal in usual_start.into_iter().chain(proposals::starts(model, &ranking.best)) {
+    let earlier_rival = rival.map(Proposal::Rival);
+    let others = usual_start.into_iter().chain(proposals::starts(model, &ranking.best));
+    for proposal in earlier_rival.into_iter().chain(others) {
         if is_due(&proposal, &ranking.best) {
             ranking.consider(&proposal, refitter)?;
         }
@@ -101,8 +102,9 @@ impl<const D: usize> Ranking<D> {
         let Some(proposed) = proposal.hypothesis(&self.best.hypothesis, refitter)? else {
             return Ok(());
         };
-        let mut scored = refitter.refit(proposed, proposal.held(), self.best.score - CONVINCING)?;
-        if scored.score > self.best.score && !proposal.held().is_empty() {
+        let held = proposal.held();
+        let mut scored = refitter.refit(proposed, &held, self.best.score - CONVINCING)?;
+        if scored.score > self.best.score && !held.is_empty() {
             scored = refitter.refit(scored.hypothesis, &[], f64::MIN)?;
         }
         if scored.score > self.best.score {
@@ -110,5 +112,34 @@ impl<const D: usize> Ranking<D> {
         }
         self.close.push(RunnerUp { score: scored.score, hypothesis: scored.hypothesis });
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sesync::Pose;
+
+    use super::*;
+    use crate::search::hypothesis::Change;
+    use crate::search::testing::{Circle, link_between};
+
+    #[test]
+    fn an_earlier_rival_is_refitted_where_no_proposal_would_reach_it() {
+        // Each closure is far beyond chance and within the drift, and each rules out the other.
+        let mut circle = Circle::new(125, 1e-4);
+        for (from, shift) in [(0, 3e-3), (1, -3e-3)] {
+            circle.claim(from, from + 120, Circle::truth(0, 120) * Pose::planar(0.0, shift, 0.0));
+        }
+        let model = circle.model();
+        let [first, second] = [(0, 120), (1, 121)].map(|ends| link_between(&model, ends));
+        let is_disputed = |rival: Option<Change>| {
+            let mut start = model.dead_reckoning();
+            start.set(&[first], true);
+            let hints = Hints { start: Some(start), rival, focus: Some(Vec::new()) };
+            let ranking = run(&mut Refitter::new(&model, &mut || false), hints).unwrap();
+            ranking.best.hypothesis.kept[second] || ranking.unsettled().any(|link| link == second)
+        };
+        assert!(!is_disputed(None));
+        assert!(is_disputed(Some(Change { added: vec![second], dropped: vec![first] })));
     }
 }

@@ -1,9 +1,9 @@
 //! Links come in runs that share their errors and their mistakes, so a run is not many pieces of
 //! evidence.
 //!
-//! Links that close short cycles with one another form a *cluster*. One link in so many
-//! *represents* those around it, and only representatives are scored. How closely the others agree
-//! with it then counts neither for a cluster nor against it.
+//! Links whose short cycles show their [dependence](super::dependence) form a *cluster*. One link in
+//! so many *represents* those around it, and only representatives are scored. How closely the others
+//! agree with it then counts neither for a cluster nor against it.
 
 use sesync::graph::Adjacency;
 use sesync::{Link, Role};
@@ -25,9 +25,13 @@ pub(super) struct Clusters {
 }
 
 impl Clusters {
-    /// The clusters that these cycles tie together.
-    pub fn new<const D: usize>(links: &[Link<D>], closed: &[&Cycle]) -> Self {
-        let pairs = closed.iter().map(|cycle| (cycle.first, cycle.second));
+    /// The clusters that these cycles tie together. `closed_cycles` counts those that a link closes.
+    pub fn new<const D: usize>(
+        links: &[Link<D>],
+        dependent: &[&Cycle],
+        closed_cycles: impl Fn(usize) -> usize,
+    ) -> Self {
+        let pairs = dependent.iter().map(|cycle| (cycle.first, cycle.second));
         let neighbours = Adjacency::new(links.len(), pairs.enumerate());
         let mut members = connected_sets(links.len(), &neighbours);
         members.sort_by_key(|cluster| std::cmp::Reverse(cluster.len()));
@@ -42,7 +46,7 @@ impl Clusters {
             let runs = length(links, cluster).div_ceil(stretch);
             for run in cluster.chunks(cluster.len().div_ceil(runs)) {
                 // The link that agrees with the most others is the least likely to be a poor one.
-                let merit = |&at: &usize| (neighbours[run[at]].len(), at.min(run.len() - 1 - at));
+                let merit = |&at: &usize| (closed_cycles(run[at]), at.min(run.len() - 1 - at));
                 let best = (0..run.len()).max_by_key(merit).unwrap_or(0);
                 run.iter().for_each(|&link| representative[link] = run[best]);
             }

@@ -39,10 +39,10 @@ pub(super) struct FalseLinks {
     pub log_density: f64,
 }
 
-/// The squared angle, nearly, and the squared distance by which a link misses.
+/// The squared angle, nearly, and the squared distance by which a link misses what it measures.
 pub(super) fn squared_misses<const D: usize>(link: &Link<D>, poses: &[Pose<D>]) -> [f64; 2] {
     let [turn, shift] = link.squared_errors(poses);
-    [turn / 2.0, shift]
+    [turn / 2.0 * f64::from(link.kappa > 0.0), shift * f64::from(link.tau > 0.0)]
 }
 
 impl FalseLinks {

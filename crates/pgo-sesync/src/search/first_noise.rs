@@ -4,13 +4,12 @@
 //! expectation-maximisation from the tight end, so it stops at the least noise that explains many
 //! cycles, and not at a larger one under which false links seem to agree too.
 
-use std::f64::consts::PI;
-
 use sesync::Role;
 
+use super::chance::{BEYOND_CHANCE, Chance};
 use super::cycles::Cycle;
 use super::noise::{ByClass, Noise, NoisePrior, PARTS, ROTATION, TRANSLATION};
-use super::spread::{Spread, log_ball, scale_free};
+use super::spread::Spread;
 use super::tails::Tails;
 use super::track::quantile;
 
@@ -22,8 +21,6 @@ const MOST_ITERATIONS: usize = 40;
 const CONVERGED: f64 = 0.03;
 /// With this many cycles that surely close, the noise counts as measured.
 const ENOUGH_CYCLES: usize = 8;
-/// A cycle surely closes if that is this many times likelier than chance.
-const BEYOND_CHANCE: f64 = 100.0;
 /// The shares of the cycles that close where the tight fit begins, and where the wide one does.
 const TIGHT_SHARE: f64 = 0.03;
 const WIDE_SHARE: f64 = 0.5;
@@ -32,8 +29,6 @@ const WIDE_SHARE: f64 = 0.5;
 const WIDE_LEAD: usize = 2;
 /// The share of the open cycles that are near misses, where a fit begins.
 const NEAR_SHARE: f64 = 0.3;
-/// Near misses begin at this many standard deviations.
-const LEAST_MISS: f64 = 3.0;
 
 /// The noise that these cycles, all of one role, show. `None` if too few of them close. A cycle
 /// with a false link misses by the length that it walks, and by `squared_range` more.
@@ -75,38 +70,6 @@ fn fit_group<const D: usize>(
     }
     let is_measured = best.surely_closed >= ENOUGH_CYCLES && best.noise.sum().is_finite();
     is_measured.then(|| Fit { surely_closed: best.surely_closed * all / cycles.len(), ..best })
-}
-
-/// How a cycle with a random link misses.
-struct Chance {
-    /// The squared angle and distance within which it does.
-    reach: [f64; 2],
-    log_density: f64,
-    /// The factor by which it is likelier than that to fit exactly, as level and parallel links are.
-    alignment: f64,
-}
-
-impl Chance {
-    fn new<const D: usize>(cycle: &Cycle, spread: &Spread<D>, squared_range: f64) -> Self {
-        // The radius of a ball with the volume of all rotations.
-        let angle = if D == 2 { PI } else { libm::cbrt(6.0 * PI) };
-        let reach =
-            [angle * angle, (2.0 * squared_range + cycle.span).max(f64::MIN_POSITIVE.sqrt())];
-        let log_volume = |part: usize| log_ball(cycle.freedom[part], reach[part].sqrt());
-        let alignment =
-            (angle / spread.radii[ROTATION]).max(1.0).powi(cycle.freedom[ROTATION] as i32);
-        Self { reach, log_density: -PARTS.map(log_volume).iter().sum::<f64>(), alignment }
-    }
-
-    /// The density of the cycle as a near miss, over that by chance.
-    fn near_miss_ratio(&self, cycle: &Cycle, noise: &Noise) -> f64 {
-        let variances = cycle.variances(noise);
-        let of_part = |part: usize| {
-            let inner = LEAST_MISS.powi(2) * variances[part];
-            scale_free(cycle.errors[part], inner, self.reach[part], cycle.freedom[part])
-        };
-        cycle.measured_parts().map(of_part).product()
-    }
 }
 
 struct Fit {

@@ -14,6 +14,25 @@ pub(crate) struct Hypothesis<const D: usize> {
     pub weights: Vec<f64>,
 }
 
+/// How another hypothesis differs from one.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Change {
+    /// The links that only the other keeps, and those that only it rejects.
+    pub added: Vec<usize>,
+    pub dropped: Vec<usize>,
+}
+
+impl Change {
+    pub fn between<const D: usize>(one: &Hypothesis<D>, other: &Hypothesis<D>) -> Self {
+        Self { added: other.labelled_unlike(one, true), dropped: other.labelled_unlike(one, false) }
+    }
+
+    /// The same under other numbers for the links.
+    pub fn mapped(&self, renumbered: impl Fn(&[usize]) -> Vec<usize>) -> Self {
+        Self { added: renumbered(&self.added), dropped: renumbered(&self.dropped) }
+    }
+}
+
 impl<const D: usize> Hypothesis<D> {
     pub fn new(kept: Vec<bool>, poses: Vec<Pose<D>>, noise: Noise) -> Self {
         Self { weights: vec![1.0; kept.len()], kept, poses, noise }
@@ -40,6 +59,11 @@ impl<const D: usize> Hypothesis<D> {
             self.kept[link] = is_kept;
             self.weights[link] = 1.0;
         }
+    }
+
+    pub fn change(&mut self, change: &Change) {
+        self.set(&change.added, true);
+        self.set(&change.dropped, false);
     }
 
     /// The links that have this label here, and the opposite one in `other`.

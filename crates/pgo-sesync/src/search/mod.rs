@@ -5,9 +5,11 @@
 //! [`followers`] are labelled from its map. The status is the margin over the best [`rival`].
 
 mod ascent;
+mod chance;
 mod clusters;
 mod cycles;
 mod decisions;
+mod dependence;
 mod false_links;
 mod first_noise;
 mod followers;
@@ -33,34 +35,59 @@ mod spread;
 mod start;
 mod steps;
 mod tails;
+#[cfg(test)]
+mod testing;
 mod track;
 mod undisputed;
 
 use gnc::Result;
 use sesync::Newton;
 
-use self::hypothesis::Hypothesis;
-use self::model::Model;
+use self::hypothesis::{Change, Hypothesis};
+use self::model::{Model, Thinned};
 use self::refit::Refitter;
-use self::rival::Rival;
 
 /// What a search found.
 pub(crate) struct Outcome<const D: usize> {
     pub best: Hypothesis<D>,
     /// The best hypothesis with a different map, if it comes close.
-    pub rival: Option<Rival>,
+    pub rival: Option<Change>,
     /// The links that the hypotheses which come close label otherwise, whatever their maps.
     pub unsettled: Vec<usize>,
     /// The analysis of the last links that were fitted, which a solve of the same can reuse.
     pub solver: Option<Newton>,
 }
 
-/// Searches, with `given` as one more start. If there is a `focus`, it only refits that start and
-/// tries to keep those links or to drop weak ones.
+/// What an earlier solve offers to a search.
+#[derive(Default)]
+pub(crate) struct Hints<const D: usize> {
+    /// One more start.
+    pub start: Option<Hypothesis<D>>,
+    /// How another map differed from that. It counts until it has been refitted and has lost.
+    pub rival: Option<Change>,
+    /// With these links, the search only refits the start, and tries to keep them or to drop weak ones.
+    pub focus: Option<Vec<usize>>,
+}
+
+impl<const D: usize> Hints<D> {
+    pub fn starting_at(start: Option<Hypothesis<D>>) -> Self {
+        Self { start, ..Self::default() }
+    }
+
+    /// The same on the links of the thinned model.
+    fn thinned(self, whole: &Model<D>, thinned: &Thinned<D>) -> Self {
+        let scored = |links: &[usize]| whole.representatives_of(thinned, links);
+        Self {
+            start: self.start.map(|start| start.restricted(&thinned.sources)),
+            rival: self.rival.map(|rival| rival.mapped(scored)),
+            focus: self.focus.as_deref().map(scored),
+        }
+    }
+}
+
 pub(crate) fn run<const D: usize>(
     whole: &Model<D>,
-    given: Option<&Hypothesis<D>>,
-    focus: Option<&[usize]>,
+    hints: Hints<D>,
     is_cancelled: &mut dyn FnMut() -> bool,
 ) -> Result<Outcome<D>> {
     let mut refitter = Refitter::new(whole, is_cancelled);
@@ -73,10 +100,8 @@ pub(crate) fn run<const D: usize>(
         });
     }
     let thinned = whole.thinned();
-    let given = given.map(|given| given.restricted(&thinned.sources));
-    let focus = focus.map(|links| whole.representatives_of(&thinned, links));
     let mut thinned_refitter = Refitter::new(&thinned.model, refitter.is_cancelled);
-    let ranking = ascent::run(&mut thinned_refitter, given, focus.as_deref())?;
+    let ranking = ascent::run(&mut thinned_refitter, hints.thinned(whole, &thinned))?;
     // The followers are tested against the same map, and in the same memory.
     refitter.workspace = thinned_refitter.workspace;
 

@@ -7,6 +7,7 @@ use sesync::{Link, Role, bridges};
 
 use super::clusters::{Clusters, are_distant};
 use super::cycles::{Cycle, Cycles};
+use super::dependence::Dependence;
 use super::hypothesis::Hypothesis;
 use super::motion::Motion;
 use super::noise::{NoisePrior, PARTS, TRANSLATION};
@@ -31,6 +32,7 @@ pub(crate) struct Model<const D: usize> {
     pub(super) links: Vec<Link<D>>,
     /// For each link.
     pub(super) known: Vec<Known>,
+    pub(super) dependence: Dependence,
     /// The links of each cluster, in order, the largest cluster first.
     pub(super) clusters: Vec<Vec<usize>>,
     /// The share of the links, odometry aside, that miss by far in all their short cycles.
@@ -54,6 +56,8 @@ pub(super) struct Known {
     pub representative: usize,
     /// Followers included.
     pub cluster_size: usize,
+    /// How many short cycles it closes within the noise.
+    pub closed_cycles: usize,
     pub step: Step,
 }
 
@@ -79,6 +83,7 @@ impl<const D: usize> Model<D> {
             is_trusted,
             representative: link,
             cluster_size: 1,
+            closed_cycles: 0,
             step: Step::default(),
         };
         let mut model = Self {
@@ -86,6 +91,7 @@ impl<const D: usize> Model<D> {
             pose_count: layout.ids.len(),
             world: layout.world(),
             known: trusted.iter().enumerate().map(alone).collect(),
+            dependence: Dependence::default(),
             clusters: Vec::new(),
             contradicted_share: 0.0,
             lost_steps: steps::count_lost(&track, &layout.ids),
@@ -109,7 +115,10 @@ impl<const D: usize> Model<D> {
         let steps =
             steps::assess(&model.links, model.motion(), &closed, &model.prior.centre, length);
         model.known.iter_mut().zip(steps).for_each(|(known, step)| known.step = step);
-        model.find_clusters(&closed);
+        for link in closed.iter().flat_map(|cycle| [cycle.first, cycle.second]) {
+            model.known[link].closed_cycles += 1;
+        }
+        model.find_clusters(&cycles);
         model
     }
 
@@ -161,8 +170,19 @@ impl<const D: usize> Model<D> {
             / self.links.iter().filter(|link| !link.is_odometry()).count().max(1) as f64
     }
 
-    fn find_clusters(&mut self, closed: &[&Cycle]) {
-        let Clusters { members, representative } = Clusters::new(&self.links, closed);
+    fn find_clusters(&mut self, cycles: &[Cycle]) {
+        self.dependence = Dependence::new(
+            &self.cycles(),
+            self.pose_count,
+            self.prior.centre,
+            self.is_noise_measured,
+        );
+        let dependent: Vec<&Cycle> = cycles
+            .iter()
+            .filter(|cycle| self.dependence.is_shown_by(cycle, &self.spread))
+            .collect();
+        let Clusters { members, representative } =
+            Clusters::new(&self.links, &dependent, |link| self.known[link].closed_cycles);
         for cluster in &members {
             for &link in cluster {
                 let known = &mut self.known[link];
@@ -227,11 +247,11 @@ impl<const D: usize> Model<D> {
         (0..self.links.len()).filter(|&link| is_chosen[self.known[link].representative]).collect()
     }
 
-    /// Marks the links of the thinned model that represent these.
-    pub(super) fn representatives_of(&self, thinned: &Thinned<D>, links: &[usize]) -> Vec<bool> {
+    /// The links of the thinned model that represent these, in order.
+    pub(super) fn representatives_of(&self, thinned: &Thinned<D>, links: &[usize]) -> Vec<usize> {
         let mut is_chosen = vec![false; self.links.len()];
         links.iter().for_each(|&link| is_chosen[self.known[link].representative] = true);
-        thinned.sources.iter().map(|&source| is_chosen[source]).collect()
+        (0..thinned.sources.len()).filter(|&link| is_chosen[thinned.sources[link]]).collect()
     }
 
     /// The odometry alone, with its stretches placed by the clusters that join them.
@@ -241,6 +261,14 @@ impl<const D: usize> Model<D> {
         let mut hypothesis = Hypothesis::new(kept, poses, self.prior.centre);
         self.connect(&mut hypothesis, &[]);
         hypothesis
+    }
+
+    /// The links of each cluster that close a short cycle, if it has any. They are the likeliest to be true.
+    pub(super) fn closing_clusters(&self) -> Vec<Vec<usize>> {
+        let closing = |cluster: &Vec<usize>| -> Vec<usize> {
+            cluster.iter().copied().filter(|&link| self.known[link].closed_cycles > 0).collect()
+        };
+        self.clusters.iter().map(closing).filter(|links| !links.is_empty()).collect()
     }
 
     /// The sets of two or more scored links of one cluster that share their label.

@@ -5,7 +5,7 @@ use sesync::{Role, graph};
 
 use super::decisions::Decision;
 use super::false_links::squared_misses;
-use super::hypothesis::Hypothesis;
+use super::hypothesis::{Change, Hypothesis};
 use super::labels::Labels;
 use super::model::Model;
 use super::refit::{Refitter, Scored};
@@ -24,6 +24,9 @@ const TIGHTER: f64 = 0.1;
 const TIGHTEST: f64 = 0.03;
 /// A reversal is tried unless it is predicted to lose this many nats.
 const HOPELESS: f64 = 12.0;
+/// A rejected link is readmitted unless its own fit speaks against it by this many nats, or a hundred
+/// to one. That allows for a noise that will grow with those links.
+const MISFIT: f64 = 4.6;
 /// False links may have inflated a variance that is this many times that of the short cycles.
 const SUSPECT_INFLATION: f64 = 2.0;
 
@@ -34,6 +37,10 @@ pub(super) enum Proposal {
     Rescaled(f64),
     /// The best so far, with this decision reversed and held so.
     Reversal(Decision),
+    /// The best so far, with these rejected links kept.
+    Readmission(Vec<usize>),
+    /// The best so far, with the labels of an earlier rival, which are held.
+    Rival(Change),
 }
 
 impl Proposal {
@@ -52,21 +59,29 @@ impl Proposal {
                 return Ok(Some(proposed));
             }
             Self::Reversal(decision) => proposed.set(&decision.links, !decision.is_kept),
+            Self::Readmission(links) => proposed.set(links, true),
+            Self::Rival(change) => proposed.change(change),
         }
         Ok((proposed.kept != best.kept).then_some(proposed))
     }
 
-    /// Whether it would keep one of the marked links, or drop links that could stand in their way.
-    pub fn concerns(&self, marked: &[bool]) -> bool {
-        let Self::Reversal(decision) = self else { return false };
-        decision.is_kept || decision.links.iter().any(|&link| marked[link])
+    /// Whether it would keep one of these links, which are sorted, or drop links that could stand in
+    /// their way. A rival is always of concern.
+    pub fn concerns(&self, links: &[usize]) -> bool {
+        let is_listed = |link: &usize| links.binary_search(link).is_ok();
+        match self {
+            Self::Reversal(decision) => decision.is_kept || decision.links.iter().any(is_listed),
+            Self::Rival(_) => true,
+            _ => false,
+        }
     }
 
     /// Whether there is a sign that it gives another map with a score near the best.
     pub fn is_urgent<const D: usize>(&self, model: &Model<D>, best: &Scored<D>) -> bool {
         let Hypothesis { noise, poses, .. } = &best.hypothesis;
         match self {
-            Self::Start(_) => true,
+            Self::Start(_) | Self::Rival(_) => true,
+            Self::Readmission(_) => false,
             Self::Rescaled(_) => {
                 !model.is_noise_measured || model.prior.inflation(noise) > SUSPECT_INFLATION
             }
@@ -82,12 +97,15 @@ impl Proposal {
         }
     }
 
-    /// The links whose labels the refit may not change.
-    pub fn held(&self) -> &[usize] {
-        match self {
-            Self::Reversal(decision) => &decision.links,
-            _ => &[],
-        }
+    /// The links whose labels the refit may not change, in order.
+    pub fn held(&self) -> Vec<usize> {
+        let mut held = match self {
+            Self::Reversal(decision) => decision.links.clone(),
+            Self::Rival(change) => [&change.added[..], &change.dropped].concat(),
+            _ => Vec::new(),
+        };
+        held.sort_unstable();
+        held
     }
 }
 
@@ -100,18 +118,27 @@ pub(super) fn first_start<const D: usize>(model: &Model<D>) -> Graduation {
 /// What is proposed once, after the first start has given `best`.
 pub(super) fn starts<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<Proposal> {
     let first = first_start(model);
-    let clustered = || model.clusters.iter().flatten();
-    let lost = clustered().filter(|&&link| !best.hypothesis.kept[link]).count();
+    let clustered = model.closing_clusters().concat();
+    let is_first_doubtful = unexpected_losses(model, &clustered, &best.hypothesis.kept)
+        >= FEW_LOST * clustered.len() as f64;
     let mut starts = Vec::new();
-    if !model.is_noise_measured || lost as f64 >= FEW_LOST * clustered().count() as f64 {
+    if !model.is_noise_measured || is_first_doubtful {
         let largest = Graduation { share: LARGEST_OF, ..first };
-        if clustered().any(|&link| model.links[link].role != Role::Prior) {
+        if clustered.iter().any(|&link| model.links[link].role != Role::Prior) {
             starts.push(largest);
         }
         starts
             .push(Graduation { noise: model.prior.clamped(&first.noise.times(LOOSER)), ..largest });
     }
     starts.into_iter().map(Proposal::Start).chain([Proposal::Rescaled(TIGHTER)]).collect()
+}
+
+/// How many of these links are rejected, beyond the false pairs that luck makes. Those grow in number
+/// with the false closures, and are no sign of a poor start.
+fn unexpected_losses<const D: usize>(model: &Model<D>, links: &[usize], kept: &[bool]) -> f64 {
+    let lost = links.iter().filter(|&&link| !kept[link]);
+    let pairs = lost.clone().filter(|&&link| model.known[link].cluster_size == 2).count();
+    lost.count() as f64 - Labels::new(model, kept).lucky_pairs(Role::Closure).min(pairs as f64)
 }
 
 /// What is proposed once, after the reversals.
@@ -133,7 +160,25 @@ pub(super) fn reversals<const D: usize>(model: &Model<D>, best: &Scored<D>) -> V
     let hoped = best.decisions.iter().filter_map(|decision| Some((hope(decision)?, decision)));
     let mut doubtful: Vec<(f64, &Decision)> = hoped.filter(|&(hope, _)| hope > -HOPELESS).collect();
     doubtful.sort_by(|a, b| b.0.total_cmp(&a.0));
-    doubtful.into_iter().map(|(_, decision)| Proposal::Reversal(decision.clone())).collect()
+    let reversals = doubtful.into_iter().map(|(_, decision)| Proposal::Reversal(decision.clone()));
+    readmission(model, best).into_iter().chain(reversals).collect()
+}
+
+/// The rejected links that agree with the map, and that little but the prior on the labels keeps out.
+/// Each is suspect because the others are rejected, so they can return only together.
+fn readmission<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Option<Proposal> {
+    let labels = Labels::new(model, &best.hypothesis.kept);
+    let fitting = |decision: &Decision| match decision.links[..] {
+        [link] if !decision.is_kept && !model.links[link].is_odometry() => {
+            let gain = decision.gain.max(decision.hoped_gain);
+            let misses = squared_misses(&model.links[link], &best.hypothesis.poses);
+            let fits = gain - labels.log_odds(model, link, false) > -MISFIT;
+            (fits && !model.spread.is_gross(misses)).then_some(link)
+        }
+        _ => None,
+    };
+    let links: Vec<usize> = best.decisions.iter().filter_map(fitting).collect();
+    (links.len() > 1).then_some(Proposal::Readmission(links))
 }
 
 /// The most that the priors would give for rejecting one step of the odometry.
@@ -205,5 +250,58 @@ impl<'a, const D: usize> Contests<'a, D> {
                     .then_some(f64::MAX)
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sesync::Pose;
+
+    use super::*;
+    use crate::search::testing::{Circle, link_between};
+
+    /// The starts that follow the first, on ten laps with many false closures and some false runs.
+    fn further_starts(runs: u64, length: u64) -> usize {
+        let mut circle = Circle::new(1200, 0.01);
+        (0..600).for_each(|from| circle.measure(from, from + 120, 1.0));
+        circle.spoil(800, 1200);
+        for (from, to) in (0..runs).map(|run| (50 + 100 * run, 900 + 47 * run)) {
+            for step in 0..length {
+                let pose = Circle::truth(from + step, from)
+                    * Pose::planar(1.0, 1.0, 1.0)
+                    * Circle::truth(to, to + step);
+                circle.claim(from + step, to + step, pose);
+            }
+        }
+        let (model, is_cancelled) = (circle.model().thinned().model, &mut || false);
+        let mut refitter = Refitter::new(&model, is_cancelled);
+        let first = refitter.graduate(&first_start(&model)).unwrap();
+        let best = refitter.refit(first, &[], f64::MIN).unwrap();
+        starts(&model, &best)
+            .iter()
+            .filter(|proposal| matches!(proposal, Proposal::Start(_)))
+            .count()
+    }
+
+    #[test]
+    fn false_runs_call_for_further_starts_and_as_many_pairs_as_luck_makes_do_not() {
+        assert_eq!(further_starts(5, 2), 0);
+        assert_eq!(further_starts(5, 3), 2);
+    }
+
+    #[test]
+    fn the_lone_closures_that_fit_are_proposed_together() {
+        let mut circle = Circle::new(1200, 0.002);
+        let ends = [(0, 400), (150, 1100), (600, 900)];
+        ends.iter().for_each(|&(from, to)| circle.measure(from as u64, to as u64, 1.0));
+        circle.spoil(100, 1200);
+        let (model, is_cancelled) = (circle.model(), &mut || false);
+        let none =
+            Refitter::new(&model, is_cancelled).round(model.dead_reckoning(), |_| false).unwrap().0;
+        let Some(Proposal::Readmission(links)) = reversals(&model, &none).into_iter().next() else {
+            panic!("no readmission");
+        };
+        assert!(ends.iter().all(|&ends| links.contains(&link_between(&model, ends))));
+        assert!(links.len() <= 6, "{links:?}");
     }
 }

@@ -201,38 +201,17 @@ impl<const D: usize> Scored<D> {
 
 #[cfg(test)]
 mod tests {
-    use std::f64::consts::TAU;
-
-    use consensus::draws::Draws;
-
     use super::*;
-    use crate::Edge;
-    use crate::layout::Layout;
-
-    const POSES: u64 = 120;
-
-    /// A circle with a few closures across it, which are too far apart to form a cluster.
-    fn circle() -> Model<2> {
-        let place = |id: u64| {
-            let angle = id as f64 * TAU / POSES as f64;
-            Pose::planar(20.0 * angle.sin(), -20.0 * angle.cos(), angle)
-        };
-        let draws = &mut Draws::new(1);
-        let steps = (1..POSES).map(|id| (id - 1, id));
-        let measure = |(from, to): (u64, u64)| {
-            let noise =
-                Pose::planar(0.05 * draws.noise(), 0.05 * draws.noise(), 0.01 * draws.noise());
-            Edge::new(from, to, place(from).inverse() * place(to) * noise, 1e4, 400.0)
-        };
-        let edges: Vec<_> = steps.chain([(0, 119), (10, 70), (45, 95)]).map(measure).collect();
-        let layout = Layout::new(&edges, &[], &[]).unwrap();
-        let trusted: Vec<bool> = layout.links.iter().map(|link| link.is_odometry()).collect();
-        Model::new(&layout, layout.links.clone(), &trusted, None)
-    }
+    use crate::search::testing::Circle;
 
     #[test]
     fn the_predicted_gain_of_dropping_a_closure_is_about_the_change_in_the_score() {
-        let (model, is_cancelled) = (circle(), &mut || false);
+        let mut circle = Circle::new(120, 0.05);
+        // They are too far apart to form a cluster.
+        [(0, 119), (10, 70), (45, 95)]
+            .into_iter()
+            .for_each(|(from, to)| circle.measure(from, to, 1.0));
+        let (model, is_cancelled) = (circle.model(), &mut || false);
         let mut refitter = Refitter::new(&model, is_cancelled);
         let all = Hypothesis { kept: vec![true; model.links.len()], ..model.dead_reckoning() };
         let (scored, _) = refitter.round(all, |_| false).unwrap();

@@ -11,32 +11,15 @@ use sesync::{Effort, Link, Newton, Pose, Role, graph};
 
 use super::ascent::{CONVINCING, Ranking, RunnerUp};
 use super::decisions::Decision;
-use super::hypothesis::Hypothesis;
+use super::hypothesis::{Change, Hypothesis};
 use super::maps;
 use super::model::{Model, Thinned};
 use super::proposals::Contests;
 
-/// How another hypothesis differs from the answer.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Rival {
-    /// The links that only it keeps, and those that only it rejects.
-    pub added: Vec<usize>,
-    pub dropped: Vec<usize>,
-}
-
-impl Rival {
-    fn between<const D: usize>(answer: &Hypothesis<D>, other: &Hypothesis<D>) -> Self {
-        Self {
-            added: other.labelled_unlike(answer, true),
-            dropped: other.labelled_unlike(answer, false),
-        }
-    }
-}
-
 /// A close hypothesis of the thinned model, on the links of the whole one.
 pub(super) struct Contender<const D: usize> {
     poses: Vec<Pose<D>>,
-    change: Rival,
+    change: Change,
 }
 
 /// The close hypotheses whose map is not the best one's, in any part that is left without the
@@ -64,16 +47,15 @@ pub(super) fn contenders<const D: usize>(
     let mut contenders = Vec::new();
     let mut refitted = HashSet::new();
     for (rank, RunnerUp { hypothesis: other, .. }) in ranking.close.into_iter().enumerate() {
-        let change = Rival::between(best, &other);
+        let change = Change::between(best, &other);
         // One that is only close may keep many false links, under a noise so large that they say
         // nothing. That is the same account of them, although they would bend its stated map.
         let is_tie = rank < ties;
         if maps::differ(model, best, &other.poses, &root)
             || (is_tie && refitted.insert(change.clone()) && differs_as_stated(&other)?)
         {
-            let added = whole.with_followers(thinned, &change.added);
-            let dropped = whole.with_followers(thinned, &change.dropped);
-            contenders.push(Contender { poses: other.poses, change: Rival { added, dropped } });
+            let change = change.mapped(|links| whole.with_followers(thinned, links));
+            contenders.push(Contender { poses: other.poses, change });
         }
     }
     Ok(contenders)
@@ -93,11 +75,10 @@ pub(super) fn find<const D: usize>(
     whole: &Model<D>,
     best: &Hypothesis<D>,
     contenders: Vec<Contender<D>>,
-) -> Result<Option<Rival>> {
+) -> Result<Option<Change>> {
     for Contender { poses, change } in contenders {
         let mut other = Hypothesis { poses, ..best.clone() };
-        other.set(&change.added, true);
-        other.set(&change.dropped, false);
+        other.change(&change);
         if let Some(rival) = compare(whole, best, &other)? {
             return Ok(Some(rival));
         }
@@ -110,7 +91,7 @@ pub(crate) fn compare<const D: usize>(
     model: &Model<D>,
     answer: &Hypothesis<D>,
     other: &Hypothesis<D>,
-) -> Result<Option<Rival>> {
+) -> Result<Option<Change>> {
     if answer.kept == other.kept {
         return Ok(None);
     }
@@ -118,7 +99,7 @@ pub(crate) fn compare<const D: usize>(
     let standardised = answer.noise.applied(&model.links, &vec![1.0; model.links.len()]);
     for links in [&standardised, &model.links] {
         if maps::differ(model, &fitted(links, answer)?, &fitted(links, other)?.poses, &root) {
-            return Ok(Some(Rival::between(answer, other)));
+            return Ok(Some(Change::between(answer, other)));
         }
     }
     Ok(None)

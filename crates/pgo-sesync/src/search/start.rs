@@ -71,7 +71,7 @@ impl<const D: usize> Refitter<'_, D> {
 /// the parts that remain. Leaving out the rest keeps random links from filling the Cholesky factor.
 fn subset<const D: usize>(model: &Model<D>, share: usize) -> Vec<usize> {
     let links = &model.links;
-    let clusters = &model.clusters;
+    let clusters = model.closing_clusters();
     let is_basic = |index: usize| {
         model.known[index].is_trusted
             || !matches!(links[index].role, Role::Closure | Role::Sighting)

@@ -8,6 +8,7 @@ use sesync::{Link, Pose, Role};
 use super::map::{Map, Weighted};
 use crate::search::ascent::CONVINCING;
 use crate::search::cycles::Cycles;
+use crate::search::dependence::Dependence;
 use crate::search::false_links::FalseLinks;
 use crate::search::hypothesis::Hypothesis;
 use crate::search::labels::Labels;
@@ -52,8 +53,7 @@ pub(crate) struct Judgement {
 /// The terms of the score that a new link enters.
 pub(crate) struct Forecast<const D: usize> {
     pub noise: Noise,
-    /// The noise of the short cycles.
-    first_noise: Noise,
+    dependence: Dependence,
     spread: Arc<Spread<D>>,
     false_links: FalseLinks,
     labels: Labels,
@@ -89,7 +89,7 @@ impl<const D: usize> Forecast<D> {
         let recent = arrivals.filter(|&link| !model.links[link].is_odometry());
         Self {
             noise: best.noise,
-            first_noise: model.prior.centre,
+            dependence: model.dependence,
             false_links: FalseLinks::new(&model, &best.poses, rejected),
             labels: Labels::new(&model, &best.kept),
             recent: recent.take(RECENT_LINKS).map(as_recent).collect(),
@@ -152,13 +152,13 @@ impl<const D: usize> Forecast<D> {
         test.misses[part] > (RESHAPING * self.spread.radii[part]).powi(2)
     }
 
-    /// The latest link that closes a short cycle with this one.
+    /// The latest link that would be in one cluster with this one.
     fn neighbour(&self, link: &Link<D>) -> Option<&Recent<D>> {
         let mut pair = [link.clone(), link.clone()];
         self.recent.iter().find(|earlier| {
             pair[0].clone_from(&earlier.link);
             let cycle = Cycles { links: &pair, track: &self.track }.between(0, 1, MOST_STEPS);
-            cycle.is_some_and(|cycle| cycle.closes(&self.first_noise, &self.spread))
+            cycle.is_some_and(|cycle| self.dependence.is_shown_by(&cycle, &self.spread))
         })
     }
 
