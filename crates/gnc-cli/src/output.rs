@@ -45,10 +45,15 @@ impl Output {
         Ok(Printer { output: self, is_displaced })
     }
 
+    /// This thread joins the pool, since it would lose time in handing work over from outside.
     pub fn start_threads(&self) -> Result<()> {
-        let Some(threads) = self.threads else { return Ok(()) };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.get().min(MOST_THREADS));
-        let started = pool.use_current_thread().build_global();
+        let pool = rayon::ThreadPoolBuilder::new().use_current_thread();
+        let Some(threads) = self.threads else {
+            // Many jobs need no threads, and must run where none can be started.
+            let _ = pool.build_global();
+            return Ok(());
+        };
+        let started = pool.num_threads(threads.get().min(MOST_THREADS)).build_global();
         started.map_err(|error| Error::Usage(format!("cannot start {threads} threads: {error}")))
     }
 }

@@ -79,19 +79,14 @@ impl Labels {
     /// The links that count as seen before any is.
     fn in_advance(&self, role: Role, class: usize) -> Counts {
         let by_size = LONE_ODDS / FALL_PER_DOUBLING.powi(class as i32);
+        let lone = self.counts[role as usize][LONE];
         let rejected = match class {
             TRUSTED if role == Role::Odometry && self.lost_steps > 0 => self.lost_steps as f64,
             TRUSTED => TRUSTED_ODDS,
-            PAIR => by_size + self.lucky_pairs(role),
+            PAIR => by_size + LUCKY_PAIRS * (lone.rejected + lone.kept),
             _ => by_size,
         };
         Counts { rejected, kept: 1.0 }
-    }
-
-    /// How many false pairs luck may have made among the lone links.
-    pub fn lucky_pairs(&self, role: Role) -> f64 {
-        let lone = self.counts[role as usize][LONE];
-        LUCKY_PAIRS * (lone.rejected + lone.kept)
     }
 
     pub fn log_prior(&self) -> f64 {
