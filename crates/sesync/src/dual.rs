@@ -10,7 +10,7 @@
 
 use gnc::{Certificate, Result};
 use gnc_kernels::rounding::sum_error;
-use nalgebra::Matrix4;
+use nalgebra::SMatrix;
 use sparse_cholesky::Cholesky;
 
 use crate::lifted::{Lifted, ROUNDING, Relaxation};
@@ -24,7 +24,7 @@ pub(crate) struct Dual<'a, const D: usize> {
     matrix: Cholesky,
     x: &'a Lifted,
     cost: f64,
-    multipliers: Vec<Matrix4<f64>>,
+    multipliers: Vec<SMatrix<f64, D, D>>,
     gradient: Lifted,
     /// What the rounding of the cost, and of the constraints at `x`, could hide.
     allowance: f64,
@@ -37,7 +37,7 @@ impl<'a, const D: usize> Dual<'a, D> {
         let (mut gradient, cost) = relaxation.apply(x);
         let multipliers = Relaxation::<D>::multipliers(x, &gradient);
         let mut allowance = sum_error(x.len()) * cost;
-        for (place, lambda) in multipliers.iter().enumerate() {
+        for (place, lambda) in multipliers.iter().map(Relaxation::<D>::padded).enumerate() {
             let mut value = lambda.trace() * Relaxation::<D>::BASE_RANK as f64 / D as f64;
             for column in 0..x.ncols() {
                 let entries = x.fixed_view::<4, 1>(4 * place, column);

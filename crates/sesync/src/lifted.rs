@@ -114,25 +114,26 @@ impl<'a, const D: usize> Relaxation<'a, D> {
     }
 
     /// For each place in the order, the multiplier `Λ` such that `ΛX` is the part of `v` normal to
-    /// the constraints.
-    pub fn multipliers(x: &Lifted, v: &Lifted) -> Vec<Matrix4<f64>> {
+    /// the constraints. It acts on the rotation rows alone.
+    pub fn multipliers(x: &Lifted, v: &Lifted) -> Vec<SMatrix<f64, D, D>> {
         let multiplier = |place: usize| {
             let term = |c: usize| {
                 v.fixed_view::<4, 1>(4 * place, c) * x.fixed_view::<4, 1>(4 * place, c).transpose()
             };
             let product: Matrix4<f64> = (0..x.ncols()).map(term).sum();
-            let mut lambda = Matrix4::zeros();
-            if D == 2 {
-                lambda.m33 = product.m33 + product.m44;
-                lambda.m44 = product.m33 + product.m44;
-            } else {
-                lambda
-                    .fixed_view_mut::<3, 3>(1, 1)
-                    .copy_from(&product.fixed_view::<3, 3>(1, 1).symmetric_part());
-            }
-            lambda
+            let turn = product.fixed_view::<D, D>(Self::TRANSLATION_ROWS, Self::TRANSLATION_ROWS);
+            if D == 2 { SMatrix::identity() * turn.trace() } else { turn.symmetric_part() }
         };
         (0..x.nrows() / 4).map(multiplier).collect()
+    }
+
+    /// A matrix on the rotation rows of a node, as one on all four.
+    pub fn padded(turn: &SMatrix<f64, D, D>) -> Matrix4<f64> {
+        let mut whole = Matrix4::zeros();
+        whole
+            .fixed_view_mut::<D, D>(Self::TRANSLATION_ROWS, Self::TRANSLATION_ROWS)
+            .copy_from(turn);
+        whole
     }
 
     /// Fills `matrix` with `M − Λ + shift·I` over the links of the pattern, where `I` covers the rotation rows. The diagonal of
@@ -140,7 +141,7 @@ impl<'a, const D: usize> Relaxation<'a, D> {
     pub fn assemble(
         &self,
         matrix: &mut Cholesky,
-        multipliers: Option<&[Matrix4<f64>]>,
+        multipliers: Option<&[SMatrix<f64, D, D>]>,
         shift: f64,
     ) {
         let links = &self.links[..self.pattern.links()];
@@ -157,7 +158,10 @@ impl<'a, const D: usize> Relaxation<'a, D> {
         let shift =
             Matrix4::from_fn(|r, c| shift * f64::from(r == c && r >= Self::TRANSLATION_ROWS));
         for place in 0..self.pattern.nodes() {
-            matrix.add_diagonal(place, &multipliers.map_or(shift, |all| shift - all[place]));
+            matrix.add_diagonal(
+                place,
+                &multipliers.map_or(shift, |all| shift - Self::padded(&all[place])),
+            );
         }
     }
 

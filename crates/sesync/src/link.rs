@@ -101,7 +101,7 @@ pub fn pose_error<const D: usize>(link: &Link<D>, from: &Pose<D>, to: &Pose<D>) 
 /// The links with a positive weight, which is folded into their `κ` and `τ`.
 pub fn weighted<const D: usize>(links: &[Link<D>], weights: &[f64]) -> Vec<Link<D>> {
     let active = links.iter().zip(weights).filter(|&(_, &weight)| weight > 0.0);
-    active.map(|(link, &weight)| link.scaled(weight, weight)).collect()
+    collect_at_most(active.map(|(link, &weight)| link.scaled(weight, weight)), links.len())
 }
 
 pub fn cost<const D: usize>(links: &[Link<D>], poses: &[Pose<D>]) -> f64 {
@@ -130,7 +130,15 @@ pub fn rounded_cost<'a, const D: usize>(
 }
 
 pub fn kept_links<const D: usize>(links: &[Link<D>], kept: &[bool]) -> Vec<Link<D>> {
-    links.iter().zip(kept).filter(|&(_, &is_kept)| is_kept).map(|(link, _)| link.clone()).collect()
+    let active = links.iter().zip(kept).filter(|&(_, &is_kept)| is_kept);
+    collect_at_most(active.map(|(link, _)| link.clone()), links.len())
+}
+
+/// A vector that grew by doubling would touch twice the memory of a large graph's links.
+fn collect_at_most<T>(items: impl Iterator<Item = T>, most: usize) -> Vec<T> {
+    let mut all = Vec::with_capacity(most);
+    all.extend(items);
+    all
 }
 
 /// The links with each uneven one made even and light, so that what it does not measure cannot

@@ -158,6 +158,8 @@ fn optimise<const D: usize>(
 
     let report = &solved.report;
     let roles = problem.roles();
+    // Its factor is most of the memory of a large graph.
+    drop(problem);
     let poses = refined.as_ref().unwrap_or(&report.estimate);
     let mut answer = OptimisedGraph::new(graph, &roles, report, refined.as_ref());
     if job.online.is_some() {
