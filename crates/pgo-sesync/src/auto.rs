@@ -1,5 +1,7 @@
 //! From the search to a fit of the GNC loop, and its verdict.
 
+use std::sync::Arc;
+
 use consensus::runs::Local;
 use gnc::{Conclusion, Fit, Result, Search, Start};
 use sesync::link::weighted;
@@ -29,10 +31,14 @@ pub(crate) fn run<const D: usize>(
     if !search.is_trust_given() {
         trusted
             .iter_mut()
-            .zip(&layout.links)
+            .zip(layout.links.iter())
             .for_each(|(trusted, link)| *trusted |= link.is_odometry());
     }
-    let model = Model::new(layout, weighted(&layout.links, &influence), &trusted, bound);
+    let links = match influence.iter().all(|&weight| weight == 1.0) {
+        true => Arc::clone(&layout.links),
+        false => Arc::new(weighted(&layout.links, &influence)),
+    };
+    let model = Model::new(layout, links, &trusted, bound);
     let given = search.best().map(|fit| verdict::hypothesis_of(layout, fit, model.prior.centre));
     let mut found = search::run(&model, Hints::starting_at(given), &mut || search.is_cancelled())?;
     graph.newton = found.solver.take();

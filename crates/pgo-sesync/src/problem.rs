@@ -28,7 +28,7 @@ impl<const D: usize> Problem for PoseGraph<D> {
     fn squared_residuals(&self, poses: &Poses<D>, out: &mut [f64]) {
         let poses = self.layout.conform(poses);
         out.fill(0.0);
-        for (edge, link) in self.layout.edge_of.iter().zip(&self.layout.links) {
+        for (edge, link) in self.layout.edge_of.iter().zip(self.layout.links.iter()) {
             edge.iter().for_each(|&index| out[index] = link.squared_residual(&poses));
         }
     }

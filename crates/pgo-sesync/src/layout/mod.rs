@@ -6,6 +6,8 @@
 
 mod placement;
 
+use std::sync::Arc;
+
 use gnc::{Error, Result};
 use gnc_kernels::median;
 use nalgebra::SVector;
@@ -33,7 +35,7 @@ pub(crate) struct Layout<const D: usize> {
     /// The length of a typical edge.
     pub step: f64,
     /// Sorted by their ends, so that the order of the input cannot matter.
-    pub links: Vec<Link<D>>,
+    pub links: Arc<Vec<Link<D>>>,
     /// The index in the input of each link. A constraint has none, and an edge from a pose to
     /// itself has no link.
     pub edge_of: Vec<Option<usize>>,
@@ -99,7 +101,7 @@ impl<const D: usize> Layout<D> {
             sensors: Vec::new(),
             world: None,
             step: 0.0,
-            links: Vec::new(),
+            links: Arc::default(),
             edge_of: Vec::new(),
             edge_count: edges.len(),
             vertices: vertices.iter().map(vertex).collect::<Result<Vec<_>>>()?.into(),
@@ -132,7 +134,7 @@ impl<const D: usize> Layout<D> {
             let tie = || key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal);
             links[a].ends().cmp(&links[b].ends()).then_with(tie)
         });
-        layout.links = order.iter().map(|&index| links[index].clone()).collect();
+        layout.links = Arc::new(order.iter().map(|&index| links[index].clone()).collect());
         layout.edge_of =
             order.into_iter().map(|index| (index < edges.len()).then_some(index)).collect();
         Ok(layout)

@@ -113,7 +113,7 @@ impl<const D: usize> Answer<D> {
         let mut kept = layout.marked(&measurements.indices(|label| label.is_kept));
         let poses = self.nodes.by_id(self.map.standardised_poses());
         let is_placed = |node: usize| poses.get(layout.ids[node]).is_some();
-        for (is_kept, link) in kept.iter_mut().zip(&layout.links) {
+        for (is_kept, link) in kept.iter_mut().zip(layout.links.iter()) {
             *is_kept |= link.is_odometry() && !(is_placed(link.from) && is_placed(link.to));
         }
         let noise = model.prior.clamped(&self.forecast.noise);

@@ -14,8 +14,10 @@ use super::tails::Tails;
 /// The rounds on the whole graph. One admits the poorer followers, the next estimates the noise with
 /// them, and the last judges by that.
 const LAST_ROUNDS: usize = 3;
-/// They end once no follower is admitted and no variance changes by this factor.
+/// They end once no variance changes by this factor, and the followers that have just been admitted
+/// are under this share of the precise ones, and so too few to change a variance.
 const SAME_NOISE: f64 = 1.15;
+const FEW_ADMITTED: f64 = 0.01;
 
 /// Labels the followers of a hypothesis that has rejected them all.
 pub(super) fn label<const D: usize>(
@@ -45,7 +47,8 @@ pub(super) fn label<const D: usize>(
         whole = scored.changed(&changes);
         let is_same_noise =
             model.prior.are_alike(&whole.noise, &scored.hypothesis.noise, SAME_NOISE);
-        if is_same_noise && !changes.reversed.iter().any(is_waiting) {
+        let admitted = changes.reversed.iter().filter(|decision| is_waiting(decision)).count();
+        if is_same_noise && admitted as f64 <= FEW_ADMITTED * fitting.len() as f64 {
             break;
         }
     }

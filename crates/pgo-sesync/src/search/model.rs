@@ -5,6 +5,7 @@ use std::sync::Arc;
 use sesync::graph::Partition;
 use sesync::{Link, Role, bridges};
 
+use super::chance::BEYOND_CHANCE;
 use super::clusters::{Clusters, are_distant};
 use super::cycles::{Cycle, Cycles};
 use super::dependence::Dependence;
@@ -29,7 +30,7 @@ pub(crate) struct Model<const D: usize> {
     /// The node that priors are measured from.
     pub(super) world: Option<usize>,
     /// Sorted by their ends.
-    pub(super) links: Vec<Link<D>>,
+    pub(super) links: Arc<Vec<Link<D>>>,
     /// For each link.
     pub(super) known: Vec<Known>,
     pub(super) dependence: Dependence,
@@ -56,7 +57,7 @@ pub(super) struct Known {
     pub representative: usize,
     /// Followers included.
     pub cluster_size: usize,
-    /// How many short cycles it closes within the noise.
+    /// How many short cycles it surely closes.
     pub closed_cycles: usize,
     pub step: Step,
 }
@@ -72,7 +73,7 @@ impl<const D: usize> Model<D> {
     /// `links` are those of the layout under the user's weights, and `bound` is the user's.
     pub fn new(
         layout: &Layout<D>,
-        links: Vec<Link<D>>,
+        links: Arc<Vec<Link<D>>>,
         trusted: &[bool],
         bound: Option<f64>,
     ) -> Self {
@@ -115,9 +116,7 @@ impl<const D: usize> Model<D> {
         let steps =
             steps::assess(&model.links, model.motion(), &closed, &model.prior.centre, length);
         model.known.iter_mut().zip(steps).for_each(|(known, step)| known.step = step);
-        for link in closed.iter().flat_map(|cycle| [cycle.first, cycle.second]) {
-            model.known[link].closed_cycles += 1;
-        }
+        model.count_closed_cycles(&closed);
         model.find_clusters(&cycles);
         model
     }
@@ -168,6 +167,19 @@ impl<const D: usize> Model<D> {
         let contradicted = is_contradicted.iter().filter(|&&state| state == Some(true)).count();
         contradicted as f64
             / self.links.iter().filter(|link| !link.is_odometry()).count().max(1) as f64
+    }
+
+    /// Cycles that only just beat chance do not count where there are better ones. Among many false
+    /// closures some pairs close them by luck, and those would fill the factor of a start.
+    fn count_closed_cycles(&mut self, closed: &[&Cycle]) {
+        for cycle in closed {
+            let is_weak = self.is_noise_measured
+                && cycle.role == Role::Closure
+                && cycle.evidence(&self.prior.centre, &self.spread) < libm::log(BEYOND_CHANCE);
+            for link in [cycle.first, cycle.second] {
+                self.known[link].closed_cycles += usize::from(!is_weak);
+            }
+        }
     }
 
     fn find_clusters(&mut self, cycles: &[Cycle]) {
@@ -229,7 +241,7 @@ impl<const D: usize> Model<D> {
             ..self.known[source]
         };
         let model = Self {
-            links: sources.iter().map(|&link| self.links[link].clone()).collect(),
+            links: Arc::new(sources.iter().map(|&link| self.links[link].clone()).collect()),
             known: sources.iter().enumerate().map(known).collect(),
             clusters: self.clusters.iter().map(scored).collect(),
             prior: self.prior.clone(),

@@ -119,10 +119,9 @@ pub(super) fn first_start<const D: usize>(model: &Model<D>) -> Graduation {
 pub(super) fn starts<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<Proposal> {
     let first = first_start(model);
     let clustered = model.closing_clusters().concat();
-    let is_first_doubtful = unexpected_losses(model, &clustered, &best.hypothesis.kept)
-        >= FEW_LOST * clustered.len() as f64;
+    let lost = clustered.iter().filter(|&&link| !best.hypothesis.kept[link]).count();
     let mut starts = Vec::new();
-    if !model.is_noise_measured || is_first_doubtful {
+    if !model.is_noise_measured || lost as f64 >= FEW_LOST * clustered.len() as f64 {
         let largest = Graduation { share: LARGEST_OF, ..first };
         if clustered.iter().any(|&link| model.links[link].role != Role::Prior) {
             starts.push(largest);
@@ -131,14 +130,6 @@ pub(super) fn starts<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Vec<
             .push(Graduation { noise: model.prior.clamped(&first.noise.times(LOOSER)), ..largest });
     }
     starts.into_iter().map(Proposal::Start).chain([Proposal::Rescaled(TIGHTER)]).collect()
-}
-
-/// How many of these links are rejected, beyond the false pairs that luck makes. Those grow in number
-/// with the false closures, and are no sign of a poor start.
-fn unexpected_losses<const D: usize>(model: &Model<D>, links: &[usize], kept: &[bool]) -> f64 {
-    let lost = links.iter().filter(|&&link| !kept[link]);
-    let pairs = lost.clone().filter(|&&link| model.known[link].cluster_size == 2).count();
-    lost.count() as f64 - Labels::new(model, kept).lucky_pairs(Role::Closure).min(pairs as f64)
 }
 
 /// What is proposed once, after the reversals.
@@ -261,12 +252,12 @@ mod tests {
     use crate::search::testing::{Circle, link_between};
 
     /// The starts that follow the first, on ten laps with many false closures and some false runs.
-    fn further_starts(runs: u64, length: u64) -> usize {
+    fn further_starts(runs: u64) -> usize {
         let mut circle = Circle::new(1200, 0.01);
         (0..600).for_each(|from| circle.measure(from, from + 120, 1.0));
-        circle.spoil(800, 1200);
+        circle.spoil(3000, 1200);
         for (from, to) in (0..runs).map(|run| (50 + 100 * run, 900 + 47 * run)) {
-            for step in 0..length {
+            for step in 0..3 {
                 let pose = Circle::truth(from + step, from)
                     * Pose::planar(1.0, 1.0, 1.0)
                     * Circle::truth(to, to + step);
@@ -284,9 +275,9 @@ mod tests {
     }
 
     #[test]
-    fn false_runs_call_for_further_starts_and_as_many_pairs_as_luck_makes_do_not() {
-        assert_eq!(further_starts(5, 2), 0);
-        assert_eq!(further_starts(5, 3), 2);
+    fn false_runs_call_for_further_starts_and_pairs_that_agree_by_luck_do_not() {
+        assert_eq!(further_starts(0), 0);
+        assert_eq!(further_starts(5), 2);
     }
 
     #[test]

@@ -149,7 +149,7 @@ impl<'a, const D: usize> Refitter<'a, D> {
         let test = |index: usize| analysis.test_with_redundancy(index);
         let (tests, redundancies): (Vec<_>, Vec<_>) =
             (0..links.len()).into_par_iter().with_min_len(1024).map(test).unzip();
-        let residuals = Residuals::new(model, &hypothesis, |index| redundancies[index]);
+        let residuals = Residuals::new(model, &hypothesis, move |index| redundancies[index]);
         let rescaling = residuals.rescaling(model, &hypothesis.noise);
         let rejected = (0..links.len()).filter(|&link| !hypothesis.kept[link]);
         let rejected = rejected.map(|link| (link, tests[link].map_or(0.0, |test| test.leverage)));

@@ -97,7 +97,7 @@ pub(crate) fn compare<const D: usize>(
     }
     let root = graph::parts(model.nodes, &model.links, |link| answer.kept[link]);
     let standardised = answer.noise.applied(&model.links, &vec![1.0; model.links.len()]);
-    for links in [&standardised, &model.links] {
+    for links in [&standardised, &*model.links] {
         if maps::differ(model, &fitted(links, answer)?, &fitted(links, other)?.poses, &root) {
             return Ok(Some(Change::between(answer, other)));
         }
