@@ -55,7 +55,7 @@ impl<const D: usize> Link<D> {
     }
 
     /// The same, with these poses at its ends.
-    #[inline]
+    #[inline(always)]
     pub fn squared_errors_between(&self, from: &Pose<D>, to: &Pose<D>) -> [f64; 2] {
         if let Some(uneven) = &self.anisotropy {
             return uneven.squared_errors(&pose_error(self, from, to));

@@ -2,6 +2,8 @@
 
 use gnc::Result;
 use rayon::prelude::*;
+use sesync::Newton;
+use sesync::link::kept_links;
 
 use super::decisions::Decision;
 use super::false_links::{FalseLinks, squared_misses};
@@ -14,10 +16,10 @@ use super::tails::Tails;
 /// The rounds on the whole graph. One admits the poorer followers, the next estimates the noise with
 /// them, and the last judges by that.
 const LAST_ROUNDS: usize = 3;
-/// They end once no variance changes by this factor, and the followers that have just been admitted
-/// are under this share of the precise ones, and so too few to change a variance.
+/// They end once no variance changes by this factor, and few followers have been admitted.
 const SAME_NOISE: f64 = 1.15;
-const FEW_ADMITTED: f64 = 0.01;
+/// Poor followers are too few to change a variance if they are under this share of the precise ones.
+const FEW_POOR: f64 = 0.01;
 
 /// Labels the followers of a hypothesis that has rejected them all.
 pub(super) fn label<const D: usize>(
@@ -25,30 +27,52 @@ pub(super) fn label<const D: usize>(
     mut whole: Hypothesis<D>,
 ) -> Result<Hypothesis<D>> {
     let model = refitter.model;
-    let links = &model.links;
     if (refitter.is_cancelled)() {
         return Ok(whole);
     }
     let follows_kept =
         |link: usize| !whole.kept[link] && whole.kept[model.known[link].representative];
-    let is_due: Vec<bool> = (0..links.len()).map(follows_kept).collect();
-    let fitting = fitting(refitter, &whole, &is_due)?;
-    whole.set(&fitting, true);
+    let is_due: Vec<bool> = (0..model.links.len()).map(follows_kept).collect();
+    let precise = fitting(refitter, &whole, &is_due)?;
+    whole.set(&precise, true);
     // The factor with the followers is far larger, and the samples would lie idle beside it.
     refitter.workspace = Workspace::with_solver(refitter.workspace.newton.take());
-    // The precise followers make a firmer map, which can judge the poorer ones and shows up links that it
-    // could not tell before. Other links that could bend it stay as the score left them.
-    let is_waiting = |decision: &Decision| matches!(decision.links[..], [only] if is_due[only] && !decision.is_kept);
+    let few = (FEW_POOR * precise.len() as f64) as usize;
+    let poor = is_due.iter().filter(|&&is_due| is_due).count() - precise.len();
+    if model.is_large() && poor <= few {
+        // The representatives have measured the noise well. The last solve needs only the analysis.
+        let kept = kept_links(&model.links, &whole.kept);
+        Newton::reuse(&mut refitter.workspace.newton, model.nodes, &kept)?;
+        return Ok(whole);
+    }
+    review(refitter, whole, &is_due, few)
+}
+
+/// The precise followers make a firmer map. It can judge the poorer ones, which are the rejected among
+/// the marked links, and shows up links that it could not tell before. Other links that could bend it
+/// stay as the score left them.
+fn review<const D: usize>(
+    refitter: &mut Refitter<'_, D>,
+    mut whole: Hypothesis<D>,
+    is_marked: &[bool],
+    few: usize,
+) -> Result<Hypothesis<D>> {
+    let model = refitter.model;
+    let is_poor = |decision: &Decision| match decision.links[..] {
+        [only] => is_marked[only] && !decision.is_kept,
+        _ => false,
+    };
     let is_open = |decision: &Decision| {
-        (is_waiting(decision) || decision.is_firm::<D>()) && !links[decision.links[0]].is_odometry()
+        let is_step = model.links[decision.links[0]].is_odometry();
+        !is_step && (is_poor(decision) || decision.is_firm::<D>())
     };
     for _ in 0..LAST_ROUNDS {
         let (scored, changes) = refitter.round(whole, is_open)?;
         whole = scored.changed(&changes);
-        let is_same_noise =
-            model.prior.are_alike(&whole.noise, &scored.hypothesis.noise, SAME_NOISE);
-        let admitted = changes.reversed.iter().filter(|decision| is_waiting(decision)).count();
-        if is_same_noise && admitted as f64 <= FEW_ADMITTED * fitting.len() as f64 {
+        let admitted = changes.reversed.iter().filter(|decision| is_poor(decision)).count();
+        if admitted <= few
+            && model.prior.are_alike(&whole.noise, &scored.hypothesis.noise, SAME_NOISE)
+        {
             break;
         }
     }
