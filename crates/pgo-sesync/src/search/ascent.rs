@@ -2,7 +2,7 @@
 
 use gnc::Result;
 
-use super::Hints;
+use super::hints::Hints;
 use super::hypothesis::Hypothesis;
 use super::proposals::{self, Proposal};
 use super::refit::{Refitter, Scored};

@@ -33,7 +33,7 @@ pub(super) fn label<const D: usize>(
     let follows_kept =
         |link: usize| !whole.kept[link] && whole.kept[model.known[link].representative];
     let is_due: Vec<bool> = (0..model.links.len()).map(follows_kept).collect();
-    let precise = fitting(refitter, &whole, &is_due)?;
+    let precise = precise_links(refitter, &whole, &is_due)?;
     whole.set(&precise, true);
     // The factor with the followers is far larger, and the samples would lie idle beside it.
     refitter.workspace = Workspace::with_solver(refitter.workspace.newton.take());
@@ -81,7 +81,7 @@ fn review<const D: usize>(
 
 /// The marked links that are likelier as true than as false without the help of heavy tails. With it, a
 /// run of near misses would enter the loose map of the representatives, and then support itself.
-fn fitting<const D: usize>(
+fn precise_links<const D: usize>(
     refitter: &mut Refitter<'_, D>,
     hypothesis: &Hypothesis<D>,
     is_marked: &[bool],

@@ -14,6 +14,7 @@ mod false_links;
 mod first_noise;
 mod followers;
 pub(crate) mod growth;
+mod hints;
 pub(crate) mod hypothesis;
 mod inversion;
 mod keyframes;
@@ -43,8 +44,9 @@ mod undisputed;
 use gnc::Result;
 use sesync::Newton;
 
+pub(crate) use self::hints::Hints;
 use self::hypothesis::{Change, Hypothesis};
-use self::model::{Model, Thinned};
+use self::model::Model;
 use self::refit::Refitter;
 
 /// What a search found.
@@ -56,33 +58,6 @@ pub(crate) struct Outcome<const D: usize> {
     pub unsettled: Vec<usize>,
     /// The analysis of the last links that were fitted, which a solve of the same can reuse.
     pub solver: Option<Newton>,
-}
-
-/// What an earlier solve offers to a search.
-#[derive(Default)]
-pub(crate) struct Hints<const D: usize> {
-    /// One more start.
-    pub start: Option<Hypothesis<D>>,
-    /// How another map differed from that. It counts until it has been refitted and has lost.
-    pub rival: Option<Change>,
-    /// With these links, the search only refits the start, and tries to keep them or to drop weak ones.
-    pub focus: Option<Vec<usize>>,
-}
-
-impl<const D: usize> Hints<D> {
-    pub fn starting_at(start: Option<Hypothesis<D>>) -> Self {
-        Self { start, ..Self::default() }
-    }
-
-    /// The same on the links of the thinned model.
-    fn thinned(self, whole: &Model<D>, thinned: &Thinned<D>) -> Self {
-        let scored = |links: &[usize]| whole.representatives_of(thinned, links);
-        Self {
-            start: self.start.map(|start| start.restricted(&thinned.sources)),
-            rival: self.rival.map(|rival| rival.mapped(scored)),
-            focus: self.focus.as_deref().map(scored),
-        }
-    }
 }
 
 pub(crate) fn run<const D: usize>(

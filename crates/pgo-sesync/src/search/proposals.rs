@@ -251,11 +251,11 @@ mod tests {
     use super::*;
     use crate::search::testing::{Circle, link_between};
 
-    /// The starts that follow the first, on ten laps with many false closures and some false runs.
+    /// The starts that follow the first, with many false closures and some false runs.
     fn further_starts(runs: u64) -> usize {
-        let mut circle = Circle::new(1200, 0.01);
+        let mut circle = Circle::new(6000, 0.02);
         (0..600).for_each(|from| circle.measure(from, from + 120, 1.0));
-        circle.spoil(3000, 1200);
+        circle.spoil(3000, 6000);
         for (from, to) in (0..runs).map(|run| (50 + 100 * run, 900 + 47 * run)) {
             for step in 0..3 {
                 let pose = Circle::truth(from + step, from)
