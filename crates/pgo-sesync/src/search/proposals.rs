@@ -44,7 +44,7 @@ pub(super) enum Proposal {
 }
 
 impl Proposal {
-    /// The hypothesis to refit. `None` if `best` has come to be the same.
+    /// The hypothesis to refit. `None` if it has been refitted, or `best` has come to be the same.
     pub fn hypothesis<const D: usize>(
         &self,
         best: &Hypothesis<D>,
@@ -53,7 +53,12 @@ impl Proposal {
         let model = refitter.model;
         let mut proposed = best.clone();
         match self {
-            Self::Start(run) => proposed = refitter.graduate(run)?,
+            Self::Start(run) => {
+                proposed = refitter.graduate(run)?;
+                if refitter.has_repeated_a_start() {
+                    return Ok(None);
+                }
+            }
             Self::Rescaled(factor) => {
                 proposed.noise = model.prior.clamped(&best.noise.times(*factor));
                 return Ok(Some(proposed));

@@ -13,7 +13,7 @@ use super::hypothesis::Hypothesis;
 use super::labels::Labels;
 use super::leave_one_out::{LeaveOneOut, Workspace};
 use super::model::Model;
-use super::noise::ROTATION;
+use super::noise::{Noise, ROTATION};
 use super::residuals::{Rescaling, Residuals};
 use super::score::{Fitted, Score};
 use super::tails::Tails;
@@ -64,11 +64,19 @@ pub(super) struct Refitter<'a, const D: usize> {
     pub is_cancelled: &'a mut dyn FnMut() -> bool,
     /// The rounds so far.
     pub rounds: usize,
+    /// The labels and the noise that each run of the GNC loop so far has ended with.
+    pub graduated: Vec<(Vec<bool>, Noise)>,
 }
 
 impl<'a, const D: usize> Refitter<'a, D> {
     pub fn new(model: &'a Model<D>, is_cancelled: &'a mut dyn FnMut() -> bool) -> Self {
-        Self { model, workspace: Workspace::default(), is_cancelled, rounds: 0 }
+        Self {
+            model,
+            workspace: Workspace::default(),
+            is_cancelled,
+            rounds: 0,
+            graduated: Vec::new(),
+        }
     }
 
     /// The best hypothesis on the way up from this one. The `held` links, which are sorted, keep their

@@ -63,7 +63,13 @@ impl<const D: usize> Refitter<'_, D> {
         report.inliers.iter().for_each(|&at| is_inlier[at] = true);
         let mut kept = vec![false; model.links.len()];
         subset.iter().zip(&keyframes.link_of).for_each(|(&index, &at)| kept[index] = is_inlier[at]);
+        self.graduated.push((kept.clone(), run.noise));
         Ok(Hypothesis::new(kept, keyframes.expanded(&report.estimate), run.noise))
+    }
+
+    /// Whether the last run ended as an earlier one did, and so would have the same refit.
+    pub fn has_repeated_a_start(&self) -> bool {
+        self.graduated.split_last().is_some_and(|(last, earlier)| earlier.contains(last))
     }
 }
 
