@@ -189,10 +189,16 @@ impl<const D: usize> Model<D> {
             self.prior.centre,
             self.is_noise_measured,
         );
-        let dependent: Vec<&Cycle> = cycles
-            .iter()
-            .filter(|cycle| self.dependence.is_shown_by(cycle, &self.spread))
-            .collect();
+        let mut is_jump_to = vec![false; self.nodes];
+        for (link, known) in self.links.iter().zip(&self.known) {
+            is_jump_to[link.ends().1] |= known.step.is_jump;
+        }
+        let is_dependent = |cycle: &&Cycle| {
+            cycle.closes(&self.prior.centre, &self.spread)
+                || (self.dependence.is_shown_by(cycle, &self.spread)
+                    && !self.may_miss_by_a_step(cycle, &is_jump_to))
+        };
+        let dependent: Vec<&Cycle> = cycles.iter().filter(is_dependent).collect();
         let Clusters { members, representative } =
             Clusters::new(&self.links, &dependent, |link| self.known[link].closed_cycles);
         for cluster in &members {
@@ -206,6 +212,17 @@ impl<const D: usize> Model<D> {
             }
         }
         self.clusters = members;
+    }
+
+    /// Whether a false step, and not a poor closure, may be why a cycle misses. The closures that span
+    /// such a step must be scored apart from those beside it, or nothing would contradict it.
+    fn may_miss_by_a_step(&self, cycle: &Cycle, is_jump_to: &[bool]) -> bool {
+        let is_precise = |link: usize| self.known[link].closed_cycles > 0;
+        let has_jump = |(from, to): (usize, usize)| {
+            is_jump_to[from.min(to) + 1..from.max(to) + 1].contains(&true)
+        };
+        (is_precise(cycle.first) && is_precise(cycle.second))
+            || cycle.walks.into_iter().any(has_jump)
     }
 
     fn cycles(&self) -> Cycles<'_, D> {
