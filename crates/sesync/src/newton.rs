@@ -209,6 +209,18 @@ impl Newton {
         self.hessian.factorize_damped(&self.pattern)
     }
 
+    /// The step that the present factor gives for these links. Subtracting it balances their pulls,
+    /// to first order. [`Self::gather`] reads it.
+    pub fn remaining_step<const D: usize>(
+        &self,
+        links: &[Link<D>],
+        poses: &[Pose<D>],
+    ) -> DMatrix<f64> {
+        let mut step = self.gradient(links.iter(), poses);
+        self.hessian.solve(&self.pattern, &mut step);
+        step
+    }
+
     fn factorize_gauss_newton<const D: usize>(
         &mut self,
         terms: &[impl Term<D>],

@@ -6,7 +6,7 @@
 
 use gnc::Result;
 use gnc_kernels::simd::vectorized;
-use nalgebra::{Matrix6, SMatrix, SVector};
+use nalgebra::{DMatrix, Matrix6, SMatrix, SVector};
 use sesync::link::{Link, kept_links};
 use sesync::pose::spatial_vector;
 use sesync::{Newton, Pose};
@@ -66,10 +66,13 @@ pub(super) struct LeaveOneOut<'a, const D: usize> {
     newton: &'a Newton,
     /// The twists that fit each sample of noise, by node.
     fitted: &'a [Samples],
+    /// What separates the poses from the minimum. Where nothing checks a kept link, the least
+    /// imbalance of the pulls would otherwise pass for a huge misfit.
+    remaining_step: DMatrix<f64>,
 }
 
 impl<'a, const D: usize> LeaveOneOut<'a, D> {
-    /// `poses` minimise the cost of the kept links. `free_angle` is as for [`factorize`].
+    /// `poses` nearly minimise the cost of the kept links. `free_angle` is as for [`factorize`].
     pub fn new(
         workspace: &'a mut Workspace,
         links: &'a [Link<D>],
@@ -81,8 +84,9 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         let active = kept_links(links, kept);
         let newton = Newton::reuse(newton, poses.len(), &active)?;
         let held = factorize(newton, &active, poses, free_angle)?;
+        let remaining_step = newton.remaining_step(&active, poses);
         drop(active);
-        let analysis = Self { links, kept, poses, newton, fitted: &[] };
+        let analysis = Self { links, kept, poses, newton, fitted: &[], remaining_step };
         if D == 2 {
             analysis.fit_noise::<3>(fitted, &held)
         } else {
@@ -183,7 +187,12 @@ impl<'a, const D: usize> LeaveOneOut<'a, D> {
         let link = &self.links[index];
         let ends = [link.from, link.to]
             .map(|node| &self.fitted.as_chunks::<F>().0[self.newton.pattern.position[node]]);
-        self.linearised(index).misfit(ends, self.kept[index])
+        let linearised = self.linearised(index);
+        if !self.kept[index] {
+            return linearised.misfit(linearised.residual(), ends);
+        }
+        let step_of = |node: usize| self.newton.gather::<D>(self.remaining_step.as_slice(), node);
+        linearised.misfit(linearised.balanced_residual([link.from, link.to].map(step_of)), ends)
     }
 
     fn sum<const F: usize>(&self, members: &[usize]) -> Residual<F> {
@@ -266,6 +275,25 @@ mod tests {
             assert!((test.rise / (with.0 - without.0)).ln().abs() < 0.5);
         }
         assert!((without.1.leverage - with.1.leverage).abs() < 1.0);
+    }
+
+    #[test]
+    fn a_fit_that_stops_short_shows_no_misfit_in_steps_that_only_a_fix_checks() {
+        let draws = &mut Draws::new(4);
+        let truth: Vec<Pose<3>> = (0..8).map(|_| random_pose(draws)).collect();
+        let link = |from: usize, to: usize, kappa: f64| {
+            Link::new(from, to, truth[from].inverse() * truth[to], kappa, 9.0)
+        };
+        let mut links: Vec<_> = (0..7).map(|from| link(from, from + 1, 40.0)).collect();
+        links.push(link(0, 7, 0.0));
+        let nudged = |pose: &Pose<3>| pose.stepped(&Vector6::from_fn(|_, _| 1e-5 * draws.noise()));
+        let poses: Vec<_> = truth.iter().map(nudged).collect();
+        let cache = &mut Workspace::default();
+        let analysis = LeaveOneOut::new(cache, &links, &[true; 8], &poses, 1.0).unwrap();
+        for step in 0..7 {
+            let rise = analysis.test(&[step]).unwrap().rise;
+            assert!(rise < 1e-3, "{step}: {rise}");
+        }
     }
 
     #[test]

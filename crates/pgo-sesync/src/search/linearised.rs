@@ -58,15 +58,29 @@ impl<'a, const D: usize> Linearised<'a, D> {
         }
     }
 
-    fn residual(&self, is_kept: bool) -> Vector6<f64> {
-        let Self { link, from, to, .. } = self;
-        let mut turn =
-            rotation_vector(&(to.rotation * (from.rotation * link.pose.rotation).transpose()));
-        // A kept link pulls with the sine of its angle, and only that balances at the minimum.
-        if is_kept && link.anisotropy.is_none() {
+    /// The shift and the turn by which it misses.
+    pub fn residual(&self) -> Vector6<f64> {
+        twist(self.missed_shift(), self.missed_turn())
+    }
+
+    /// The residual of a kept link once these steps are subtracted from its ends.
+    pub fn balanced_residual(&self, [from_step, to_step]: [Vector6<f64>; 2]) -> Vector6<f64> {
+        let mut turn = self.missed_turn();
+        // It pulls with the sine of its angle, and only that balances at the minimum.
+        if self.link.anisotropy.is_none() {
             turn *= sinc(turn.norm());
         }
-        twist(spatial_vector(&(to.translation - from.translation)) - self.lever(), turn)
+        let swing = from_step.fixed_rows::<3>(3).cross(&self.lever());
+        twist(self.missed_shift() + swing, turn) - (to_step - from_step)
+    }
+
+    fn missed_shift(&self) -> Vector3<f64> {
+        spatial_vector(&(self.to.translation - self.from.translation)) - self.lever()
+    }
+
+    fn missed_turn(&self) -> Vector3<f64> {
+        let claimed = self.from.rotation * self.link.pose.rotation;
+        rotation_vector(&(self.to.rotation * claimed.transpose()))
     }
 
     /// What these errors of its ends leave of its noise, twice weighted.
@@ -96,13 +110,17 @@ impl<'a, const D: usize> Linearised<'a, D> {
         )
     }
 
-    /// Its weighted residual in its own axes, given the samples of the errors of its ends.
-    pub fn misfit<const F: usize>(&self, ends: [&[Samples; F]; 2], is_kept: bool) -> Residual<F> {
+    /// Its `residual`, weighted and in its own axes, given the samples of the errors of its ends.
+    pub fn misfit<const F: usize>(
+        &self,
+        residual: Vector6<f64>,
+        ends: [&[Samples; F]; 2],
+    ) -> Residual<F> {
         let of_pose =
             |full: Vector6<f64>| SVector::from_fn(|entry, _| full[Pose::<D>::AXES[entry]]);
         let squares = |weights: SVector<f64, F>| SMatrix::from_diagonal(&weights.map(|w| w * w));
         let weights: SVector<f64, F> = of_pose(self.scale());
-        let value = of_pose(self.residual(is_kept)).component_mul(&weights).component_mul(&weights);
+        let value = of_pose(residual).component_mul(&weights).component_mul(&weights);
         let samples = self.misfit_samples(ends);
         let Some((axes, gains)) = self.uneven::<F>() else {
             return Residual { value, samples, information: squares(weights) };

@@ -186,7 +186,7 @@ impl<const D: usize> Map<D> {
     fn test_with<const F: usize>(&self, link: &Link<D>) -> Option<Test> {
         let ends = [link.from, link.to].map(|node| &self.errors.as_chunks::<F>().0[node]);
         let linearised = Linearised::new(link, self.standardised_poses(), self.link_count());
-        linearised.misfit(ends, false).test(false)
+        linearised.misfit(linearised.residual(), ends).test(false)
     }
 
     /// Adds a link between two of its nodes. They stay where they are until the next fit.
