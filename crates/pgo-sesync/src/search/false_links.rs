@@ -21,7 +21,10 @@ const IN_ADVANCE: Kinds = [0.9, 0.05, 0.05];
 const LEAST_MISSES: [f64; 2] = [3.0, 15.0];
 /// The kind whose density falls to zero within its least miss.
 const WITH_GAP: usize = 2;
-const MIXTURE_ITERATIONS: usize = 6;
+/// The shares are fitted until no kind gains or loses this many links. Each link that is left in the
+/// wrong kind costs a fraction of a nat, and among thousands that would outweigh any one decision.
+const SETTLED_COUNT: f64 = 0.05;
+const MOST_ITERATIONS: usize = 60;
 
 /// A number for each kind.
 type Kinds = [f64; KINDS];
@@ -159,8 +162,27 @@ fn log_ratio_left_out(links: &[Kinds], shares: &Kinds) -> f64 {
 /// The shares of the kinds among these links, by expectation-maximisation.
 fn fitted_shares(links: &[Kinds]) -> Kinds {
     let mut shares = [1.0 / KINDS as f64; KINDS];
-    for _ in 0..MIXTURE_ITERATIONS {
-        shares = counts(links, &shares).map(|count| count / (links.len() as f64 + 1.0));
+    let total = links.len() as f64 + 1.0;
+    for _ in 0..MOST_ITERATIONS {
+        let before = shares;
+        shares = counts(links, &before).map(|count| count / total);
+        if (0..KINDS).all(|kind| (shares[kind] - before[kind]).abs() * total < SETTLED_COUNT) {
+            break;
+        }
     }
     shares
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thousands_of_random_links_owe_nothing_to_the_other_kinds() {
+        // A few lie near by luck, and the mean ratio is below 1, so no near misses explain them best.
+        let ratios = |link: usize| [1.0, if link.is_multiple_of(10) { 3.0 } else { 0.5 }, 0.5];
+        let links: Vec<Kinds> = (0..5000).map(ratios).collect();
+        let log_ratio = log_ratio_left_out(&links, &fitted_shares(&links));
+        assert!(log_ratio.abs() < 0.5, "{log_ratio}");
+    }
 }
