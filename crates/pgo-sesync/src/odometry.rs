@@ -5,12 +5,12 @@ use sesync::{Link, Role};
 const LONGEST_SKIP: usize = 3;
 
 /// Odometry joins neighbours in the order of ids. Where a recording has lost that edge, one that
-/// skips a pose or two takes its place. `ids` gives the id of each pose.
+/// skips a pose or two takes its place. `ids` gives the id of each pose. Returns the links that skip.
 pub(crate) fn find_odometry<const D: usize>(
     links: &mut [Link<D>],
     ids: &[u64],
     is_open: impl Fn(usize) -> bool,
-) {
+) -> Vec<usize> {
     let is_view_graph = links.iter().all(|link| link.tau == 0.0);
     let is_candidate = |link: &Link<D>| {
         link.role == Role::Closure && link.kappa > 0.0 && (link.tau > 0.0 || is_view_graph)
@@ -23,6 +23,7 @@ pub(crate) fn find_odometry<const D: usize>(
         candidates.iter().map(|&index| spans(&links[index])).filter(|&(poses, _)| poses == 1);
     let longest = longest_step(steps.map(|(_, gap)| gap).collect());
     let mut is_reached = vec![false; ids.len()];
+    let mut skips = Vec::new();
     for skip in 1..=LONGEST_SKIP {
         links
             .iter()
@@ -38,9 +39,11 @@ pub(crate) fn find_odometry<const D: usize>(
             let (poses, gap) = spans(&links[index]);
             if poses == skip && gap <= longest && (skip == 1 || !is_reached[link.ends().1]) {
                 links[index].role = Role::Odometry;
+                skips.extend((skip > 1).then_some(index));
             }
         }
     }
+    skips
 }
 
 /// The largest difference of ids that odometry spans, given the differences across the edges that

@@ -40,6 +40,8 @@ pub(crate) struct Layout<const D: usize> {
     /// itself has no link.
     pub edge_of: Vec<Option<usize>>,
     pub edge_count: usize,
+    /// The edges that count as odometry only because they skip over a lost step.
+    pub skips: Vec<usize>,
     vertices: Poses<D>,
     /// The poses that were asked to stay, in order of preference.
     pub fixed: Vec<usize>,
@@ -104,6 +106,7 @@ impl<const D: usize> Layout<D> {
             links: Arc::default(),
             edge_of: Vec::new(),
             edge_count: edges.len(),
+            skips: Vec::new(),
             vertices: vertices.iter().map(vertex).collect::<Result<Vec<_>>>()?.into(),
             fixed: fixed.iter().map(node).collect::<Result<_>>()?,
             held: Vec::new(),
@@ -120,7 +123,7 @@ impl<const D: usize> Layout<D> {
         if links.iter().all(is_turn) && layout.fixed.len() < 2 {
             links.iter_mut().for_each(|link| link.tau = 0.0);
         }
-        odometry::find_odometry(&mut links, &layout.ids, |index| {
+        layout.skips = odometry::find_odometry(&mut links, &layout.ids, |index| {
             edges.get(index).is_some_and(|edge| edge.role.is_none())
         });
         layout.add_world(&mut links);

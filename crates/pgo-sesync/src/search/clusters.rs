@@ -13,7 +13,7 @@ use super::cycles::Cycle;
 /// A closure represents those within a stretch of this many poses.
 const POSES_PER_CLOSURE: usize = 12;
 /// A fix or a sighting measures less, so it represents fewer.
-const POSES_PER_POSITION: usize = 8;
+const POSES_PER_POSITION: usize = 4;
 /// At least this many fixes are scored, so that they still place the map.
 const LEAST_FIXES: usize = 30;
 
@@ -29,7 +29,7 @@ impl Clusters {
     pub fn new<const D: usize>(
         links: &[Link<D>],
         dependent: &[&Cycle],
-        closed_cycles: impl Fn(usize) -> usize,
+        closed_cycles: &[usize],
     ) -> Self {
         let pairs = dependent.iter().map(|cycle| (cycle.first, cycle.second));
         let neighbours = Adjacency::new(links.len(), pairs.enumerate());
@@ -46,7 +46,7 @@ impl Clusters {
             let runs = length(links, cluster).div_ceil(stretch);
             for run in cluster.chunks(cluster.len().div_ceil(runs)) {
                 // The link that agrees with the most others is the least likely to be a poor one.
-                let merit = |&at: &usize| (closed_cycles(run[at]), at.min(run.len() - 1 - at));
+                let merit = |&at: &usize| (closed_cycles[run[at]], at.min(run.len() - 1 - at));
                 let best = (0..run.len()).max_by_key(merit).unwrap_or(0);
                 run.iter().for_each(|&link| representative[link] = run[best]);
             }
@@ -54,10 +54,27 @@ impl Clusters {
         }
         Self { members, representative }
     }
+
+    /// Lets no link stand for one that is distant from it.
+    pub fn keep_representatives_near<const D: usize>(&mut self, links: &[Link<D>]) {
+        let Self { members, representative } = self;
+        for cluster in members.iter() {
+            let mut scored = cluster.clone();
+            scored.retain(|&link| representative[link] == link);
+            for &link in cluster {
+                let is_near = |&other: &usize| !are_distant(&links[link], &links[other]);
+                if !is_near(&representative[link]) {
+                    let near = scored.iter().copied().find(is_near);
+                    representative[link] = near.unwrap_or(link);
+                    scored.extend(near.is_none().then_some(link));
+                }
+            }
+        }
+    }
 }
 
 /// Whether two links are further apart, at either end, than the stretch that one represents.
-pub(super) fn are_distant<const D: usize>(first: &Link<D>, second: &Link<D>) -> bool {
+fn are_distant<const D: usize>(first: &Link<D>, second: &Link<D>) -> bool {
     let (early, late) = first.ends();
     let (other_early, other_late) = second.ends();
     early.abs_diff(other_early).max(late.abs_diff(other_late)) >= POSES_PER_CLOSURE

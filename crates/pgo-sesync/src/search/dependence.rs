@@ -13,8 +13,7 @@ use super::spread::Spread;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Dependence {
-    /// The noise of the short cycles, and whether they have measured it. If they have not, too few of
-    /// them close for the graph to have runs, and near misses are luck.
+    /// The noise of the short cycles, and whether they have measured it.
     noise: Noise,
     is_noise_measured: bool,
     squared_range: f64,
@@ -39,9 +38,34 @@ impl Dependence {
     }
 
     pub fn is_shown_by<const D: usize>(&self, cycle: &Cycle, spread: &Spread<D>) -> bool {
-        let may_miss = self.is_noise_measured && cycle.role == Role::Closure;
-        cycle.closes(&self.noise, spread)
-            || (may_miss && self.odds_of_near_miss(cycle, spread) > BEYOND_CHANCE)
+        cycle.closes(&self.noise, spread) || self.is_near_miss(cycle, spread)
+    }
+
+    /// For each of so many `links`, how many of the `closed` cycles it surely closes. Those that only
+    /// just beat chance do not count where there are better ones. Among many false closures some pairs
+    /// close them by luck, and those would fill the factor of a start.
+    pub fn count_closed<const D: usize>(
+        &self,
+        links: usize,
+        closed: &[&Cycle],
+        spread: &Spread<D>,
+    ) -> Vec<usize> {
+        let is_weak = |cycle: &Cycle| {
+            self.is_noise_measured
+                && cycle.role == Role::Closure
+                && cycle.evidence(&self.noise, spread) < libm::log(BEYOND_CHANCE)
+        };
+        let mut counts = vec![0; links];
+        for cycle in closed.iter().filter(|cycle| !is_weak(cycle)) {
+            counts[cycle.first] += 1;
+            counts[cycle.second] += 1;
+        }
+        counts
+    }
+
+    /// Whether a cycle that does not close still shows that its links depend on each other.
+    pub fn is_near_miss<const D: usize>(&self, cycle: &Cycle, spread: &Spread<D>) -> bool {
+        cycle.role == Role::Closure && self.odds_of_near_miss(cycle, spread) > BEYOND_CHANCE
     }
 
     /// The odds are shared among the closures that would lie as near by chance.
@@ -50,6 +74,20 @@ impl Dependence {
         let neighbours = self.density * (2.0 * cycle.gap as f64 + 1.0).powi(2);
         chance.near_miss_ratio(cycle, &self.noise) / (chance.alignment * neighbours)
     }
+}
+
+/// Whether a false step, and not a poor closure, may be why a cycle misses. The closures that span
+/// such a step must be scored apart from those beside it, or nothing would contradict it.
+/// `closed_cycles` has a count for each link, and `is_jump_to` a mark for each node.
+pub(super) fn may_miss_by_a_step(
+    cycle: &Cycle,
+    closed_cycles: &[usize],
+    is_jump_to: &[bool],
+) -> bool {
+    let are_both_precise = closed_cycles[cycle.first] > 0 && closed_cycles[cycle.second] > 0;
+    let has_jump =
+        |(from, to): (usize, usize)| is_jump_to[from.min(to) + 1..from.max(to) + 1].contains(&true);
+    are_both_precise || cycle.walks.into_iter().any(has_jump)
 }
 
 #[cfg(test)]
@@ -68,5 +106,15 @@ mod tests {
         assert!(run.filter(|known| known.closed_cycles == 0).count() >= 4);
         let clustered: usize = model.clusters.iter().map(Vec::len).sum();
         assert!(clustered <= 48 + 6, "{clustered}");
+    }
+
+    #[test]
+    fn it_is_one_cluster_even_if_no_cycles_measure_the_noise() {
+        let mut circle = Circle::new(1200, 0.01);
+        (500..503).for_each(|from| circle.measure(from, from + 600, 30.0));
+        circle.spoil(300, 1200);
+        let model = circle.model();
+        assert!(!model.is_noise_measured);
+        assert_eq!(model.known[link_between(&model, (500, 1100))].cluster_size, 3);
     }
 }

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use sesync::graph::Partition;
 use sesync::{Link, Role, bridges};
 
-use super::chance::BEYOND_CHANCE;
-use super::clusters::{Clusters, are_distant};
+use super::clusters::Clusters;
 use super::cycles::{Cycle, Cycles};
-use super::dependence::Dependence;
+use super::dependence::{Dependence, may_miss_by_a_step};
 use super::hypothesis::Hypothesis;
 use super::motion::Motion;
 use super::noise::{NoisePrior, PARTS, TRANSLATION};
@@ -109,15 +108,14 @@ impl<const D: usize> Model<D> {
         model.are_closures_inverted =
             inversion::is_likely(&model.cycles(), &cycles, &model.prior.floor);
         model.contradicted_share = model.share_contradicted_by(&cycles);
-        let closed: Vec<&Cycle> = cycles
-            .iter()
-            .filter(|cycle| cycle.closes(&model.prior.centre, &model.spread))
-            .collect();
-        let steps =
+        let closes = |cycle: &&Cycle| cycle.closes(&model.prior.centre, &model.spread);
+        let (closed, open): (Vec<&Cycle>, Vec<&Cycle>) = cycles.iter().partition(closes);
+        let mut steps =
             steps::assess(&model.links, model.motion(), &closed, &model.prior.centre, length);
+        layout.links_of(&layout.skips).into_iter().for_each(|link| steps[link].is_jump = true);
+        let is_jump_to = steps::jumps_by_node(nodes, &model.links, &steps);
         model.known.iter_mut().zip(steps).for_each(|(known, step)| known.step = step);
-        model.count_closed_cycles(&closed);
-        model.find_clusters(&cycles);
+        model.find_clusters(closed, open, &is_jump_to);
         model
     }
 
@@ -169,60 +167,35 @@ impl<const D: usize> Model<D> {
             / self.links.iter().filter(|link| !link.is_odometry()).count().max(1) as f64
     }
 
-    /// Cycles that only just beat chance do not count where there are better ones. Among many false
-    /// closures some pairs close them by luck, and those would fill the factor of a start.
-    fn count_closed_cycles(&mut self, closed: &[&Cycle]) {
-        for cycle in closed {
-            let is_weak = self.is_noise_measured
-                && cycle.role == Role::Closure
-                && cycle.evidence(&self.prior.centre, &self.spread) < libm::log(BEYOND_CHANCE);
-            for link in [cycle.first, cycle.second] {
-                self.known[link].closed_cycles += usize::from(!is_weak);
-            }
-        }
-    }
-
-    fn find_clusters(&mut self, cycles: &[Cycle]) {
+    fn find_clusters(&mut self, closed: Vec<&Cycle>, open: Vec<&Cycle>, is_jump_to: &[bool]) {
         self.dependence = Dependence::new(
             &self.cycles(),
             self.pose_count,
             self.prior.centre,
             self.is_noise_measured,
         );
-        let mut is_jump_to = vec![false; self.nodes];
-        for (link, known) in self.links.iter().zip(&self.known) {
-            is_jump_to[link.ends().1] |= known.step.is_jump;
-        }
-        let is_dependent = |cycle: &&Cycle| {
-            cycle.closes(&self.prior.centre, &self.spread)
-                || (self.dependence.is_shown_by(cycle, &self.spread)
-                    && !self.may_miss_by_a_step(cycle, &is_jump_to))
+        let closed_cycles = self.dependence.count_closed(self.links.len(), &closed, &self.spread);
+        let is_tie = |cycle: &&Cycle| {
+            self.dependence.is_near_miss(cycle, &self.spread)
+                && !may_miss_by_a_step(cycle, &closed_cycles, is_jump_to)
         };
-        let dependent: Vec<&Cycle> = cycles.iter().filter(is_dependent).collect();
-        let Clusters { members, representative } =
-            Clusters::new(&self.links, &dependent, |link| self.known[link].closed_cycles);
-        for cluster in &members {
+        let dependent: Vec<&Cycle> =
+            closed.into_iter().chain(open.into_iter().filter(is_tie)).collect();
+        let mut clusters = Clusters::new(&self.links, &dependent, &closed_cycles);
+        // Cycles that are too few to measure the noise cannot show that distant links share errors.
+        if !self.is_noise_measured {
+            clusters.keep_representatives_near(&self.links);
+        }
+        for cluster in &clusters.members {
             for &link in cluster {
                 let known = &mut self.known[link];
                 known.cluster_size = cluster.len();
-                // Cycles that are too few to measure the noise cannot show that distant links share errors.
-                let is_distant = are_distant(&self.links[link], &self.links[representative[link]]);
-                let is_scored = known.is_trusted || (is_distant && !self.is_noise_measured);
-                known.representative = if is_scored { link } else { representative[link] };
+                known.closed_cycles = closed_cycles[link];
+                known.representative =
+                    if known.is_trusted { link } else { clusters.representative[link] };
             }
         }
-        self.clusters = members;
-    }
-
-    /// Whether a false step, and not a poor closure, may be why a cycle misses. The closures that span
-    /// such a step must be scored apart from those beside it, or nothing would contradict it.
-    fn may_miss_by_a_step(&self, cycle: &Cycle, is_jump_to: &[bool]) -> bool {
-        let is_precise = |link: usize| self.known[link].closed_cycles > 0;
-        let has_jump = |(from, to): (usize, usize)| {
-            is_jump_to[from.min(to) + 1..from.max(to) + 1].contains(&true)
-        };
-        (is_precise(cycle.first) && is_precise(cycle.second))
-            || cycle.walks.into_iter().any(has_jump)
+        self.clusters = clusters.members;
     }
 
     fn cycles(&self) -> Cycles<'_, D> {

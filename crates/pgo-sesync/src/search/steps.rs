@@ -21,7 +21,8 @@ pub(super) struct Step {
     /// The evidence, in nats, of the short cycles that close through it. If it were false, they
     /// would have closed by luck.
     pub confirmation: f64,
-    /// Whether it is far too unlike its neighbours to be trusted.
+    /// Whether it is far too unlike its neighbours to be trusted, or skips over a lost step and may be
+    /// a closure.
     pub is_jump: bool,
     /// Whether it is so like them that only a misfit could cast doubt on it.
     pub is_smooth: bool,
@@ -52,6 +53,17 @@ pub(super) fn assess<const D: usize>(
         .iter()
         .map(|link| if link.is_odometry() { assess(link) } else { Step::default() })
         .collect()
+}
+
+/// For each node, whether a step to it is a jump.
+pub(super) fn jumps_by_node<const D: usize>(
+    nodes: usize,
+    links: &[Link<D>],
+    steps: &[Step],
+) -> Vec<bool> {
+    let mut is_jump_to = vec![false; nodes];
+    links.iter().zip(steps).for_each(|(link, step)| is_jump_to[link.ends().1] |= step.is_jump);
+    is_jump_to
 }
 
 /// For each node, the evidence of the cycles that walk along the step to it.
