@@ -127,11 +127,11 @@ fn decide<const D: usize>(
     let tails = if is_lone_link {
         Tails::of_link(link.role)
     } else {
-        Tails::of_chain(fitted.residuals.usual_chain)
+        fitted.residuals.tails_of_odometry(first)
     };
     let sign = if is_kept { 1.0 } else { -1.0 };
     let if_false = log_ratio_if_false(fitted, first, &test, is_bridge);
-    let prior_gain = sign * (if_false - fitted.labels.log_odds(model, first, is_kept));
+    let prior_gain = sign * (if_false - fitted.labels.log_odds(model, &links, is_kept));
     Decision {
         gain: prior_gain - sign * if_true(tails),
         hoped_gain: prior_gain - sign * if_true(Tails::of_chain(usize::MAX)),
@@ -179,11 +179,13 @@ pub(super) fn to_reverse<'a, const D: usize>(
     nodes: usize,
 ) -> Vec<&'a Decision> {
     let most = MOST_CHANGES.max(nodes / POSES_PER_CHANGE);
-    // One false link makes its neighbours miss too, so the worst goes first and those wait.
-    let gains_by_dropping = |decision: &&Decision| {
-        decision.is_kept && decision.gain.max(decision.rigid_gain) > HYSTERESIS
+    // One false link makes its neighbours miss too, so the worst goes first and those wait. They also
+    // wait for a poor link to lose weight, but not for a run that stays, which may be spanning them.
+    let is_suspect = |decision: &&Decision| {
+        let is_poor = decision.links.len() == 1 && decision.rigid_gain > HYSTERESIS;
+        decision.is_kept && (decision.gain > HYSTERESIS || is_poor)
     };
-    let mut suspects: Vec<&Decision> = open.iter().copied().filter(gains_by_dropping).collect();
+    let mut suspects: Vec<&Decision> = open.iter().copied().filter(is_suspect).collect();
     suspects.sort_by(|a, b| b.rigid_gain.total_cmp(&a.rigid_gain));
     let mut chosen = uncorrelated(analysis, suspects, most);
     chosen.retain(|decision| decision.gain > HYSTERESIS);

@@ -107,11 +107,13 @@ impl Labels {
         libm::log(all.kept / all.rejected)
     }
 
-    /// The log-odds that a link is true, given the labels of all the others.
-    pub fn log_odds<const D: usize>(&self, model: &Model<D>, link: usize, is_kept: bool) -> f64 {
-        let role = model.links[link].role;
-        let class = class(model, link);
-        let own = Counts { rejected: -f64::from(!is_kept), kept: -f64::from(is_kept) };
+    /// The log-odds that the first link of a run is true, given the labels of all those outside it.
+    pub fn log_odds<const D: usize>(&self, model: &Model<D>, run: &[usize], is_kept: bool) -> f64 {
+        let role = model.links[run[0]].role;
+        let class = class(model, run[0]);
+        let alike = run.iter().filter(|&&link| self::class(model, link) == class).count() as f64;
+        let own =
+            Counts { rejected: -alike * f64::from(!is_kept), kept: -alike * f64::from(is_kept) };
         let others = self.counts[role as usize][class].plus(own).plus(self.in_advance(role, class));
         libm::log(others.kept / others.rejected)
     }

@@ -168,7 +168,7 @@ fn readmission<const D: usize>(model: &Model<D>, best: &Scored<D>) -> Option<Pro
         [link] if !decision.is_kept && !model.links[link].is_odometry() => {
             let gain = decision.gain.max(decision.hoped_gain);
             let misses = squared_misses(&model.links[link], &best.hypothesis.poses);
-            let fits = gain - labels.log_odds(model, link, false) > -MISFIT;
+            let fits = gain - labels.log_odds(model, &[link], false) > -MISFIT;
             (fits && !model.spread.is_gross(misses)).then_some(link)
         }
         _ => None,
@@ -185,7 +185,7 @@ fn best_cut<const D: usize>(model: &Model<D>, best: &Scored<D>) -> f64 {
     // A smooth step has no decision, and its motion gives nothing.
     let labels = Labels::new(model, kept);
     let of_smooth =
-        |link: usize| -labels.log_odds(model, link, true) - model.known[link].step.confirmation;
+        |link: usize| -labels.log_odds(model, &[link], true) - model.known[link].step.confirmation;
     let is_smooth = |link: &usize| model.known[*link].step.is_smooth;
     let smooth = (0..kept.len()).filter(is_kept_step).filter(is_smooth).map(of_smooth);
     decided.map(|decision| decision.prior_gain).chain(smooth).fold(f64::MIN, f64::max)

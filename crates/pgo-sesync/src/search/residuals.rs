@@ -48,7 +48,7 @@ pub(super) struct Residuals {
     /// For each link, unless it is rejected or a constraint.
     chain_of: Vec<Option<usize>>,
     /// The length of the chain that a step of the odometry is in, on average.
-    pub usual_chain: usize,
+    usual_chain: usize,
 }
 
 /// A better noise and better weights for a hypothesis.
@@ -107,6 +107,14 @@ impl Residuals {
         let usual_chain = lengths().map(|length| length * length).sum::<usize>()
             / lengths().sum::<usize>().max(1);
         Self { chains, chain_of, usual_chain: usual_chain.max(1) }
+    }
+
+    /// The tails with which the odometry gives way to a run or to a step. A step amid closures has no
+    /// long chain beside it to give way.
+    pub fn tails_of_odometry(&self, link: usize) -> Tails {
+        let own = self.chain_of[link].map(|at| &self.chains[at]);
+        let own = own.filter(|chain| chain.role == Role::Odometry);
+        Tails::of_chain(own.map_or(usize::MAX, |chain| chain.length).min(self.usual_chain))
     }
 
     pub fn redundancy(&self) -> f64 {
