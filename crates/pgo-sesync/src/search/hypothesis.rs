@@ -54,6 +54,10 @@ impl<const D: usize> Hypothesis<D> {
         whole
     }
 
+    pub fn rejected_share(&self) -> f64 {
+        self.kept.iter().filter(|&&is_kept| !is_kept).count() as f64 / self.kept.len().max(1) as f64
+    }
+
     pub fn set(&mut self, links: &[usize], is_kept: bool) {
         for &link in links {
             self.kept[link] = is_kept;

@@ -66,7 +66,7 @@ pub(crate) fn run<const D: usize>(
     is_cancelled: &mut dyn FnMut() -> bool,
 ) -> Result<Outcome<D>> {
     let mut refitter = Refitter::new(whole, is_cancelled);
-    if let Some(best) = undisputed::find(&mut refitter)? {
+    if let Some(best) = undisputed::find(&mut refitter, hints.start.as_ref())? {
         return Ok(Outcome {
             best,
             rival: None,

@@ -12,8 +12,8 @@ use super::model::Model;
 use super::noise::{Noise, PARTS};
 use super::refit::Refitter;
 
-/// At most this share of the links may be contradicted by short cycles, or be in doubt. More could
-/// hide one another.
+/// At most this share of the links may be contradicted by short cycles or by an earlier answer, or be
+/// in doubt. More could hide one another.
 const MOST_CONTRADICTED: f64 = 0.02;
 /// The variances may be this many times the larger of the stated ones and those of short cycles.
 const MOST_EXCESS: f64 = 4.0;
@@ -28,11 +28,14 @@ const SAMPLED_CLOSURES: usize = 50_000;
 /// A clean graph needs no more steps than these, and false closures make each one slow.
 const EFFORT: Effort = Effort { most_steps: 5, ..Effort::ROUGH };
 
+/// False runs close their own cycles and make least squares slow. An `earlier` answer knows of them.
 pub(super) fn find<const D: usize>(
     refitter: &mut Refitter<'_, D>,
+    earlier: Option<&Hypothesis<D>>,
 ) -> Result<Option<Hypothesis<D>>> {
     let model = refitter.model;
-    if model.contradicted_share > MOST_CONTRADICTED {
+    let rejected_share = earlier.map_or(0.0, Hypothesis::rejected_share);
+    if model.contradicted_share.max(rejected_share) > MOST_CONTRADICTED {
         return Ok(None);
     }
     let Some(everything) = least_squares(refitter)? else { return Ok(None) };
@@ -121,4 +124,24 @@ fn least_squares<const D: usize>(refitter: &mut Refitter<'_, D>) -> Result<Optio
     let noise = pooled(newton.minimise(links, &[], &mut poses, EFFORT)?);
     let is_plausible = model.prior.pooled_excess(&noise) <= MOST_EXCESS;
     Ok(is_plausible.then(|| Hypothesis::new(vec![true; links.len()], poses, noise)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::testing::Circle;
+
+    #[test]
+    fn it_is_not_tried_after_an_answer_that_rejected_many_links() {
+        let mut circle = Circle::new(300, 0.01);
+        (0..100).for_each(|from| circle.measure(from, from + 120, 1.0));
+        let model = circle.model();
+        let is_found = |earlier: Option<&Hypothesis<2>>| {
+            find(&mut Refitter::new(&model, &mut || false), earlier).unwrap().is_some()
+        };
+        let odometry = model.dead_reckoning();
+        let everything = Hypothesis { kept: vec![true; model.links.len()], ..odometry.clone() };
+        assert!(is_found(None) && is_found(Some(&everything)));
+        assert!(!is_found(Some(&odometry)));
+    }
 }
