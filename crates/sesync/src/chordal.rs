@@ -3,11 +3,12 @@
 use gnc::Result;
 use gnc_kernels::rotation::nearest_rotation;
 use nalgebra::{DMatrix, Matrix1, SMatrix, SVector};
+use rayon::prelude::*;
 use sparse_cholesky::{Cholesky, LinkBlocks, Pattern};
 
 use crate::graph;
 use crate::link::{Link, evened};
-use crate::newton::suits_single_precision;
+use crate::newton::{POSES_PER_TASK, suits_single_precision};
 use crate::pose::Pose;
 
 pub fn chordal_start<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Result<Vec<Pose<D>>> {
@@ -20,8 +21,11 @@ pub fn chordal_start<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Re
         .filter(|&node| group[node] == node && !pattern.is_root(node))
         .collect();
     // The unknowns are the transposed rotations, with Rⱼᵀ = R̃ᵀRᵢᵀ and the roots at the identity.
-    let (laplacian, hold) =
-        factorize_laplacian(pattern, links, &loose, |link| (link.kappa, link.pose.rotation))?;
+    let (of_rotations, of_translations) = rayon::join(
+        || factorize_laplacian(pattern, links, &loose, |link| (link.kappa, link.pose.rotation)),
+        || translation_laplacian(pattern, links),
+    );
+    let (laplacian, hold) = of_rotations?;
     let mut sides = DMatrix::zeros(D * pattern.nodes(), D);
     loose.iter().for_each(|&node| {
         sides.fixed_view_mut::<D, D>(D * pattern.position[node], 0).fill_diagonal(hold)
@@ -41,22 +45,21 @@ pub fn chordal_start<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Re
     let rotation = |node: usize| {
         nearest_rotation(&sides.fixed_view::<D, D>(D * pattern.position[node], 0).transpose())
     };
-    let mut rotations: Vec<_> = (0..pattern.nodes()).map(rotation).collect();
+    let nodes = (0..pattern.nodes()).into_par_iter().with_min_len(POSES_PER_TASK);
+    let mut rotations: Vec<_> = nodes.map(rotation).collect();
     if links.iter().any(|link| link.tau > 0.0 && !pattern.is_root(group[link.from])) {
         let inner =
             |link: &Link<D>| link.scaled(1.0, f64::from(group[link.from] == group[link.to]));
-        let poses = with_translations(
-            pattern,
-            &links.iter().map(inner).collect::<Vec<_>>(),
-            rotations.iter().copied(),
-        )?;
+        let inner: Vec<_> = links.iter().map(inner).collect();
+        let laplacian = translation_laplacian(pattern, &inner)?;
+        let poses = with_translations(pattern, &inner, &laplacian, &rotations);
         let turns = align_groups(pattern, links, &group, &poses);
         rotations
             .iter_mut()
             .zip(&group)
             .for_each(|(rotation, &group)| *rotation = turns[group].rotation * *rotation);
     }
-    with_translations(pattern, links, rotations.into_iter())
+    Ok(with_translations(pattern, links, &of_translations?, &rotations))
 }
 
 /// Moves each group onto those already placed, by the points that both have measured. So the world
@@ -154,18 +157,20 @@ pub(crate) fn unplaced_nodes<const D: usize>(pattern: &Pattern, links: &[Link<D>
     (0..first.len()).filter(|&node| first[node] == node && !pattern.is_root(node)).collect()
 }
 
-/// These rotations with their best translations.
+fn translation_laplacian<const D: usize>(pattern: &Pattern, links: &[Link<D>]) -> Result<Cholesky> {
+    let term = |link: &Link<D>| (link.tau, Matrix1::identity());
+    Ok(factorize_laplacian(pattern, links, &unplaced_nodes(pattern, links), term)?.0)
+}
+
+/// These rotations with their best translations, given the [`translation_laplacian`] of the links.
 fn with_translations<const D: usize>(
     pattern: &Pattern,
     links: &[Link<D>],
-    rotations: impl Iterator<Item = SMatrix<f64, D, D>>,
-) -> Result<Vec<Pose<D>>> {
-    let (laplacian, _) =
-        factorize_laplacian(pattern, links, &unplaced_nodes(pattern, links), |link| {
-            (link.tau, Matrix1::identity())
-        })?;
+    laplacian: &Cholesky,
+    rotations: &[SMatrix<f64, D, D>],
+) -> Vec<Pose<D>> {
     let mut poses: Vec<_> =
-        rotations.map(|rotation| Pose { rotation, ..Pose::identity() }).collect();
+        rotations.iter().map(|&rotation| Pose { rotation, ..Pose::identity() }).collect();
     let mut sides = DMatrix::zeros(pattern.nodes(), D);
     for link in links {
         let pull = poses[link.from].rotation * link.pose.translation * link.tau;
@@ -178,5 +183,5 @@ fn with_translations<const D: usize>(
     for (pose, &place) in poses.iter_mut().zip(&pattern.position) {
         pose.translation = sides.fixed_view::<1, D>(place, 0).transpose();
     }
-    Ok(poses)
+    poses
 }

@@ -34,7 +34,7 @@ const DEAR_TOLERANCE: f64 = 1e-10;
 
 const MOST_SECANTS: usize = 14;
 /// Moving this many poses takes longer than handing them to a thread.
-const POSES_PER_TASK: usize = 4096;
+pub(crate) const POSES_PER_TASK: usize = 1024;
 
 /// So many dear factors are made in single precision. A descent that needs more may need the digits.
 const ROUGH_FACTORS: usize = 2;

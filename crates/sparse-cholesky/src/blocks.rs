@@ -75,15 +75,20 @@ pub(crate) fn aligned_start<T>(values: &[T]) -> usize {
     values.as_ptr().align_offset(size_of::<Lanes>()).min(MOST_MISALIGNED)
 }
 
-/// Keeps the memory if it is enough. Growing it would hold the old and the new at once, or double it.
-pub(crate) fn set_to_zeros<T: Real>(values: &mut Vec<T>, count: usize) {
-    values.clear();
+/// Gives it `count` entries of any value, in the same memory if that is enough. Growing it would hold
+/// the old and the new at once, or double it.
+pub(crate) fn make_room<T: Real>(values: &mut Vec<T>, count: usize) {
     if values.capacity() < count {
-        values.shrink_to_fit();
+        *values = Vec::new();
         // A search adds a few links at a time.
         values.reserve_exact(count + count / 16);
     }
     values.resize(count, T::default());
+}
+
+pub(crate) fn set_to_zeros<T: Real>(values: &mut Vec<T>, count: usize) {
+    values.clear();
+    make_room(values, count);
 }
 
 pub(crate) fn too_dense<T>(_: T) -> Error {

@@ -11,7 +11,7 @@ use gnc_kernels::simd::vectorized;
 use rayon::prelude::*;
 
 use crate::blocks::{
-    Block, MOST_MISALIGNED, Real, aligned_start, as_blocks, as_blocks_mut, set_to_zeros,
+    Block, MOST_MISALIGNED, Real, aligned_start, as_blocks, as_blocks_mut, make_room,
 };
 use crate::fronts::Update;
 use crate::kernels::{finish_column, subtract_product};
@@ -30,6 +30,12 @@ pub(crate) struct Columns<'a, T, const B: usize, const W: usize> {
     blocks: &'a mut [Block<T, B, W>],
 }
 
+/// The blocks of a matrix: one for each column, and one below the diagonal for each link.
+struct Matrix<'a, const B: usize> {
+    diagonal: &'a [Block<f64, B, B>],
+    couplings: &'a [Block<f64, B, B>],
+}
+
 impl Structure {
     /// Writes the factor, whose diagonal entries are stored as reciprocals. False if the matrix is
     /// not positive definite. The columns of its blocks are padded to `W` lanes.
@@ -39,34 +45,32 @@ impl Structure {
         couplings: &[f64],
         factor: &mut Vec<T>,
     ) -> bool {
-        set_to_zeros(factor, self.rows.len() * B * W + MOST_MISALIGNED);
+        make_room(factor, self.rows.len() * B * W + MOST_MISALIGNED);
         let start = aligned_start(factor);
-        let blocks = as_blocks_mut::<T, B, W>(&mut factor[start..]);
-        for (terms, slots) in [(diagonal, &self.starts), (couplings, &self.slots)] {
-            for (term, &slot) in as_blocks::<f64, B, B>(terms).iter().zip(slots) {
-                for (sums, terms) in blocks[slot as usize].iter_mut().zip(term) {
-                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += T::rounded(*term));
-                }
-            }
-        }
-        Columns { structure: self, base: 0, blocks }.eliminate_all().is_some()
+        let blocks = &mut as_blocks_mut::<T, B, W>(&mut factor[start..])[..self.rows.len()];
+        let matrix = Matrix { diagonal: as_blocks(diagonal), couplings: as_blocks(couplings) };
+        Columns { structure: self, base: 0, blocks }.eliminate_all(&matrix).is_some()
     }
 }
 
 impl<T: Real, const B: usize, const W: usize> Columns<'_, T, B, W> {
     /// The subtrees first, each on any thread, and then the columns between and after them.
-    fn eliminate_all(&mut self) -> Option<()> {
+    fn eliminate_all(&mut self, matrix: &Matrix<'_, B>) -> Option<()> {
         let structure = self.structure;
         let scratch = || vec![0; structure.size()];
         if structure.subtrees.is_empty() {
+            self.load(0..structure.size(), matrix);
             return self.eliminate(0..structure.size(), 0, &mut Vec::new(), &mut scratch());
         }
         let tasks = self.split(structure.subtrees.iter().cloned()).into_par_iter().with_max_len(1);
         let left_over = tasks.map(|(columns, mut own)| {
             let mut updates = Vec::new();
+            own.load(columns.clone(), matrix);
             own.eliminate(columns, own.base, &mut updates, &mut scratch()).map(|()| updates)
         });
         let mut updates = left_over.collect::<Option<Vec<_>>>()?.into_iter().flatten().collect();
+        let above = structure.above_subtrees().into_iter().filter(|columns| !columns.is_empty());
+        self.split(above).into_par_iter().for_each(|(columns, mut own)| own.load(columns, matrix));
         let threads = rayon::current_num_threads().min(PANEL);
         let mut scratches: Vec<_> = (0..threads).map(|_| scratch()).collect();
         for Range { start, end } in structure.above_subtrees() {
@@ -75,6 +79,22 @@ impl<T: Real, const B: usize, const W: usize> Columns<'_, T, B, W> {
             }
         }
         Some(())
+    }
+
+    /// Sets its `columns` to those of the matrix. The thread that factorises them does this, so that
+    /// they are in its own cache.
+    fn load(&mut self, columns: Range<usize>, matrix: &Matrix<'_, B>) {
+        let structure = self.structure;
+        self.blocks.as_flattened_mut().as_flattened_mut().fill(T::default());
+        let diagonal = matrix.diagonal[columns.clone()].iter().zip(&structure.starts[columns]);
+        let held = self.base..self.base + self.blocks.len();
+        let couplings = matrix.couplings.iter().zip(&structure.slots);
+        let couplings = couplings.filter(|&(_, &slot)| held.contains(&(slot as usize)));
+        diagonal.chain(couplings).for_each(|(term, &slot)| {
+            for (sums, terms) in self.blocks[slot as usize - self.base].iter_mut().zip(term) {
+                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += T::rounded(*term));
+            }
+        });
     }
 
     /// Runs of columns, which are in order and do not overlap, each with its own blocks.

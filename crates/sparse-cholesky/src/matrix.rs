@@ -3,7 +3,7 @@
 use gnc::{Error, Result};
 use nalgebra::{DMatrix, SMatrix};
 
-use crate::blocks::{LARGEST_FACTOR, as_blocks_mut, set_to_zeros, too_dense};
+use crate::blocks::{LARGEST_FACTOR, as_blocks_mut, make_room, set_to_zeros, too_dense};
 use crate::pattern::Pattern;
 
 /// What one link adds to a symmetric matrix, by the ends that the rows and columns belong to.
@@ -67,9 +67,7 @@ impl Cholesky {
         debug_assert_eq!(B, self.block);
         set_to_zeros(&mut self.diagonal, pattern.nodes() * B * B);
         // Each of these is overwritten.
-        if self.couplings.len() != pattern.links() * B * B {
-            set_to_zeros(&mut self.couplings, pattern.links() * B * B);
-        }
+        make_room(&mut self.couplings, pattern.links() * B * B);
         for (link, LinkBlocks { from_from, to_from, to_to }) in links.enumerate() {
             let (from, to) = pattern.places(link);
             self.add_diagonal(from, &from_from);
