@@ -13,7 +13,7 @@ use super::cycles::Cycle;
 /// A closure represents those within a stretch of this many poses.
 const POSES_PER_CLOSURE: usize = 12;
 /// A fix or a sighting measures less, so it represents fewer.
-const POSES_PER_POSITION: usize = 4;
+const POSES_PER_POSITION: usize = 8;
 /// At least this many fixes are scored, so that they still place the map.
 const LEAST_FIXES: usize = 30;
 
