@@ -9,7 +9,7 @@ pub(crate) struct Hints<const D: usize> {
     pub start: Option<Hypothesis<D>>,
     /// How another map differed from that. It counts until it has been refitted and has lost.
     pub rival: Option<Change>,
-    /// With these links, the search only refits the start, and questions them and the weakest others.
+    /// With these links, the search only refits the start, and tries to keep them or to drop weak ones.
     pub focus: Option<Vec<usize>>,
 }
 

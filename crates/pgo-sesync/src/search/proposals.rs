@@ -3,7 +3,6 @@
 use gnc::Result;
 use sesync::{Role, graph};
 
-use super::ascent::CONVINCING;
 use super::decisions::Decision;
 use super::false_links::squared_misses;
 use super::hypothesis::{Change, Hypothesis};
@@ -71,15 +70,12 @@ impl Proposal {
         Ok((proposed.kept != best.kept).then_some(proposed))
     }
 
-    /// Whether it would relabel one of these links, which are sorted, or drop links that are themselves
-    /// in doubt. A rival is always of concern.
+    /// Whether it would keep one of these links, which are sorted, or drop links that could stand in
+    /// their way. A rival is always of concern.
     pub fn concerns(&self, links: &[usize]) -> bool {
         let is_listed = |link: &usize| links.binary_search(link).is_ok();
         match self {
-            Self::Reversal(decision) => {
-                let is_weak = decision.is_bridge || decision.gain > -CONVINCING;
-                (decision.is_kept && is_weak) || decision.links.iter().any(is_listed)
-            }
+            Self::Reversal(decision) => decision.is_kept || decision.links.iter().any(is_listed),
             Self::Rival(_) => true,
             _ => false,
         }
